@@ -7,17 +7,18 @@ open, and makes its next commit fail.
 import logging
 import secrets
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Iterator
 from threading import Event
-from typing import Any, Final
+from typing import Final
 
-from confluent_kafka import KafkaError, KafkaException, Message, Producer
+from confluent_kafka import KafkaError, KafkaException, Producer
 
 from riskfuse.connectors.kafka import sequence
 from riskfuse.connectors.kafka.cluster import cause_of
 from riskfuse.connectors.kafka.connection import Connection
 from riskfuse.connectors.kafka.dead_letters import encode_dead_letter
 from riskfuse.connectors.kafka.registry import RegistryUnavailable
+from riskfuse.connectors.kafka.transaction import ATTEMPT_S, Outgoing, Transactions
 from riskfuse.schemas import avro
 from riskfuse.schemas.catalog import TOPIC_OF
 from riskfuse.schemas.dead_letter import dead_letter
@@ -28,7 +29,6 @@ from riskfuse.topology.lanes import TOPICS
 from riskfuse.topology.refusals import Refusal
 from riskfuse.topology.wire import forwarded_header
 
-_ATTEMPT_S: Final = 2.0
 _WRITTEN_TOPICS: Final = ("journal", "commands", "alerts", "dead-letters", *TOPICS)
 _SETTINGS: Final = {
     "transaction.timeout.ms": 30_000,
@@ -62,59 +62,50 @@ class Committer:
         self._topics = {name: connection.topic(name) for name in _WRITTEN_TOPICS}
         self._run = secrets.randbits(64)
         self._forwarded: Counter[int] = Counter()
-        self._written_at = -1
         self._id = f"{connection.prefix}.shard-{shard}"
         self._producer = Producer(
             connection.confluent_settings(_SETTINGS | {"transactional.id": self._id})
         )
+        self._transactions = Transactions(self._producer, self.is_abandoned.is_set)
 
     def connect(self) -> None:
         """Else the fence, and each topic's first record, could wait up to a second."""
         try:
             for topic in self._topics.values():
-                self._producer.list_topics(topic, _ATTEMPT_S)
+                self._producer.list_topics(topic, ATTEMPT_S)
         except KafkaException as error:
             raise self._failure(error) from None
 
     def fence(self) -> None:
         try:
-            self._insist(self._producer.init_transactions)
+            self._transactions.fence()
         except KafkaException as error:
             raise self._failure(error) from None
 
     def commit(self, step: Step, draft: Draft) -> int:
         """Returns the step's offset in the journal."""
+        records = [
+            Outgoing(self._topics["journal"], self._shard, None, step.pack()),
+            *self._decisions(step, draft),
+            *self._dead_letters(draft),
+            *self._forwards(draft),
+        ]
         try:
-            self._producer.begin_transaction()
-            self._send_decisions(step, draft)
-            self._send_dead_letters(draft)
-            self._send_forwards(draft)
-            self._written_at = -1
-            self._producer.produce(
-                self._topics["journal"],
-                step.pack(),
-                partition=self._shard,
-                on_delivery=self._note_offset,
-            )
-            self._insist(self._producer.commit_transaction)
+            return self._transactions.commit(records)
         except KafkaException as error:
             raise self._failure(error) from None
-        if self._written_at < 0:
-            raise ShardLost("the broker did not say where it put the step")
-        return self._written_at
 
     def close(self) -> None:
         self._producer.purge(blocking=False)
-        del self._producer
+        del self._producer, self._transactions
 
-    def _send_decisions(self, step: Step, draft: Draft) -> None:
-        headers: Any = [(STEP_HEADER, str(step.number).encode())]
+    def _decisions(self, step: Step, draft: Draft) -> Iterator[Outgoing]:
+        headers = [(STEP_HEADER, str(step.number).encode())]
         for decision in draft.decisions:
             topic = self._topics[TOPIC_OF[decision.type]]
-            value = self._encode(decision)
-            self._producer.produce(topic, value, decision.member, self._shard, headers=headers)
+            yield Outgoing(topic, self._shard, decision.member, self._encode(decision), headers)
 
-    def _send_dead_letters(self, draft: Draft) -> None:
+    def _dead_letters(self, draft: Draft) -> Iterator[Outgoing]:
         for topic, delivery, cause in draft.dead_letters:
             letter = dead_letter(
                 ts=delivery.appended_ns,
@@ -126,40 +117,23 @@ class Committer:
                 value=delivery.value,
             )
             value = encode_dead_letter(letter)
-            self._producer.produce(self._topics["dead-letters"], value, letter.key, self._shard)
+            yield Outgoing(self._topics["dead-letters"], self._shard, letter.key, value)
 
-    def _send_forwards(self, draft: Draft) -> None:
+    def _forwards(self, draft: Draft) -> Iterator[Outgoing]:
         """Numbered as a publisher would, so that they keep their order across topics."""
         for topic, delivery, member, shard in draft.forwards:
-            headers: Any = [
+            headers = [
                 forwarded_header(delivery, self._shard),
                 (sequence.HEADER, sequence.pack(self._run, self._forwarded[shard])),
             ]
             self._forwarded[shard] += 1
-            self._producer.produce(
-                self._topics[topic], delivery.value, member, shard, headers=headers
-            )
+            yield Outgoing(self._topics[topic], shard, member, delivery.value, headers)
 
     def _encode(self, decision: Decision) -> bytes:
         try:
             return self._encoder.encode(decision)
         except RegistryUnavailable:
             return avro.encode(decision)  # a block must not wait for a registry
-
-    def _note_offset(self, error: KafkaError | None, message: Message) -> None:
-        offset = message.offset()
-        if error is None and offset is not None:
-            self._written_at = offset
-
-    def _insist(self, call: Callable[[float], object]) -> None:
-        """A call that timed out is resumed by making it again."""
-        while True:
-            try:
-                call(_ATTEMPT_S)
-                return
-            except KafkaException as error:
-                if not error.args[0].retriable() or self.is_abandoned.is_set():
-                    raise
 
     def _failure(self, error: KafkaException) -> Exception:
         if error.args[0].code() in _DENIED:

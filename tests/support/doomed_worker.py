@@ -6,6 +6,7 @@ import sys
 from itertools import count
 
 from riskfuse.cli.main import main
+from riskfuse.connectors.kafka.transaction import Transactions
 from riskfuse.topology.committer import Committer
 from riskfuse.topology.shard import Shard
 from riskfuse.topology.tables import Tables
@@ -17,15 +18,14 @@ def die():
 
 def in_a_commit():
     """The decisions and the step are on the broker, and the transaction is open."""
-    insist, calls = Committer._insist, count(1)
+    insist, calls = Transactions._insist, count(1)
 
-    def flush_and_die(self, call):
+    def die_instead(self, call):
         if call.__name__ == "commit_transaction" and next(calls) >= 30:
-            self._producer.flush()
             die()
         insist(self, call)
 
-    Committer._insist = flush_and_die
+    Transactions._insist = die_instead
 
 
 def just_after_a_commit():

@@ -13,6 +13,7 @@ from riskfuse.connectors.kafka.cluster import cause_of, partition_counts
 from riskfuse.connectors.kafka.connection import Connection
 from riskfuse.connectors.kafka.connection_file import load_connection
 from riskfuse.connectors.kafka.partitioning import partition_of
+from riskfuse.connectors.kafka.reader import Place
 from riskfuse.connectors.kafka.topics import INPUTS
 from riskfuse.errors import RiskfuseError
 from riskfuse.schemas.catalog import TOPIC_OF, Input
@@ -25,6 +26,7 @@ from riskfuse.schemas.validation import validate
 MAX_VALUE_BYTES: Final = 1_000_000
 
 _APPEND_TICK_S: Final = 0.002
+_REMEMBERED_S: Final = 60.0  # a partition forgets a silent producer, by default after a day
 _SETTINGS: Final = {
     "enable.idempotence": True,
     "linger.ms": 1,
@@ -65,6 +67,8 @@ class Publisher:
         self._encoder = self._connection.encoder()
         self._run = secrets.randbits(64) if ordered else None
         self._sent = [0] * self._shards
+        self._known_until_s: dict[Place, float] = {}
+        self._introducing: set[Place] = set()
         self._last_was_control: bool | None = None
         self._failure: str | None = None
         self._on_confirm = on_confirm
@@ -75,7 +79,7 @@ class Publisher:
         atexit.register(self.close)  # a program that forgets must not lose its last records
 
     def publish(self, record: Input) -> None:
-        """Queues a record, and waits only if the queue is full or a control must keep its place.
+        """Queues a record, and seldom waits: for a full queue, a control, or a partition's first.
 
         Raises `InvalidRecord`, having sent nothing, for a record that makes no sense.
         """
@@ -94,13 +98,13 @@ class Publisher:
                 f"the {record.type} takes {len(value):,} bytes; the most is {MAX_VALUE_BYTES:,}"
             )
         self._keep_apart(isinstance(record, Control))
-        topic = self._connection.topic(TOPIC_OF[record.type])
+        topic = TOPIC_OF[record.type]
         if isinstance(record, Event | MemberControl):
             shard = partition_of(record.member, self._shards)
-            self._send(topic, shard, record.member.encode(), value)
+            self._send((topic, shard), record.member.encode(), value)
         else:
             for shard in range(self._shards):
-                self._send(topic, shard, None, value)
+                self._send((topic, shard), None, value)
 
     def flush(self) -> None:
         """Waits until Kafka has confirmed everything so far, or raises `DeliveryError`."""
@@ -141,7 +145,21 @@ class Publisher:
             time.sleep(_APPEND_TICK_S)
         self._last_was_control = is_control
 
-    def _send(self, topic: str, shard: int, key: bytes | None, value: bytes) -> None:
+    def _send(self, place: Place, key: bytes | None, value: bytes) -> None:
+        """A partition that does not know this producer must confirm one record before the next.
+
+        It would take a second batch after refusing the first, as a new leader may, and librdkafka
+        would then report both as delivered. Once it has one record, it refuses any gap.
+        """
+        while place in self._introducing:
+            self._producer.poll(0.2)
+        now_s = time.monotonic()
+        self._enqueue(self._connection.topic(place[0]), place[1], key, value)
+        if now_s > self._known_until_s.get(place, 0.0):
+            self._introducing.add(place)
+        self._known_until_s[place] = now_s + _REMEMBERED_S
+
+    def _enqueue(self, topic: str, shard: int, key: bytes | None, value: bytes) -> None:
         headers: Any = None
         if self._run is not None:
             headers = [(sequence.HEADER, sequence.pack(self._run, self._sent[shard]))]
@@ -160,9 +178,12 @@ class Publisher:
     def _report(self, error: KafkaError | None, message: Message) -> None:
         if error is not None:
             self._fail(message.topic(), cause_of(error))
-        elif self._on_confirm is not None:
+        if self._introducing or self._on_confirm is not None:
             name = (message.topic() or "").removeprefix(self._connection.topic(""))
-            self._on_confirm(name, message.partition() or 0, message.offset() or 0)
+            shard = message.partition() or 0
+            self._introducing.discard((name, shard))
+            if error is None and self._on_confirm is not None:
+                self._on_confirm(name, shard, message.offset() or 0)
 
     def _fail(self, topic: str | None, cause: str) -> None:
         if self._failure is None:

@@ -10,18 +10,20 @@ with the format's version, and whether they end the page.
 """
 
 import json
+import time
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any, Final
 
-from confluent_kafka import KafkaError, KafkaException, Message, Producer, TopicPartition
+from confluent_kafka import KafkaError, KafkaException, Producer, TopicPartition
 
 from riskfuse.connectors.kafka.cluster import REQUEST_TIMEOUT_S, cause_of, connect, partition_counts
 from riskfuse.connectors.kafka.connection import Connection
 from riskfuse.connectors.kafka.partitioning import partition_of
 from riskfuse.connectors.kafka.reader import TopicReader
 from riskfuse.connectors.kafka.topics import TopicSpec, create_topics
+from riskfuse.connectors.kafka.transaction import Outgoing, Transactions
 from riskfuse.errors import RiskfuseError
 from riskfuse.schemas.events import Execution
 
@@ -33,10 +35,11 @@ TOPIC: Final = TopicSpec(
     partitions=1,
 )
 
+_PATIENCE_S: Final = 60
 _SETTINGS: Final = {
     "linger.ms": 1,
     "retry.backoff.ms": 2,
-    "transaction.timeout.ms": 60_000,
+    "transaction.timeout.ms": _PATIENCE_S * 1_000,
     "message.max.bytes": 1_040_000,
 }
 
@@ -71,16 +74,18 @@ class Journal:
         self._connection = connection
         self._shards = partition_counts(connection, ["executions"])["executions"]
         self._encoder = connection.encoder()
-        self._first_offset: int | None = None
+        self._first_offset = 0
+        self._began_s = time.monotonic()
         self.topic = connection.topic(TOPIC.name)
         create_topics(connection, specs=[TOPIC])
         self._admin, _ = connect(connection)
         own_id = {"transactional.id": connection.topic("venue")}
-        self._producer = Producer(connection.confluent_settings(_SETTINGS | own_id))
+        producer = Producer(connection.confluent_settings(_SETTINGS | own_id))
+        self._transactions = Transactions(producer, self._has_waited_too_long)
         try:
-            self._producer.init_transactions(REQUEST_TIMEOUT_S)
             for topic in (self.topic, connection.topic("executions")):
-                self._producer.list_topics(topic, timeout=REQUEST_TIMEOUT_S)
+                producer.list_topics(topic, timeout=REQUEST_TIMEOUT_S)
+            self._transactions.fence()
         except KafkaException as error:
             raise RiskfuseError(f"cannot start a Kafka transaction: {cause_of(error)}") from None
 
@@ -90,16 +95,14 @@ class Journal:
 
     def commit(self, page: Page, executions: Sequence[Execution] = ()) -> None:
         """Publishes both or neither."""
-        self._first_offset = None
-        values = [(each.member, self._encoder.encode(each)) for each in executions]
+        records = [Outgoing(self.topic, 0, None, piece) for piece in pieces_of(page)]
+        topic = self._connection.topic("executions")
+        for each in executions:
+            shard = partition_of(each.member, self._shards)
+            records.append(Outgoing(topic, shard, each.member, self._encoder.encode(each)))
+        self._began_s = time.monotonic()
         try:
-            self._producer.begin_transaction()
-            for piece in pieces_of(page):
-                self._produce(self.topic, piece, None, 0, on_delivery=self._note_offset)
-            topic = self._connection.topic("executions")
-            for member, value in values:
-                self._produce(topic, value, member.encode(), partition_of(member, self._shards))
-            self._producer.commit_transaction()
+            self._first_offset = self._transactions.commit(records)
         except KafkaException as error:
             raise _failure(error) from None
 
@@ -111,16 +114,8 @@ class Journal:
                 with suppress(KafkaException):
                     answer.result()
 
-    def _produce(self, *arguments: Any, **options: Any) -> None:
-        while True:
-            try:
-                return self._producer.produce(*arguments, **options)
-            except BufferError:
-                self._producer.poll(0.05)
-
-    def _note_offset(self, error: KafkaError | None, message: Message) -> None:
-        if error is None and self._first_offset is None:
-            self._first_offset = message.offset()
+    def _has_waited_too_long(self) -> bool:
+        return time.monotonic() - self._began_s > _PATIENCE_S
 
 
 def _failure(error: KafkaException) -> RiskfuseError:
