@@ -15,6 +15,7 @@ class Run:
 
     def __init__(self, expected: int) -> None:
         self.expected = expected
+        self.heard_at = 0
 
     def passed(self, number: int) -> None:
         if number >= self.expected:
@@ -34,6 +35,7 @@ class Memory:
         self.schemas: dict[int, str] = {}
         self.held_at: dict[str, int] = {}
         self._runs: dict[int, Run] = {}
+        self._heard = 0
         self._broadcasts: dict[bytes, tuple[int, list[int]]] = {}
 
     def schema_text(self, schema_id: int) -> str:
@@ -43,11 +45,14 @@ class Memory:
         return self.schemas[schema_id]
 
     def run(self, run_id: int) -> Run:
+        """Forgets the longest silent first, since one that is forgotten is waited for."""
         run = self._runs.get(run_id)
         if run is None:
             if len(self._runs) >= MAX_RUNS:
-                del self._runs[next(iter(self._runs))]
+                del self._runs[min(self._runs, key=self._heard_at)]
             run = self._runs[run_id] = Run(0)
+        self._heard += 1
+        run.heard_at = self._heard
         return run
 
     def is_new_broadcast(self, delivery: Delivery, first_partition: int) -> bool:
@@ -69,7 +74,9 @@ class Memory:
         return {
             "schemas": {str(schema_id): text for schema_id, text in self.schemas.items()},
             "held_at": dict(self.held_at),
-            "runs": {str(run_id): run.expected for run_id, run in self._runs.items()},
+            "runs": {
+                str(it): self._runs[it].expected for it in sorted(self._runs, key=self._heard_at)
+            },
             "broadcasts": [
                 {"digest": digest, "appended_ns": known[0], "partitions": list(known[1])}
                 for digest, known in self._broadcasts.items()
@@ -84,3 +91,6 @@ class Memory:
             known["digest"]: (known["appended_ns"], known["partitions"])
             for known in fields["broadcasts"]
         }
+
+    def _heard_at(self, run_id: int) -> int:
+        return self._runs[run_id].heard_at

@@ -12,7 +12,7 @@ from riskfuse.schemas.controls import Reenable, Rulebook
 from riskfuse.topology.decider import Decider
 from riskfuse.topology.journal import LANE_BITS
 from riskfuse.topology.lanes import TOPICS
-from riskfuse.topology.memory import Memory
+from riskfuse.topology.memory import MAX_RUNS, Memory
 from riskfuse.topology.patience import Patience
 from riskfuse.topology.wire import CorruptBatch, Fetch
 from tests.support.build import MS, at, execution, order, quote
@@ -140,6 +140,19 @@ def test_a_dead_publisher_is_waited_for_once_and_a_pause_of_the_worker_does_not_
     ticks_s = [0, *(600 + quarter / 4 for quarter in range(12))]
     assert [patience.is_lost(True, 0, now_s) for now_s in ticks_s] == [False] * 12 + [True]
     assert shard.taken() == "oo"
+
+
+@pytest.mark.parametrize("is_reloaded", [False, True])
+def test_a_busy_publisher_is_not_forgotten_for_many_short_ones(is_reloaded):
+    memory = Memory()
+    for run_id in range(1, MAX_RUNS + 1):
+        memory.run(run_id).passed(0)
+    memory.run(1).passed(1)
+    if is_reloaded:
+        fields, memory = memory.to_fields(), Memory()
+        memory.load(fields)
+    memory.run(MAX_RUNS + 1)
+    assert [memory.run(run_id).expected for run_id in (1, 3, 2)] == [2, 1, 0]
 
 
 def test_what_follows_a_dropped_fetch_is_not_taken_but_asked_for_again():
