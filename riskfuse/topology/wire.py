@@ -13,8 +13,8 @@ from aiokafka.record.util import calc_crc32c
 from mypy_extensions import i64, mypyc_attr
 
 from riskfuse.connectors.kafka import sequence
+from riskfuse.connectors.kafka.partitioning import FORWARDED_HEADER
 
-FORWARDED_HEADER: Final = "riskfuse-forwarded"
 NOT_FORWARDED: Final = -1
 
 _FORWARDED_NAME: Final = FORWARDED_HEADER.encode()

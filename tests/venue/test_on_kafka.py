@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import pytest
 from confluent_kafka import Producer
 
-from riskfuse.connectors.kafka.partitioning import partition_of
+from riskfuse.connectors.kafka.partitioning import FORWARDED_HEADER, partition_of
 from riskfuse.connectors.kafka.publisher import Publisher
 from riskfuse.connectors.kafka.reader import BATCH_SIZE, TopicReader
 from riskfuse.errors import RiskfuseError
@@ -16,7 +16,6 @@ from riskfuse.schemas.avro import decode, encode
 from riskfuse.schemas.controls import Rulebook
 from riskfuse.schemas.decisions import Command
 from riskfuse.simulator import Script
-from riskfuse.topology import wire
 from riskfuse.venue import Venue
 from riskfuse.venue.shell.journal import TOPIC
 from riskfuse.venue.shell.runner import Runner
@@ -97,7 +96,7 @@ def test_a_burst_trades_in_its_own_order_and_bad_records_are_named(kafka):
         assert "open" in venue.stderr.readline()
         send(kafka, "orders", [b"rubbish", encode(market())])
         copy = encode(next(timed([sell("COPY", 5, A, 3)])))
-        send(kafka, "orders", [copy], headers=[(wire.FORWARDED_HEADER, b"")])
+        send(kafka, "orders", [copy], headers=[(FORWARDED_HEADER, b"")])
         # On a busy machine a burst can reach its partitions further apart than the venue waits.
         venue.send_signal(signal.SIGSTOP)
         publish(kafka, timed(steps))

@@ -1,8 +1,12 @@
 """Which partition a member's records belong on: the one that Java's producer would choose."""
 
 from functools import lru_cache
+from typing import Final
 
 from confluent_kafka import murmur2
+
+FORWARDED_HEADER: Final = "riskfuse-forwarded"
+"""Marks a worker's copy of a record that its producer put on another partition."""
 
 
 @lru_cache(maxsize=65_536)

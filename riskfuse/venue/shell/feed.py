@@ -2,7 +2,7 @@
 
 Whenever something has arrived, the feed notes where all partitions end, and merges up to there.
 It gives out a record only when no partition can still hold an earlier one below those ends. So
-a file that is published in one burst trades in its own order, and so does a backlog.
+a backlog trades in its own order, and so does a burst that reaches its partitions together.
 """
 
 import time
@@ -12,6 +12,7 @@ from math import inf
 from typing import Final, NamedTuple
 
 from riskfuse.connectors.kafka.connection import Connection
+from riskfuse.connectors.kafka.partitioning import FORWARDED_HEADER
 from riskfuse.connectors.kafka.reader import Place, Stored, TopicReader
 from riskfuse.connectors.kafka.registry import RegistryUnavailable
 from riskfuse.schemas.catalog import TOPIC_OF, Input
@@ -26,7 +27,6 @@ BUFFERED_PER_PARTITION: Final = 10_000
 BURST_S: Final = 0.005  # what a producer sends at once reaches its partitions within about this
 OVERDUE_NS: Final = 1_000_000_000
 SKEW_NS: Final = 5_000_000_000
-FORWARDED_HEADER: Final = "riskfuse-forwarded"
 
 
 class Arrival(NamedTuple):
