@@ -1,11 +1,13 @@
 """Makes a step's moves again: takes the same records from the same lanes, in the same order."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+
+from confluent_kafka import Message
+from mypy_extensions import mypyc_attr
 
 from riskfuse.connectors.kafka.codec import Decoder
 from riskfuse.connectors.kafka.connection import Connection
-from riskfuse.connectors.kafka.reader import Stored
+from riskfuse.connectors.kafka.reader import headers_of
 from riskfuse.engine.core import Engine
 from riskfuse.schemas.catalog import Input
 from riskfuse.schemas.controls import Control
@@ -20,22 +22,40 @@ from riskfuse.topology.memory import Memory, SchemaWanted
 from riskfuse.topology.wire import Delivery
 
 
-@dataclass(slots=True)
+@mypyc_attr(acyclic=True)
 class Entry:
     """A `record` that was applied, or else the `alert` that was raised in its place."""
 
-    shard: int
-    move: int
-    topic: str
-    offset: int
-    appended_ns: int
-    record: Input | None
-    alert: Alert | None
+    def __init__(
+        self,
+        shard: int,
+        move: int,
+        topic: str,
+        offset: int,
+        appended_ns: int,
+        record: Input | None,
+        alert: Alert | None,
+    ) -> None:
+        self.shard = shard
+        self.move = move
+        self.topic = topic
+        self.offset = offset
+        self.appended_ns = appended_ns
+        self.record = record
+        self.alert = alert
 
     def decide(self, engine: Engine) -> list[Decision]:
         if self.record is None:
             return [self.alert] if self.alert else []
         return published(engine.apply(self.record, self.appended_ns), self.record, self.shard)
+
+
+def decide_all(entries: Iterator[Entry], engine: Engine) -> int:
+    """How many decisions they made."""
+    decided = 0
+    for entry in entries:
+        decided += len(entry.decide(engine))
+    return decided
 
 
 class Follower:
@@ -107,9 +127,11 @@ class Follower:
         return f"{self._connection.topic(topic)} partition {self._shard}"
 
 
-def delivery_of(stored: Stored) -> Delivery:
-    delivery = Delivery(stored.offset, stored.appended_ns, stored.key, stored.value)
-    for name, value in stored.headers:
+def delivery_of(message: Message) -> Delivery:
+    appended_ms: int = message.timestamp()[1]
+    appended_ns = max(0, appended_ms) * 1_000_000
+    delivery = Delivery(message.offset() or 0, appended_ns, message.key(), message.value())
+    for name, value in headers_of(message):
         if value is not None:
             delivery.take_header(name.encode(), value)
     return delivery

@@ -17,7 +17,7 @@ from riskfuse.errors import RiskfuseError
 from riskfuse.topology import checkpoint, refusals
 from riskfuse.topology.checkpoint import COMMON, Manifest, Records, bucket_of
 from riskfuse.topology.decider import member_of_record
-from riskfuse.topology.follower import Entry, Follower, delivery_of
+from riskfuse.topology.follower import Entry, Follower, decide_all, delivery_of
 from riskfuse.topology.journal import ORIGIN, Position, Step
 from riskfuse.topology.lanes import TOPICS
 from riskfuse.topology.memory import Memory
@@ -65,8 +65,7 @@ class History:
         state = self.load(self._read_tables(), is_wanted, witness)
         if not state.is_even:
             for _, entries in self.steps(state):
-                for entry in entries:
-                    entry.decide(state.engine)
+                decide_all(entries, state.engine)
                 if state.is_even:
                     break
         return state
@@ -157,7 +156,7 @@ class History:
     def _deliveries(self, topic: str, offset: int) -> Generator[Delivery, None, None]:
         """A reader for each topic, so that none runs far ahead; opened only if it is needed."""
         with self._open(topic, offset) as reader:
-            yield from map(delivery_of, reader)
+            yield from map(delivery_of, reader.messages())
 
     def _open(self, topic: str, offset: int) -> TopicReader:
         place = (topic, self._shard)

@@ -17,6 +17,7 @@ from riskfuse.errors import RiskfuseError
 from riskfuse.topology import refusals
 from riskfuse.topology.checkpoint import Records
 from riskfuse.topology.committer import Committer, ShardLost
+from riskfuse.topology.follower import decide_all
 from riskfuse.topology.history import History, Restored
 from riskfuse.topology.journal import ORIGIN, Position
 from riskfuse.topology.tenure import Surroundings, Tenure
@@ -130,7 +131,7 @@ class Shard:
         for step, entries in history.steps(state):
             if is_abandoned.is_set():
                 raise ShardLost("it has moved on")
-            decided = sum(len(entry.decide(state.engine)) for entry in entries)
+            decided = decide_all(entries, state.engine)
             if step.number > evened_at and decided != step.decided:
                 raise refusals.diverged(self.number, step.number, step.decided, decided)
             self._reach(step.number)

@@ -3,7 +3,8 @@
 import operator
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, Final, Literal, NamedTuple, Self
+from itertools import chain
+from typing import Final, Literal, NamedTuple, Self
 
 from confluent_kafka import (
     OFFSET_BEGINNING,
@@ -39,7 +40,7 @@ _SETTINGS: Final = {
 }
 # Given a header whose name is not UTF-8, confluent-kafka returns with an error still pending. A
 # direct call would leave that to surface on some later line; this one raises it at once.
-_headers_of: Final = operator.methodcaller("headers")
+_call_headers: Final = operator.methodcaller("headers")
 _HARMLESS: Final = (
     KafkaError.GROUP_AUTHORIZATION_FAILED,
     KafkaError._TRANSPORT,
@@ -57,6 +58,13 @@ class Stored(NamedTuple):
     key: bytes | None
     value: bytes | None
     headers: Sequence[tuple[str, bytes | None]]
+
+
+def headers_of(message: Message) -> Sequence[tuple[str, bytes | None]]:
+    try:
+        return _call_headers(message) or ()
+    except (SystemError, UnicodeDecodeError):
+        return ()
 
 
 class TopicReader:
@@ -145,21 +153,14 @@ class TopicReader:
 
     def poll(self, timeout_s: float = 0.2) -> list[Stored]:
         """What has arrived, in order within each partition. Waits only if nothing has."""
-        first = self._consumer.poll(timeout_s) if self._open else None
-        if first is None:
-            return []
-        messages = [first, *self._consumer.consume(BATCH_SIZE, 0)]
-        return [stored for stored in map(self._take, messages) if stored is not None]
+        return list(map(self._stored, self._poll(timeout_s)))
 
     def __iter__(self) -> Iterator[Stored]:
-        progressed_s = time.monotonic()
-        while not self.finished:
-            batch = self.poll()
-            yield from batch
-            if batch or self.caught_up:
-                progressed_s = time.monotonic()
-            elif time.monotonic() - progressed_s > STALL_TIMEOUT_S:
-                raise RiskfuseError(f"Kafka at {self._connection.bootstrap} stopped answering")
+        return map(self._stored, self.messages())
+
+    def messages(self) -> Iterator[Message]:
+        """The client's own objects, for a caller that reads millions."""
+        return chain.from_iterable(self._batches())
 
     def close(self) -> None:
         self._consumer.close()
@@ -170,27 +171,57 @@ class TopicReader:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _take(self, message: Message) -> Stored | None:
+    def _batches(self) -> Iterator[list[Message]]:
+        progressed_s = time.monotonic()
+        while not self.finished:
+            batch = self._poll(0.2)
+            yield batch
+            if batch or self.caught_up:
+                progressed_s = time.monotonic()
+            elif time.monotonic() - progressed_s > STALL_TIMEOUT_S:
+                raise RiskfuseError(f"Kafka at {self._connection.bootstrap} stopped answering")
+
+    def _poll(self, timeout_s: float) -> list[Message]:
+        first = self._consumer.poll(timeout_s) if self._open else None
+        if first is None:
+            return []
+        messages = [first, *self._consumer.consume(BATCH_SIZE, 0)]
+        if len(self.positions) == 1 and not any(map(Message.error, messages)):
+            # In one partition, the last record stands for all that are before it.
+            [place], last = self.positions, messages[-1].offset() or 0
+            if self._until is None or last < self._stop(place):
+                self._advance(place, last + 1)
+                return messages
+        return list(filter(self._admit, messages))
+
+    def _admit(self, message: Message) -> bool:
         error = message.error()
         if error is not None and error.code() != KafkaError._PARTITION_EOF:
             if error.code() in _HARMLESS:
-                return None
+                return False
             raise RiskfuseError(f"cannot read {message.topic() or 'Kafka'}: {cause_of(error)}")
-        place = (self._names[message.topic() or ""], message.partition() or 0)
-        offset = message.offset() or 0
+        place, offset = self._place_of(message), message.offset() or 0
         if place not in self._open:
-            return None
+            return False
         if error is not None or (self._until is not None and offset >= self._stop(place)):
             # Transaction markers and aborted records take offsets, but are never delivered.
             self._advance(place, offset)
-            return None
+            return False
         self._advance(place, offset + 1)
-        try:
-            headers: Any = _headers_of(message) or ()
-        except (SystemError, UnicodeDecodeError):
-            headers = ()
-        appended_ns = max(0, message.timestamp()[1]) * 1_000_000
-        return Stored(*place, offset, appended_ns, message.key(), message.value(), headers)
+        return True
+
+    def _stored(self, message: Message) -> Stored:
+        return Stored(
+            *self._place_of(message),
+            message.offset() or 0,
+            max(0, message.timestamp()[1]) * 1_000_000,
+            message.key(),
+            message.value(),
+            headers_of(message),
+        )
+
+    def _place_of(self, message: Message) -> Place:
+        return self._names[message.topic() or ""], message.partition() or 0
 
     def _advance(self, place: Place, position: int) -> None:
         if self._until is not None and position >= self._stop(place):

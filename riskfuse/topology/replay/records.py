@@ -82,7 +82,7 @@ class TopicHistory:
                     reader = stack.enter_context(
                         TopicReader(self._log.connection, topic, start, end)
                     )
-                    lanes.append(self._sound_records(reader, shard))
+                    lanes.append(self._sound_records(reader, topic, shard))
             heads = {lane: head for lane in lanes if (head := next(lane, None))}
             while heads:
                 lane = min(heads, key=lambda it: self._rank(shard, heads[it], list(heads.values())))
@@ -103,13 +103,12 @@ class TopicHistory:
             )
         return must_wait, self._time_of(Taken(shard, record, delivery.appended_ns))
 
-    def _sound_records(self, reader: TopicReader, shard: int) -> Iterator[_Head]:
+    def _sound_records(self, reader: TopicReader, topic: str, shard: int) -> Iterator[_Head]:
         rules = self._states[shard].engine.rules
-        for stored in reader:
-            delivery = delivery_of(stored)
+        for delivery in map(delivery_of, reader.messages()):
             try:
-                record = self._decoder.decode(stored.value)
-                if isinstance(record, Decision) or TOPIC_OF[record.type] != stored.topic:
+                record = self._decoder.decode(delivery.value)
+                if isinstance(record, Decision) or TOPIC_OF[record.type] != topic:
                     raise InvalidRecord(f"a record of type {record.type} does not belong there")
                 validate_time(rules.event_time(record.ts, delivery.appended_ns))
                 if isinstance(record, Event):
@@ -117,7 +116,7 @@ class TopicHistory:
                 elif (member := member_of_record(record)) is not None:
                     validate_name("member", member)
             except InvalidRecord as error:
-                self._skip(stored.topic, shard, stored.offset, str(error))
+                self._skip(topic, shard, delivery.offset, str(error))
             else:
                 yield delivery, record
 
