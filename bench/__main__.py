@@ -6,10 +6,10 @@ import subprocess
 import sys
 import tempfile
 
-from bench import delay, report, rig, throughput, workload
+from bench import delay, report, rig, takeover, throughput, workload
 from tests.support.kafka_broker import LocalBroker
 
-PARTS = ("throughput", "scrambled", "in-process", "mix", "delay")
+PARTS = ("throughput", "scrambled", "in-process", "mix", "delay", "takeover")
 
 
 def main():
@@ -76,6 +76,10 @@ def _delay(bootstrap, args):
     return report.delay_table(delays)
 
 
+def _takeover(bootstrap, args):
+    return report.takeover_table(takeover.measure(bootstrap, args.orders, args.runs, _say))
+
+
 def _output(command):
     return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
 
@@ -84,7 +88,8 @@ def _say(progress):
     print(progress, file=sys.stderr, flush=True)
 
 
-_MEASURE = dict(zip(PARTS, (_throughput, _scrambled, _in_process, _mix, _delay), strict=True))
+_MEASURES = (_throughput, _scrambled, _in_process, _mix, _delay, _takeover)
+_MEASURE = dict(zip(PARTS, _MEASURES, strict=True))
 
 if __name__ == "__main__":
     main()

@@ -45,6 +45,11 @@ def delay_table(delays):
     return _table(["Offered events/s", "Contender", "p50 ms", "p99 ms", "Maximum ms"], rows)
 
 
+def takeover_table(silences_s):
+    row = ["riskfuse", f"{median(silences_s):.1f}", _spread(silences_s, ".1f")]
+    return _table(["Takeover at full load", "Seconds", "Range"], [row])
+
+
 def chart(rates):
     """Horizontal bars, as SVG that reads on light and dark pages."""
     medians = sorted(((median(runs), name) for name, runs in rates.items()), reverse=True)

@@ -1,0 +1,55 @@
+"""How long a shard is silent when its worker gets `kill -9` while it is deciding flat out.
+
+That is the worst case for a recovery, which must decide again all since the last checkpoint.
+"""
+
+import time
+
+from bench import rig, workload
+from riskfuse.schemas.avro import decode
+from riskfuse.schemas.decisions import Block
+
+FIRST_KILL_S = 7
+CHECKPOINT_S = 5
+
+
+def measure(bootstrap, orders, runs, say):
+    """Seconds from the kill to the survivor's first block. The kills span a checkpoint interval."""
+    silences_s = []
+    expected = workload.expected_blocks(orders, workload.ascending, workload.BEAT)
+    with rig.topics(bootstrap) as connection:
+        flow = workload.order_flow(orders, workload.ascending)
+        rig.load(connection, workload.order_controls(), flow)
+        for run in range(runs):
+            kill_after_s = FIRST_KILL_S + CHECKPOINT_S * run / runs
+            silences_s.append(_silence_s(connection, kill_after_s, expected))
+            say(f"takeover: {silences_s[-1]:.1f} s")
+            rig.forget_decisions(connection)
+    return silences_s
+
+
+def _silence_s(connection, kill_after_s, expected):
+    command = rig.worker_command(connection)
+    with rig.running(command, "victim") as victim:
+        next(rig.committed(connection, victim))
+        with rig.running(command) as survivor:
+            time.sleep(kill_after_s)
+            victim.kill()
+            victim.wait()
+            killed_s = time.time()
+            if "assigned shards: 0" in (rig.WORK / "contender.log").read_text():
+                raise RuntimeError("the shard had moved before the kill")
+            published = _checked_blocks(rig.committed(connection, survivor), expected)
+            # A commit that was under way at the kill may land just after it.
+            return next(at_s - killed_s for at_s in published if at_s > killed_s + 1)
+
+
+def _checked_blocks(messages, expected):
+    """When each block was published, so long as none is wrong, lost or doubled."""
+    blocks = (message for message in messages if isinstance(decode(message.value()), Block))
+    for wanted, message in zip(expected, blocks, strict=False):
+        block = decode(message.value())
+        if (block.member, block.cause) != wanted:
+            raise RuntimeError(f"expected the block {wanted}, and found {block}")
+        yield message.timestamp()[1] / 1_000
+    raise RuntimeError("the backlog ran out before the kill: raise --orders")
