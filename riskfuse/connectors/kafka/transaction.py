@@ -12,6 +12,8 @@ from confluent_kafka import KafkaError, KafkaException, Message, Producer
 
 ATTEMPT_S: Final = 2.0
 
+_Note = Callable[[KafkaError | None, Message], None]
+
 
 class Outgoing(NamedTuple):
     topic: str
@@ -40,15 +42,22 @@ class Transactions:
         return first_offset
 
     def _fill(self, records: Sequence[Outgoing]) -> int | None:
-        """None if a record may be missing."""
+        """None if a record may be missing.
+
+        Only each partition's first record is heard of: a partition that has it refuses any gap,
+        and a report for every record would wait for the interpreter's lock each time.
+        """
         reports: list[Message] = []
+        places: set[tuple[str, int]] = set()
 
         def note(_: KafkaError | None, report: Message) -> None:
             reports.append(report)
 
         self._producer.begin_transaction()
         for record in records:
-            self._send(record, note)
+            place = (record.topic, record.partition)
+            self._send(record, None if place in places else note)
+            places.add(place)
         while self._producer.flush(ATTEMPT_S):
             if self._is_abandoned():
                 raise KafkaException(KafkaError(KafkaError._TIMED_OUT))
@@ -59,7 +68,7 @@ class Transactions:
         place = (records[0].topic, records[0].partition)
         return next(_offset_of(it) for it in reports if (it.topic(), it.partition()) == place)
 
-    def _send(self, record: Outgoing, note: Callable[[KafkaError | None, Message], None]) -> None:
+    def _send(self, record: Outgoing, note: _Note | None) -> None:
         topic, partition, key, value, headers = record
         while True:
             try:
