@@ -7,7 +7,7 @@ import pytest
 from riskfuse.connectors.files import to_json, write_records
 from riskfuse.connectors.kafka import sequence
 from riskfuse.connectors.kafka.partitioning import partition_of
-from riskfuse.connectors.kafka.publisher import DeliveryError, Publisher
+from riskfuse.connectors.kafka.publisher import _SETTINGS, DeliveryError, Publisher
 from riskfuse.connectors.kafka.topics import INPUTS, TopicSpec, create_topics
 from riskfuse.errors import RiskfuseError
 from riskfuse.schemas import avro
@@ -80,6 +80,18 @@ def test_a_record_that_the_broker_refuses_is_an_error(make_topics, tmp_path):
     result = cli.run("publish", tmp_path / "day.jsonl", *options_for(kafka))
     assert (result.returncode, result.stdout) == (2, "")
     assert f"did not confirm a record for {kafka.topic('orders')}" in result.stderr
+
+
+def test_a_client_that_has_failed_for_good_is_a_delivery_error_too(make_topics, monkeypatch):
+    kafka = make_topics(None)
+    create_topics(kafka, 1, specs=[TopicSpec(name, {"max.message.bytes": "64"}) for name in INPUTS])
+    # With this setting, librdkafka takes any refusal as fatal.
+    monkeypatch.setitem(_SETTINGS, "enable.gapless.guarantee", True)
+    publisher = Publisher(kafka)
+    publisher.publish(build.order())
+    for call in (publisher.flush, publisher.close):
+        with pytest.raises(DeliveryError, match="too large"):
+            call()
 
 
 def test_a_program_that_never_closes_its_publisher_loses_nothing(kafka):

@@ -5,6 +5,7 @@ from random import Random
 
 import pytest
 
+from riskfuse.topology.committer import Committer
 from tests.support.audit import assert_undisturbed
 from tests.support.kafka import fresh_topics
 from tests.support.kafka_records import wait_for
@@ -85,6 +86,18 @@ def test_a_worker_that_wakes_from_sigstop_after_its_shards_have_moved_doubles_no
         wait_for(lambda: sleeper.log.count("recovered") > recoveries)
         fleet.await_sharing(sleeper, other)
         after_more(traffic, 300)
+    assert_undisturbed(kafka, 2, fleet, traffic.sent)
+
+
+def test_a_former_owners_late_fence_only_costs_a_recovery(kafka, fleet):
+    worker = fleet.start()
+    fleet.await_sharing(worker)
+    for shard in range(2):
+        Committer(kafka, shard).fence()
+    traffic = Traffic(kafka)
+    traffic.send(2_000)
+    wait_for(lambda: worker.log.count("will be claimed anew") == 2 or not worker.is_alive)
+    assert worker.is_alive
     assert_undisturbed(kafka, 2, fleet, traffic.sent)
 
 

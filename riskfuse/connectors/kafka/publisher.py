@@ -9,6 +9,7 @@ from typing import Any, Final, Self
 from confluent_kafka import KafkaError, KafkaException, Message, Producer
 
 from riskfuse.connectors.kafka import sequence
+from riskfuse.connectors.kafka.callbacks import serve
 from riskfuse.connectors.kafka.cluster import cause_of, partition_counts
 from riskfuse.connectors.kafka.connection import Connection
 from riskfuse.connectors.kafka.connection_file import load_connection
@@ -109,7 +110,7 @@ class Publisher:
     def flush(self) -> None:
         """Waits until Kafka has confirmed everything so far, or raises `DeliveryError`."""
         # In short waits, so that Ctrl-C is heard. Each record's own timeout bounds the loop.
-        while self._producer.flush(0.2):
+        while self._serve(self._producer.flush, 0.2):
             self._raise_failure()
         self._raise_failure()
 
@@ -121,7 +122,7 @@ class Publisher:
             self.flush()
         finally:
             self._producer.purge()
-            self._producer.flush(0)
+            self._serve(self._producer.flush, 0)
             self._is_closed = True
 
     def __enter__(self) -> Self:
@@ -152,7 +153,8 @@ class Publisher:
         would then report both as delivered. Once it has one record, it refuses any gap.
         """
         while place in self._introducing:
-            self._producer.poll(0.2)
+            self._serve(self._producer.poll, 0.2)
+            self._raise_failure()
         now_s = time.monotonic()
         self._enqueue(self._connection.topic(place[0]), place[1], key, value)
         if now_s > self._known_until_s.get(place, 0.0):
@@ -163,17 +165,24 @@ class Publisher:
         headers: Any = None
         if self._run is not None:
             headers = [(sequence.HEADER, sequence.pack(self._run, self._sent[shard]))]
-        self._producer.poll(0)
+        self._serve(self._producer.poll, 0)
         while True:
             self._raise_failure()
             try:
                 self._producer.produce(topic, value, key, shard, headers=headers)
                 break
             except BufferError:
-                self._producer.poll(0.05)
+                self._serve(self._producer.poll, 0.05)
             except KafkaException as error:
                 self._fail(topic, cause_of(error))
         self._sent[shard] += 1
+
+    def _serve(self, call: Callable[[float], int], timeout_s: float) -> int:
+        try:
+            return serve(call, timeout_s)
+        except KafkaException as error:
+            self._fail("any topic", cause_of(error))
+            return 0
 
     def _report(self, error: KafkaError | None, message: Message) -> None:
         if error is not None:

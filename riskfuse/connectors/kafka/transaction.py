@@ -10,6 +10,8 @@ from typing import Any, Final, NamedTuple
 
 from confluent_kafka import KafkaError, KafkaException, Message, Producer
 
+from riskfuse.connectors.kafka.callbacks import serve
+
 ATTEMPT_S: Final = 2.0
 
 _Note = Callable[[KafkaError | None, Message], None]
@@ -58,7 +60,7 @@ class Transactions:
             place = (record.topic, record.partition)
             self._send(record, None if place in places else note)
             places.add(place)
-        while self._producer.flush(ATTEMPT_S):
+        while serve(self._producer.flush, ATTEMPT_S):
             if self._is_abandoned():
                 raise KafkaException(KafkaError(KafkaError._TIMED_OUT))
         if any(report.error() for report in reports):
@@ -77,13 +79,13 @@ class Transactions:
                 )
                 return
             except BufferError:
-                self._producer.poll(0.05)
+                serve(self._producer.poll, 0.05)
 
     def _insist(self, call: Callable[[float], object]) -> None:
         """A call that timed out is resumed by making it again."""
         while True:
             try:
-                call(ATTEMPT_S)
+                serve(call, ATTEMPT_S)
                 return
             except KafkaException as error:
                 if not error.args[0].retriable() or self._is_abandoned():
