@@ -21,11 +21,11 @@ from aiokafka.client import AIOKafkaClient
 from aiokafka.errors import KafkaError
 from faust.transport.drivers.aiokafka import credentials_to_aiokafka_auth
 
-from riskfuse.connectors.kafka.connection import Connection
+from riskfuse.connectors.kafka.connection import SILENT_BROKER_MS, Connection
 from riskfuse.errors import RiskfuseError
 from riskfuse.schemas.text import printable
 from riskfuse.topology import refusals
-from riskfuse.topology.app import REQUEST_TIMEOUT_S, App
+from riskfuse.topology.app import App
 from riskfuse.topology.feed import Feed
 from riskfuse.topology.lanes import TOPICS
 from riskfuse.topology.listener import listen, url_of
@@ -104,7 +104,7 @@ class _Worker:
             bootstrap_servers=connection.addresses(),
             client_id="riskfuse",
             metadata_max_age_ms=5_000,
-            request_timeout_ms=int(REQUEST_TIMEOUT_S * 1000),
+            request_timeout_ms=SILENT_BROKER_MS,
             **credentials_to_aiokafka_auth(self._app.conf.broker_credentials),
         )
         consumer = self._app.consumer

@@ -1,4 +1,4 @@
-"""A relay on loopback in front of the real broker, which makes a partition's leader seem late.
+"""A relay on loopback in front of the real broker, for faults that are hard to time.
 
 Clients keep to the relay because it puts its own address in the broker's answers. It needs a
 cluster of one broker.
@@ -17,20 +17,16 @@ _PRODUCE = b"\x00\x00"
 _HOLD_S = 0.3  # long enough for a client to send its next batch behind the first
 
 
-class LateLeader(socketserver.ThreadingTCPServer):
-    """The broker refuses the first batch for `topic` as it does before it has heard of a topic.
-
-    `connection` leads through the relay, and `has_refused` says that the batch came.
-    """
+class Relay(socketserver.ThreadingTCPServer):
+    """`connection` leads through it."""
 
     daemon_threads = True
 
-    def __init__(self, connection, topic):
+    def __init__(self, connection):
         super().__init__(("127.0.0.1", 0), _Link)
         [broker] = connect(connection)[0].list_topics().brokers.values()
         self.broker = (broker.host, broker.port)
-        self.topic = connection.topic(topic).encode()
-        self.has_refused = False
+        self.silenced = threading.Event()
         own_address = f"{broker.host}:{self.server_address[1]}"
         self.connection = dataclasses.replace(connection, bootstrap=own_address)
 
@@ -42,6 +38,30 @@ class LateLeader(socketserver.ThreadingTCPServer):
         self.shutdown()
         self.server_close()
 
+    def silence(self):
+        """The connections that are open stay so, and carry nothing more, as to a dead machine."""
+        self.silenced.set()
+        self.silenced = threading.Event()
+
+    def to_broker(self, request):
+        return request
+
+    def to_client(self, answer):
+        host, port = self.broker[0].encode(), self.broker[1]
+        return answer.replace(host + port.to_bytes(4), host + self.server_address[1].to_bytes(4))
+
+
+class LateLeader(Relay):
+    """The broker refuses the first batch for `topic` as it does before it has heard of a topic.
+
+    `has_refused` says that the batch came.
+    """
+
+    def __init__(self, connection, topic):
+        super().__init__(connection)
+        self.topic = connection.topic(topic).encode()
+        self.has_refused = False
+
     def to_broker(self, request):
         if self.has_refused or not request.startswith(_PRODUCE) or self.topic not in request:
             return request
@@ -50,22 +70,23 @@ class LateLeader(socketserver.ThreadingTCPServer):
         return request.replace(self.topic, self.topic[:-1] + b"_", 1)
 
     def to_client(self, answer):
-        host, port = self.broker[0].encode(), self.broker[1]
-        answer = answer.replace(host + port.to_bytes(4), host + self.server_address[1].to_bytes(4))
-        return answer.replace(self.topic[:-1] + b"_", self.topic)
+        return super().to_client(answer).replace(self.topic[:-1] + b"_", self.topic)
 
 
 class _Link(socketserver.BaseRequestHandler):
     def handle(self):
+        silenced = self.server.silenced
         with socket.create_connection(self.server.broker) as broker:
-            back = (broker, self.request, self.server.to_client)
+            back = (broker, self.request, self.server.to_client, silenced)
             threading.Thread(target=_pass_on, args=back, daemon=True).start()
-            _pass_on(self.request, broker, self.server.to_broker)
+            _pass_on(self.request, broker, self.server.to_broker, silenced)
 
 
-def _pass_on(source, sink, edit):
+def _pass_on(source, sink, edit, silenced):
     """Each of Kafka's messages starts with its length, which no edit changes."""
     with contextlib.suppress(OSError), source.makefile("rb") as stream:
         while length := stream.read(4):
-            sink.sendall(length + edit(stream.read(int.from_bytes(length))))
+            message = stream.read(int.from_bytes(length))
+            if not silenced.is_set():
+                sink.sendall(length + edit(message))
         sink.shutdown(socket.SHUT_RDWR)

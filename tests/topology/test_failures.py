@@ -6,9 +6,10 @@ from random import Random
 import pytest
 
 from riskfuse.topology.committer import Committer
-from tests.support.audit import assert_undisturbed
+from tests.support.audit import assert_undisturbed, audit, await_journal, in_sent_order
 from tests.support.kafka import fresh_topics
 from tests.support.kafka_records import wait_for
+from tests.support.kafka_relay import Relay
 from tests.support.traffic import Traffic
 
 pytestmark = pytest.mark.kafka
@@ -112,3 +113,18 @@ def test_a_worker_rides_out_a_broker_restart(private_broker, make_fleet):
             after_more(traffic, 1_000)
         assert worker.is_alive
         assert_undisturbed(kafka, 2, fleet, traffic.sent)
+
+
+def test_a_worker_gives_up_on_connections_that_fall_silent_before_it_stalls(kafka, make_fleet):
+    with Relay(kafka) as relay:
+        fleet = make_fleet(relay.connection)
+        traffic = Traffic(kafka)
+        worker = fleet.start("--stall-seconds", 25)
+        traffic.send(1_000)
+        await_journal(kafka)
+        relay.silence()
+        traffic.send(1_000)
+        await_journal(kafka)
+        assert worker.is_alive
+    findings = audit(kafka, in_sent_order(traffic.sent, 2))
+    assert (findings.lost, findings.doubled, findings.unexpected) == ([], [], [])

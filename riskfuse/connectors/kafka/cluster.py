@@ -22,8 +22,10 @@ _STATE_NOTE: Final = re.compile(r" \(after \d+ms in state [^)]*\)|^\S+: ")
 def connect(connection: Connection) -> tuple[AdminClient, dict[str, int]]:
     """An admin client that has been let in, and the partition count of each topic that it sees."""
     errors: list[KafkaError] = []
+    # Making many partitions can keep a sound broker silent for long.
+    settings = {"error_cb": errors.append, "socket.timeout.ms": int(REQUEST_TIMEOUT_S * 1_000)}
     try:
-        admin = AdminClient(connection.confluent_settings({"error_cb": errors.append}))
+        admin = AdminClient(connection.confluent_settings(settings))
     except KafkaException as error:
         raise RiskfuseError(f"cannot set up the Kafka client: {cause_of(error)}") from None
     started_s = time.monotonic()

@@ -12,6 +12,8 @@ from riskfuse.errors import RiskfuseError
 
 DEFAULT_BOOTSTRAP: Final = "127.0.0.1:9092"
 DEFAULT_PREFIX: Final = "riskfuse"
+SILENT_BROKER_MS: Final = 5_000
+"""A machine that dies closes no connection, so a client gives up on it and asks who leads now."""
 
 _PREFIX: Final = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,199}")
 _ADDRESS: Final = re.compile(r"(\[[0-9A-Fa-f:.]+\]|[\w.-]+)(?::(\d{1,5}))?", re.ASCII)
@@ -60,6 +62,8 @@ class Connection:
                 "allow.auto.create.topics": False,
                 "socket.nagle.disable": True,
                 "reconnect.backoff.max.ms": 1_000,
+                "socket.timeout.ms": SILENT_BROKER_MS,
+                "socket.connection.setup.timeout.ms": SILENT_BROKER_MS,
                 "log_level": 0,
             }
         )
