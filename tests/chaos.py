@@ -1,6 +1,6 @@
 """The soak behind `make chaos`: seeded faults against real workers on a real Kafka, under load.
 
-It starts a broker of its own, since it also restarts it. The seed fixes the traffic and the
+It starts brokers of its own, since it also restarts them. The seed fixes the traffic and the
 sequence of faults, though not the instant at which each lands.
 """
 
@@ -18,7 +18,8 @@ from riskfuse.connectors.kafka.connection import Connection
 from riskfuse.connectors.kafka.topics import CHANGELOGS, create_topics
 from tests.support import audit
 from tests.support.fleet import Fleet
-from tests.support.kafka_broker import LocalBroker, Unavailable
+from tests.support.kafka_broker import Unavailable
+from tests.support.kafka_cluster import LocalCluster
 from tests.support.kafka_records import put, stored, wait_for
 from tests.support.traffic import Traffic
 
@@ -27,11 +28,11 @@ MOST_WORKERS = 3
 
 
 class Soak:
-    def __init__(self, seed, broker, connection, fleet):
+    def __init__(self, seed, brokers, connection, fleet):
         self.faults = Counter()
         self.takeovers_s = []
         self._random = Random(seed)
-        self._broker = broker
+        self._brokers = brokers
         self._connection = connection
         self._fleet = fleet
         self._workers = []
@@ -40,7 +41,7 @@ class Soak:
         kinds = [
             *(self.kill_9, self.kill_9, self.kill_9_in_a_rebalance, self.kill_9_in_a_checkpoint),
             *(self.sigterm, self.sigstop, self.short_sigstop),
-            *(self.broker_restart, self.damaged_checkpoint),
+            *(self.broker_restart, self.broker_freeze, self.damaged_checkpoint),
         ]
         deck = []
         for number in range(1, faults + 1):
@@ -92,7 +93,14 @@ class Soak:
         sleeper.signal(signal.SIGCONT)
 
     def broker_restart(self):
-        self._broker.restart(kill=self._random.random() < 0.5)
+        self._random.choice(self._brokers).restart(kill=self._random.random() < 0.5)
+
+    def broker_freeze(self):
+        """As when its machine hangs: no connection is closed."""
+        broker = self._random.choice(self._brokers)
+        broker.signal(signal.SIGSTOP)
+        time.sleep(self._random.uniform(4, 20))
+        broker.signal(signal.SIGCONT)
 
     def damaged_checkpoint(self):
         victim = self._victim()
@@ -110,12 +118,12 @@ class Soak:
         self._fleet.await_sharing(*self._workers)
 
 
-def soak(seed, faults, rate, directory):
-    with LocalBroker(directory / "broker") as broker:
-        connection = Connection(broker.bootstrap, "chaos")
+def soak(seed, faults, rate, brokers, directory):
+    with LocalCluster(directory, brokers) as cluster:
+        connection = Connection(cluster.bootstrap, "chaos")
         create_topics(connection, SHARDS)
         with Fleet(connection, directory, SHARDS) as fleet:
-            run = Soak(seed, broker, connection, fleet)
+            run = Soak(seed, cluster.brokers, connection, fleet)
             with Traffic(connection, seed).flow(rate) as traffic:
                 run.run(faults)
             audit.await_journal(connection)
@@ -141,13 +149,14 @@ def soak(seed, faults, rate, directory):
 def main():
     parser = argparse.ArgumentParser(prog="python -m tests.chaos", description=__doc__)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--faults", type=int, default=18)
+    parser.add_argument("--faults", type=int, default=20)
     parser.add_argument("--rate", type=int, default=1_000, help="records a second, at most")
+    parser.add_argument("--brokers", type=int, choices=(1, 3, 5), default=1)
     args = parser.parse_args()
     directory = Path(tempfile.mkdtemp(prefix="riskfuse-chaos-"))
     print(f"The logs are in {directory}, and stay there if the soak fails.")
     try:
-        if not soak(args.seed, args.faults, args.rate, directory):
+        if not soak(args.seed, args.faults, args.rate, args.brokers, directory):
             return 1
     except Unavailable as error:
         print(error, file=sys.stderr)

@@ -94,6 +94,10 @@ def free_port():
         return probe.getsockname()[1]
 
 
+def new_cluster_id():
+    return base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+
+
 class LocalBroker:
     """One node, with its data in `directory`. It can be stopped, killed and started again.
 
@@ -101,25 +105,38 @@ class LocalBroker:
     security protocols, and `address(name)` says where each is. `properties` go to the broker.
     """
 
-    def __init__(self, directory, *, port=None, listeners=None, properties=None, format_options=()):
+    def __init__(
+        self,
+        directory,
+        *,
+        port=None,
+        listeners=None,
+        properties=None,
+        format_options=(),
+        cluster_id=None,
+    ):
         self._directory = Path(directory)
         self._directory.mkdir(parents=True, exist_ok=True)
-        self._format_options = format_options
+        self._format_options = [f"--cluster-id={cluster_id or new_cluster_id()}", *format_options]
         self._process = None
         self.log = self._directory / "broker.log"
         protocols = {"PLAINTEXT": "PLAINTEXT", "CONTROLLER": "PLAINTEXT", **(listeners or {})}
         self._ports = {name: free_port() for name in protocols}
         self._ports["PLAINTEXT"] = port or self._ports["PLAINTEXT"]
         self.bootstrap = self.address("PLAINTEXT")
-        settings = _SINGLE_NODE | {
+        self._settings = _SINGLE_NODE | {
             "log.dirs": self._directory / "data",
             "controller.quorum.voters": f"1@{self.address('CONTROLLER')}",
             "listeners": ",".join(f"{name}://{self.address(name)}" for name in protocols),
             "listener.security.protocol.map": ",".join(map(":".join, protocols.items())),
-            **(properties or {}),
         }
         self._properties = self._directory / "server.properties"
-        self._properties.write_text("".join(f"{name}={settings[name]}\n" for name in settings))
+        self.configure(properties or {})
+
+    def configure(self, properties):
+        """For its next start."""
+        self._settings |= properties
+        self._properties.write_text("".join(f"{k}={v}\n" for k, v in self._settings.items()))
 
     def address(self, listener):
         return f"127.0.0.1:{self._ports[listener]}"
@@ -130,8 +147,7 @@ class LocalBroker:
         with self.log.open("w") as log:
             output = {"stdout": log, "stderr": subprocess.STDOUT, "stdin": subprocess.DEVNULL}
             if not (self._directory / "data" / "meta.properties").exists():
-                cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
-                tool = ["kafka.tools.StorageTool", "format", f"--cluster-id={cluster}"]
+                tool = ["kafka.tools.StorageTool", "format"]
                 options = ["-c", self._properties, *self._format_options]
                 if subprocess.run([*java, *tool, *options], **output).returncode != 0:
                     raise self._failure("could not format its storage")
@@ -153,6 +169,9 @@ class LocalBroker:
     def restart(self, kill=False):
         self._end(signal.SIGKILL if kill else signal.SIGTERM)
         self.start()
+
+    def signal(self, number):
+        self._process.send_signal(number)
 
     def wait(self):
         return self._process.wait()
