@@ -20,7 +20,7 @@ from riskfuse.venue import Venue
 from riskfuse.venue.shell.journal import TOPIC
 from riskfuse.venue.shell.runner import Runner
 from tests.support import cli
-from tests.support.kafka import options_for
+from tests.support.kafka import fresh_topics, options_for
 from tests.support.trading import (
     SPREAD,
     A,
@@ -128,6 +128,19 @@ def test_kill_9_doubles_and_loses_no_execution(kafka):
             read(kafka, "executions", lambda found, so_far=so_far: len(found) > so_far)
     assert cli.run("venue", "--idle-exit", 0, *options_for(kafka)).returncode == 0
     assert by_id(read(kafka, "executions")) == by_id(expected)
+
+
+def test_a_venue_rides_out_a_broker_restart(private_broker):
+    steps = [sell("S", 9, A, 1), buy("B1", 2, A, 1), buy("B2", 3, A, 1)]
+    records = list(timed(steps))
+    with fresh_topics(private_broker.bootstrap) as kafka:
+        publish(kafka, records[:2])
+        with running(kafka, "venue"):
+            read(kafka, "executions", lambda found: executions(found, "B1"))
+            private_broker.restart(kill=True)
+            publish(kafka, records[2:])
+            read(kafka, "executions", lambda found: executions(found, "B2"))
+        assert by_id(read(kafka, "executions")) == by_id(executions(play(steps)))
 
 
 def test_books_blocks_and_applied_commands_survive_kill_9_and_a_snapshot(kafka):
