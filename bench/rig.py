@@ -12,7 +12,8 @@ from confluent_kafka.admin import AdminClient
 
 from riskfuse.connectors.kafka.connection import Connection
 from riskfuse.connectors.kafka.topics import ALL_TOPICS, INPUTS, create_topics
-from riskfuse.schemas.avro import encode
+from riskfuse.schemas.avro import MARKER, decode, encode
+from riskfuse.schemas.decisions import Block
 
 HERE = Path(__file__).resolve().parent
 WORK = HERE.parent / "build" / "bench"
@@ -102,6 +103,14 @@ def committed(connection, process):
         raise RuntimeError(f"the contender ended or fell silent: see {WORK / 'contender.log'}")
     finally:
         consumer.close()
+
+
+def block_in(message):
+    """(member, tripping id), as riskfuse or a peer writes it; None for any other command."""
+    if not message.value().startswith(MARKER):
+        return message.key().decode(), message.value().decode()
+    decision = decode(message.value())
+    return (decision.member, decision.cause) if isinstance(decision, Block) else None
 
 
 def peak_memory_mb(process):

@@ -6,11 +6,10 @@ That is the worst case for a recovery, which must decide again all since the las
 import time
 
 from bench import rig, workload
-from riskfuse.schemas.avro import decode
-from riskfuse.schemas.decisions import Block
+from riskfuse.topology.worker import WorkerSettings
 
 FIRST_KILL_S = 7
-CHECKPOINT_S = 5
+CHECKPOINT_S = WorkerSettings().checkpoint_s
 
 
 def measure(bootstrap, orders, runs, say):
@@ -46,10 +45,9 @@ def _silence_s(connection, kill_after_s, expected):
 
 def _checked_blocks(messages, expected):
     """When each block was published, so long as none is wrong, lost or doubled."""
-    blocks = (message for message in messages if isinstance(decode(message.value()), Block))
-    for wanted, message in zip(expected, blocks, strict=False):
-        block = decode(message.value())
-        if (block.member, block.cause) != wanted:
+    blocks = ((block, message) for message in messages if (block := rig.block_in(message)))
+    for wanted, (block, message) in zip(expected, blocks, strict=False):
+        if block != wanted:
             raise RuntimeError(f"expected the block {wanted}, and found {block}")
         yield message.timestamp()[1] / 1_000
     raise RuntimeError("the backlog ran out before the kill: raise --orders")

@@ -6,8 +6,6 @@ from importlib import resources
 
 from bench import rig, workload
 from bench.rig import HERE, PYTHON, WORK
-from riskfuse.schemas.avro import MARKER, decode
-from riskfuse.schemas.decisions import Block
 
 ORDER_SCHEMA = resources.files("riskfuse.schemas") / "avsc" / "order.avsc"
 PEERS_PYTHON = WORK / "peers" / "bin" / "python"
@@ -92,7 +90,7 @@ def _blocks(connection, process, expected):
     """(tripping id, time of publishing) for each block. Any but those expected is an error."""
     seen = {}
     for message in rig.committed(connection, process):
-        block = _block_in(message)
+        block = rig.block_in(message)
         # A cached aggregate is published again whenever it changes.
         if block is None or block in seen:
             continue
@@ -104,13 +102,6 @@ def _blocks(connection, process, expected):
         if block == expected[-1] and len(seen) < len(expected) - 5:
             raise RuntimeError(f"blocks are missing: {sorted(set(expected) - set(seen))}")
     return [(id, seen[member, id]) for member, id in expected]
-
-
-def _block_in(message):
-    if not message.value().startswith(MARKER):
-        return message.key().decode(), message.value().decode()
-    decision = decode(message.value())
-    return (decision.member, decision.cause) if isinstance(decision, Block) else None
 
 
 def _rate(blocks, events_before):

@@ -20,6 +20,7 @@ from riskfuse.engine.core import Engine
 from riskfuse.engine.days import NS_PER_MS
 from riskfuse.errors import RiskfuseError
 from riskfuse.schemas.controls import Control
+from riskfuse.topology.follower import decide_all
 from riskfuse.topology.history import History
 from riskfuse.topology.journal import Step
 from riskfuse.topology.lanes import CONTROLS, TOPICS
@@ -72,8 +73,7 @@ class DirectBackend:
             history = History(self._connection, shard)
             state = history.restore()
             for _, entries in history.steps(state):
-                for entry in entries:
-                    entry.decide(state.engine)
+                decide_all(entries, state.engine)
             self._engines[shard] = state.engine
         return self._engines[shard]
 
