@@ -48,12 +48,15 @@ def load(connection, controls, flow):
         producer.produce(names["controls"], encode(control), getattr(control, "member", None))
     producer.flush(SILENCE_S)
     time.sleep(0.01)  # a control without a time stands where the broker appended it
-    events, events_before = 0, {}
+    events, events_before, begun = 0, {}, set()
     for template, ts, member, id in flow:
         if member[0] == "R":
             events_before[id] = events
         events += template.events
         send(producer, names[template.topic], template.value(ts, member, id), member)
+        if template.topic not in begun:  # a new leader may lose a first batch: docs/clients.md
+            begun.add(template.topic)
+            producer.flush(SILENCE_S)
     if producer.flush(SILENCE_S):
         raise RuntimeError("the broker did not take the whole workload")
     return events_before

@@ -28,6 +28,14 @@ def test_a_publisher_loses_no_order(kafka):
     assert [avro.decode(record.value) for record in stored(kafka, "orders")] == orders
 
 
+def test_the_tests_own_producer_keeps_its_order(kafka):
+    values = [bytes([number]) * 600_000 for number in range(3)]  # each a batch of its own
+    with LateLeader(kafka, "orders") as relay:
+        put(relay.connection, "orders", *values)
+    assert relay.has_refused
+    assert [record.value[0] for record in stored(kafka, "orders")] == [0, 1, 2]
+
+
 def test_a_worker_loses_no_part_of_a_step(kafka, tmp_path):
     for topic in ("orders", "quotes", "executions"):
         put(kafka, topic, b"\xff" * 600_000)  # whose dead letter is a batch of its own

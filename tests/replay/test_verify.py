@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import pytest
-from confluent_kafka import Producer
 
 from riskfuse.connectors.kafka.topics import create_topics
 from riskfuse.schemas import avro
@@ -11,7 +10,7 @@ from riskfuse.schemas.text import utc_text
 from riskfuse.topology.replay import published, verify
 from tests.support import mishaps
 from tests.support.build import at
-from tests.support.kafka_records import stored
+from tests.support.kafka_records import put_in_order, stored
 
 pytestmark = pytest.mark.kafka
 
@@ -30,17 +29,13 @@ def rewrite(past, originals, monkeypatch):
     def run(topic, doctor):
         mishaps.delete(past.connection, list(originals))
         create_topics(past.connection)
-        producer = Producer(past.connection.confluent_settings())
         for name, records in originals.items():
-            own = [it for it in records if it.partition == 1]
-            if name == topic:
-                doctor(own)
-            for it in own + [it for it in records if it.partition == 0]:
-                full_name = past.connection.topic(name)
-                producer.produce(
-                    full_name, it.value, it.key, it.partition, headers=list(it.headers)
-                )
-        assert producer.flush(120) == 0
+            for partition in (0, 1):
+                own = [it for it in records if it.partition == partition]
+                if (name, partition) == (topic, 1):
+                    doctor(own)
+                copies = [(it.key, it.value, it.headers) for it in own]
+                put_in_order(past.connection, name, partition, copies)
         return [avro.decode(it.value).id for it in originals[topic] if it.partition == 1]
 
     return run

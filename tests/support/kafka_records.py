@@ -19,10 +19,18 @@ from tests.support.kafka_broker import free_port
 PATIENCE_S = 120
 
 
-def put(connection, topic, *values, key=b"BD1", partition=0):
+def put(connection, topic, *values, key=b"BD1", partition=0, headers=()):
+    put_in_order(connection, topic, partition, [(key, value, headers) for value in values])
+
+
+def put_in_order(connection, topic, partition, records):
+    """Each of `records` is a key, a value and headers."""
     producer = Producer(connection.confluent_settings())
-    for value in values:
-        producer.produce(connection.topic(topic), value, key, partition)
+    for index, (key, value, headers) in enumerate(records):
+        producer.produce(connection.topic(topic), value, key, partition, headers=list(headers))
+        # A new leader may refuse the first batch and take the next, even with max.in.flight=1.
+        if index == 0:
+            assert producer.flush(PATIENCE_S) == 0
     assert producer.flush(PATIENCE_S) == 0
 
 

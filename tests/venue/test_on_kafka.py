@@ -6,7 +6,6 @@ import time
 from contextlib import contextmanager
 
 import pytest
-from confluent_kafka import Producer
 
 from riskfuse.connectors.kafka.partitioning import FORWARDED_HEADER, partition_of
 from riskfuse.connectors.kafka.publisher import Publisher
@@ -21,6 +20,7 @@ from riskfuse.venue.shell.journal import TOPIC
 from riskfuse.venue.shell.runner import Runner
 from tests.support import cli
 from tests.support.kafka import fresh_topics, options_for
+from tests.support.kafka_records import put
 from tests.support.trading import (
     SPREAD,
     A,
@@ -41,20 +41,13 @@ pytestmark = pytest.mark.kafka
 DEADLINE_S = 90
 
 
-def send(connection, topic, values, **options):
-    producer = Producer(connection.confluent_settings())
-    for value in values:
-        producer.produce(connection.topic(topic), value, **({"partition": 0} | options))
-    assert producer.flush(DEADLINE_S) == 0
-
-
 def publish(connection, records):
     with Publisher(connection) as publisher:
         for record in records:
             if isinstance(record, Command):
                 publisher.flush()
                 place = partition_of(record.member, 2)
-                send(connection, "commands", [encode(record)], partition=place)
+                put(connection, "commands", encode(record), partition=place)
             else:
                 publisher.publish(record)
 
@@ -94,9 +87,9 @@ def test_a_burst_trades_in_its_own_order_and_bad_records_are_named(kafka):
     steps += [market(), buy("MARKED", 2, SPREAD, 2.50, price_improvement=True)]
     with running(kafka, "venue", "--json") as venue:
         assert "open" in venue.stderr.readline()
-        send(kafka, "orders", [b"rubbish", encode(market())])
+        put(kafka, "orders", b"rubbish", encode(market()))
         copy = encode(next(timed([sell("COPY", 5, A, 3)])))
-        send(kafka, "orders", [copy], headers=[(FORWARDED_HEADER, b"")])
+        put(kafka, "orders", copy, headers=[(FORWARDED_HEADER, b"")])
         # On a busy machine a burst can reach its partitions further apart than the venue waits.
         venue.send_signal(signal.SIGSTOP)
         publish(kafka, timed(steps))
@@ -182,8 +175,8 @@ def test_in_a_backlog_a_timeless_control_and_a_command_on_another_clock_keep_the
 def test_the_last_record_of_a_long_backlog_is_waited_for(kafka):
     filler, offer, bid = map(encode, timed([cancel("S"), sell("S", 1, A, 1), buy("B", 1, A, 2)]))
     # Whole polls of the reader, and then one record more.
-    send(kafka, "orders", [filler] * 2 * (1 + BATCH_SIZE) + [offer])
-    send(kafka, "orders", [bid], partition=1)
+    put(kafka, "orders", *[filler] * 2 * (1 + BATCH_SIZE), offer)
+    put(kafka, "orders", bid, partition=1)
     runner(kafka).run(lambda: False, idle_exit_s=0)
     assert traded(read(kafka, "executions")) == {"S": "1@1.00", "B": "1@1.00"}
 
@@ -199,7 +192,7 @@ def test_a_second_venue_fences_the_first(kafka):
 
 def test_a_journal_of_an_unknown_format_is_refused(kafka):
     runner(kafka).run(lambda: True)
-    send(kafka, TOPIC.name, [b"\x09\x01"])
+    put(kafka, TOPIC.name, b"\x09\x01")
     with pytest.raises(RiskfuseError, match="venue-journal: a record is not of format 1"):
         runner(kafka)
 
