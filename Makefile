@@ -29,7 +29,7 @@ lint: .venv/dev
 	$(BIN)/lint-imports
 
 kafka:
-	@$(PYTHON) -m tests.support.kafka_broker
+	@$(PYTHON) -m tests.support.kafka.broker
 
 chaos: setup .venv/dev build/tools
 	$(TOOLS) -m tests.chaos $(ARGS)

@@ -13,8 +13,8 @@ from setuptools import Distribution, setup
 from setuptools.errors import BaseError, CCompilerError
 
 HOT_PATH = [
-    "riskfuse/connectors/kafka/codec.py",
-    "riskfuse/engine/*.py",
+    "riskfuse/connectors/kafka/encoding/codec.py",
+    "riskfuse/engine/**/*.py",
     "riskfuse/schemas/avro.py",
     "riskfuse/schemas/events.py",
     "riskfuse/schemas/fast.py",
@@ -22,15 +22,21 @@ HOT_PATH = [
     "riskfuse/schemas/symbols.py",
     "riskfuse/schemas/validation.py",
     "riskfuse/schemas/wire.py",
-    "riskfuse/topology/decider.py",
-    "riskfuse/topology/follower.py",
-    "riskfuse/topology/lanes.py",
-    "riskfuse/topology/memory.py",
-    "riskfuse/topology/merge.py",
-    "riskfuse/topology/wire.py",
+    "riskfuse/topology/loop/*.py",
 ]
 # Seldom run, and slow to compile.
-LEFT_INTERPRETED = {"__init__.py", "refusals.py", "trips.py", "views.py"}
+LEFT_INTERPRETED = {"__init__.py", "control_validation.py", "trips.py", "views.py"}
+
+
+def hot_modules():
+    modules = []
+    for pattern in HOT_PATH:
+        paths = sorted(Path().glob(pattern))
+        if not paths:
+            # Otherwise a module that was moved would silently run several times slower.
+            sys.exit(f"setup.py: nothing matches {pattern}: bring HOT_PATH up to date")
+        modules += [str(path) for path in paths if path.name not in LEFT_INTERPRETED]
+    return modules
 
 
 def can_compile():
@@ -59,11 +65,10 @@ def extensions():
         return []
     from mypyc.build import mypycify
 
-    paths = sorted(path for pattern in HOT_PATH for path in Path().glob(pattern))
-    modules = [str(path) for path in paths if path.name not in LEFT_INTERPRETED]
     # The build has no runtime dependencies installed; `make lint` is what checks the types.
     options = ["--config-file=", "--ignore-missing-imports", "--follow-imports=silent"]
-    built = mypycify(options + modules, opt_level="3", debug_level="0", group_name="riskfuse.hot")
+    arguments = options + hot_modules()
+    built = mypycify(arguments, opt_level="3", debug_level="0", group_name="riskfuse.hot")
     if sys.platform == "linux":
         # Without this no call within the shared library is direct, or inlined.
         for extension in built:

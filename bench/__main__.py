@@ -7,7 +7,7 @@ import sys
 import tempfile
 
 from bench import delay, report, rig, takeover, throughput, workload
-from tests.support.kafka_broker import LocalBroker
+from tests.support.kafka.broker import LocalBroker
 
 PARTS = ("throughput", "scrambled", "in-process", "mix", "delay", "takeover")
 

@@ -97,7 +97,7 @@ _LAZY = {
     "load_connection": "connectors.kafka.connection_file",
     "DeliveryError": "connectors.kafka.publisher",
     "Publisher": "connectors.kafka.publisher",
-    "RegistryUnavailable": "connectors.kafka.registry",
+    "RegistryUnavailable": "connectors.kafka.encoding.registry",
     "subscribe": "connectors.kafka.subscription",
     "DeadLetter": "schemas.dead_letter",
 }
@@ -105,8 +105,8 @@ _LAZY = {
 if TYPE_CHECKING:
     from riskfuse.connectors.kafka.connection import Connection
     from riskfuse.connectors.kafka.connection_file import load_connection
+    from riskfuse.connectors.kafka.encoding.registry import RegistryUnavailable
     from riskfuse.connectors.kafka.publisher import DeliveryError, Publisher
-    from riskfuse.connectors.kafka.registry import RegistryUnavailable
     from riskfuse.connectors.kafka.subscription import subscribe
     from riskfuse.schemas.dead_letter import DeadLetter
     from riskfuse.venue import CommandFollower, EmbeddedVenue, Leak, MatchingEngine, Refusal, Venue

@@ -16,12 +16,12 @@ from random import Random
 
 from riskfuse.connectors.kafka.connection import Connection
 from riskfuse.connectors.kafka.topics import CHANGELOGS, create_topics
-from tests.support import audit
-from tests.support.fleet import Fleet
-from tests.support.kafka_broker import Unavailable
-from tests.support.kafka_cluster import LocalCluster
-from tests.support.kafka_records import put, stored, wait_for
-from tests.support.traffic import Traffic
+from tests.support.kafka.broker import Unavailable
+from tests.support.kafka.cluster import LocalCluster
+from tests.support.kafka.records import put, stored, wait_for
+from tests.support.workers import audit
+from tests.support.workers.fleet import Fleet
+from tests.support.workers.traffic import Traffic
 
 SHARDS = 4
 MOST_WORKERS = 3

@@ -8,16 +8,16 @@ from contextlib import ExitStack, closing, contextmanager
 from typing import Final
 
 from riskfuse.cli.progress import progress_bar
-from riskfuse.connectors.files.account import Account
-from riskfuse.connectors.files.account_text import account_lines
-from riskfuse.connectors.files.merging import Merge
+from riskfuse.connectors.files.file_source import FileSource
+from riskfuse.connectors.files.merging import FileMerge
+from riskfuse.connectors.files.name_check import NameCheck
 from riskfuse.connectors.files.opening import STANDARD_INPUT, InputFile
-from riskfuse.connectors.files.options import ReadOptions
-from riskfuse.connectors.files.roll_call import RollCall
-from riskfuse.connectors.files.rulebooks import Rehearsal
-from riskfuse.connectors.files.source import Source
+from riskfuse.connectors.files.read_options import ReadOptions
+from riskfuse.connectors.files.read_summary import ReadSummary
+from riskfuse.connectors.files.read_summary_text import account_lines
+from riskfuse.connectors.files.rulebook_tracker import RulebookTracker
 from riskfuse.connectors.fix import add_fix_arguments, fix_options
-from riskfuse.connectors.settings import Settings, read_settings
+from riskfuse.connectors.settings import SettingsFile, read_settings
 from riskfuse.errors import RiskfuseError
 from riskfuse.schemas.catalog import Input
 from riskfuse.schemas.text import printable
@@ -68,13 +68,16 @@ class Inputs:
     """The records of the settings and the files, merged. It can be iterated once."""
 
     def __init__(
-        self, settings: Settings | None, sources: list[Source], on_idle: Callable[[], object]
+        self,
+        settings: SettingsFile | None,
+        sources: list[FileSource],
+        on_idle: Callable[[], object],
     ) -> None:
         self.settings_file = settings
         self.settings = [] if settings is None else settings.controls
         self.accounts = [source.account for source in sources]
-        self.roll_call = RollCall()
-        self._merge = Merge(self.settings, sources, on_idle)
+        self.roll_call = NameCheck()
+        self._merge = FileMerge(self.settings, sources, on_idle)
 
     def __iter__(self) -> Iterator[Input]:
         for record in self._merge:
@@ -106,9 +109,10 @@ def open_inputs(
         fills_the_screen = getattr(args, "json", False) and sys.stdout.isatty()
         if not (quiet or follow or fills_the_screen):
             stack.enter_context(progress_bar(files))
-        zone = Rehearsal().zone
+        zone = RulebookTracker().zone
         sources = [
-            Source(file.generations(), Account(file.name, on_skip), options, zone) for file in files
+            FileSource(file.generations(), ReadSummary(file.name, on_skip), options, zone)
+            for file in files
         ]
         yield Inputs(settings, sources, on_idle or (lambda: None))
 

@@ -1,6 +1,6 @@
 """Finds the subcommand, runs it, and turns what goes wrong into one line and an exit status.
 
-Each subcommand is a module of this package with `add_arguments(parser)` and `run(args) -> int`.
+Each subcommand is a module of `commands` with `add_arguments(parser)` and `run(args) -> int`.
 Only the one that is asked for is imported, so that `check` never waits for Faust to load.
 """
 
@@ -78,7 +78,7 @@ def _parser(chosen: str) -> argparse.ArgumentParser:
     for name, summary in COMMANDS.items():
         subparser = subparsers.add_parser(name, help=summary, description=summary)
         if name == chosen:
-            module = importlib.import_module(f"riskfuse.cli.{name}")
+            module = importlib.import_module(f"riskfuse.cli.commands.{name}")
             module.add_arguments(subparser)
             subparser.set_defaults(run=module.run)
     return parser

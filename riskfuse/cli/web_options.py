@@ -4,8 +4,8 @@ import argparse
 import os
 from pathlib import Path
 
-from riskfuse.console.access import LOOPBACK, WebSettings
-from riskfuse.topology.listener import DEFAULT_PORT
+from riskfuse.console.auth.access import LOOPBACK, WebSettings
+from riskfuse.topology.faust_app.listener import DEFAULT_PORT
 
 
 def add_web_options(parser: argparse.ArgumentParser) -> None:

@@ -12,14 +12,14 @@ from typing import Any, Final
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from riskfuse.console import openapi
-from riskfuse.console.access import SAFETY_HEADERS, Access, Rejected
-from riskfuse.console.backend import Backend
-from riskfuse.console.pace import Pace
-from riskfuse.console.peers import Ask, Console
-from riskfuse.console.proposal import MAX_BODY_BYTES
-from riskfuse.console.routes import API, Route
-from riskfuse.console.tokens import ANYONE
+from riskfuse.console.api import openapi
+from riskfuse.console.api.peers import ApiRequest, Console
+from riskfuse.console.api.proposal import MAX_BODY_BYTES
+from riskfuse.console.api.routes import API, Route
+from riskfuse.console.auth.access import SAFETY_HEADERS, Access, Rejected
+from riskfuse.console.auth.tokens import ANYONE
+from riskfuse.console.backends.backend import Backend
+from riskfuse.console.time_slice import TimeSlice
 from riskfuse.errors import RiskfuseError
 
 log = logging.getLogger(__name__)
@@ -86,7 +86,7 @@ async def _answer(
     caller = access.caller_of(request.headers) if route.roles else ANYONE
     if route.roles and caller.role not in route.roles:
         raise Rejected(403, f"this is not open to a {caller.role}")
-    ask = Ask(
+    ask = ApiRequest(
         caller=caller,
         path=route.path,
         query=route.query_of(request.query) if route.path.startswith("/api/") else {},
@@ -116,7 +116,7 @@ async def _json_text(answer: dict[str, Any]) -> str:
     rows = answer.get("rows", ())
     if len(rows) <= _ROWS_AT_ONCE:
         return json.dumps(answer)
-    pieces, pace = [], Pace()
+    pieces, pace = [], TimeSlice()
     for start in range(0, len(rows), _ROWS_AT_ONCE):
         pieces.append(json.dumps(rows[start : start + _ROWS_AT_ONCE])[1:-1])
         await pace.breathe()

@@ -1,13 +1,16 @@
 """The engine's door: corrects the clock, drops repeats, and hands each record to its rules."""
 
-from riskfuse.engine import legging, orders, quotes, rates, reentry, refusals
-from riskfuse.engine.days import NS_PER_MS, Day
-from riskfuse.engine.kill import kill
+from riskfuse.engine import control_validation, order_entry, quote_entry
+from riskfuse.engine.base.days import NS_PER_MS, Day
+from riskfuse.engine.base.id_memory import key_of
+from riskfuse.engine.base.outbox import EvidenceSink, Outbox
+from riskfuse.engine.base.rulebook import ActiveRulebook
 from riskfuse.engine.member import Member
-from riskfuse.engine.outbox import Outbox, Witness
-from riskfuse.engine.reenable import reenable
-from riskfuse.engine.repeats import key_of
-from riskfuse.engine.rules import Rules
+from riskfuse.engine.rules.blocks.kill import kill
+from riskfuse.engine.rules.blocks.reenable import reenable
+from riskfuse.engine.rules.complex import legging
+from riskfuse.engine.rules.orders import rates
+from riskfuse.engine.rules.quotes import reentry
 from riskfuse.schemas import controls
 from riskfuse.schemas.controls import Control, MemberControl
 from riskfuse.schemas.decisions import Alert, Decision
@@ -22,8 +25,8 @@ class Engine:
     evidence of each trip, warning and oversized order.
     """
 
-    def __init__(self, *, accepts: bool = False, witness: Witness | None = None) -> None:
-        self.rules = Rules()
+    def __init__(self, *, accepts: bool = False, witness: EvidenceSink | None = None) -> None:
+        self.rules = ActiveRulebook()
         self.members: dict[str, Member] = {}
         self.out = Outbox("", self.rules, witness)
         self.repeats = 0
@@ -54,10 +57,10 @@ class Engine:
         day = self.rules.days.of(ts)
         if isinstance(event, Order):
             if self._begin(member, event, "order", event.id, ts, day):
-                orders.enter(member, event, day, self._accepts or self.rules.accepts)
+                order_entry.enter(member, event, day, self._accepts or self.rules.accepts)
         elif isinstance(event, Quote):
             if self._begin(member, event, "quote", event.id, ts, day):
-                quotes.enter(member.maker, event, day, member.out)
+                quote_entry.enter(member.maker, event, day, member.out)
         elif isinstance(event, Execution):
             if self._begin(member, event, "execution", event.id, ts, day):
                 _execute(member, event, day)
@@ -93,12 +96,12 @@ class Engine:
         if control.ts > ts:
             _tell_skew(control.ts, out)
         try:
-            refusals.check(control, self.rules)
+            control_validation.check_control(control, self.rules)
             if member is not None:
                 _change_member(member, control)
             elif isinstance(control, controls.Rulebook):
                 self._change_rules(control)
-        except refusals.Refusal as refusal:
+        except control_validation.ControlRefused as refusal:
             whose = "" if member is None else f" for {member.name}"
             message = f"A {control.type} control{whose} is refused: {refusal}."
             out.alert(Alert(reason="control_refused", field=refusal.field, message=message))
@@ -124,7 +127,7 @@ def _execute(member: Member, execution: Execution, day: Day) -> None:
     if execution.busts:
         return  # The burst happened, whatever became of its trades.
     if execution.quote_book is not None:
-        quotes.execute(member.maker, execution, execution.quote_book, day, member.out)
+        quote_entry.execute(member.maker, execution, execution.quote_book, day, member.out)
     else:
         programs, group, market = member.orders, execution.group, execution.market
         rates.count_execution(programs, programs.find(group, market), execution, day, member.out)

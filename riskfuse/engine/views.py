@@ -3,24 +3,24 @@
 from dataclasses import dataclass
 from fractions import Fraction
 
-from riskfuse.engine.class_book import ClassBook
-from riskfuse.engine.contract_limit import ContractLimit
-from riskfuse.engine.days import month_text, trading_days
-from riskfuse.engine.gauge import Gauge, shown
+from riskfuse.engine.base.days import month_text, trading_days
+from riskfuse.engine.base.trips import Trip
+from riskfuse.engine.limits.limit import Limit, shown
+from riskfuse.engine.limits.program import CountingProgram, RateLimit
+from riskfuse.engine.limits.scope import LimitScope
 from riskfuse.engine.member import Member
-from riskfuse.engine.professional import threshold_of
-from riskfuse.engine.program import Meter, Program
-from riskfuse.engine.quote_figures import WHOLE, FillWindow
-from riskfuse.engine.quote_risk import QuoteRisk
-from riskfuse.engine.scope import Scope
-from riskfuse.engine.trips import Trip
+from riskfuse.engine.rules.professional.tallies import threshold_of
+from riskfuse.engine.rules.quotes.class_book import ClassBook
+from riskfuse.engine.rules.quotes.contract_limit import ContractLimit
+from riskfuse.engine.rules.quotes.quote_figures import WHOLE, FillWindow
+from riskfuse.engine.rules.quotes.quote_risk import QuoteRisk
 from riskfuse.schemas.controls import Control
 from riskfuse.schemas.decisions import Figure
 from riskfuse.schemas.events import PRICE_UNITS_PER_DOLLAR
 
 
 @dataclass(frozen=True, kw_only=True)
-class Usage:
+class LimitUsage:
     """One limit and its use. `peak` is the highest figure since the limit last changed.
 
     `exact_peak` is the same without rounding, for setting a limit by.
@@ -55,7 +55,7 @@ class Tally:
     professional: bool
 
 
-def usage(member: Member, now_ns: int = 0) -> list[Usage]:
+def usage(member: Member, now_ns: int = 0) -> list[LimitUsage]:
     """Every limit that has met an event, as it stands at `now_ns` or else at its last event."""
     rows = program_usage(member, now_ns)
     for book in member.maker.books.values():
@@ -63,9 +63,9 @@ def usage(member: Member, now_ns: int = 0) -> list[Usage]:
     return rows
 
 
-def program_usage(member: Member, now_ns: int = 0) -> list[Usage]:
+def program_usage(member: Member, now_ns: int = 0) -> list[LimitUsage]:
     """The part of `usage` that is counting programs and the Speed Bump."""
-    rows: list[Usage] = []
+    rows: list[LimitUsage] = []
     for programs in member.all_programs():
         trials = [] if programs.trial is None else programs.trial.all()
         for program in programs.all() + [it for it in trials if it.is_trial]:
@@ -75,9 +75,9 @@ def program_usage(member: Member, now_ns: int = 0) -> list[Usage]:
     return rows
 
 
-def book_usage(member: Member, book: ClassBook, now_ns: int = 0) -> list[Usage]:
+def book_usage(member: Member, book: ClassBook, now_ns: int = 0) -> list[LimitUsage]:
     """The part of `usage` that is one market, class and book."""
-    rows: list[Usage] = []
+    rows: list[LimitUsage] = []
     for risk in book.risks():
         rows += _quote_rows(member, risk, book.has_quoted, now_ns)
     return rows
@@ -121,8 +121,8 @@ def tallies(member: Member) -> list[Tally]:
     return rows
 
 
-def _program_figure(member: Member, program: Program, gauge: Gauge, now_ns: int) -> Figure:
-    if isinstance(gauge, Meter):
+def _program_figure(member: Member, program: CountingProgram, gauge: Limit, now_ns: int) -> Figure:
+    if isinstance(gauge, RateLimit):
         return gauge.window.total_at(now_ns)
     if gauge.reason != "max_daily_notional":
         return gauge.shown_figure()
@@ -131,10 +131,10 @@ def _program_figure(member: Member, program: Program, gauge: Gauge, now_ns: int)
     return shown(sum(program.notional_by_market.values()), PRICE_UNITS_PER_DOLLAR)
 
 
-def _quote_rows(member: Member, risk: QuoteRisk, has_quoted: bool, now_ns: int) -> list[Usage]:
+def _quote_rows(member: Member, risk: QuoteRisk, has_quoted: bool, now_ns: int) -> list[LimitUsage]:
     window = FillWindow()
     window.replace(risk.window.entries_at(now_ns))
-    rows: list[Usage] = []
+    rows: list[LimitUsage] = []
     for gauge in risk.gauges.values():
         if isinstance(gauge, ContractLimit):
             rows.append(_row(member, risk, gauge, shown(gauge.used, WHOLE)))
@@ -144,8 +144,8 @@ def _quote_rows(member: Member, risk: QuoteRisk, has_quoted: bool, now_ns: int) 
     return rows
 
 
-def _row(member: Member, scope: Scope, gauge: Gauge, observed: Figure) -> Usage:
-    return Usage(
+def _row(member: Member, scope: LimitScope, gauge: Limit, observed: Figure) -> LimitUsage:
+    return LimitUsage(
         member=member.name,
         reason=gauge.reason,
         what=scope.what,

@@ -8,15 +8,15 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from riskfuse.engine.base.rulebook import ActiveRulebook
 from riskfuse.engine.core import Engine
-from riskfuse.engine.rules import Rules
 from riskfuse.schemas.catalog import Input
 from riskfuse.schemas.controls import Control
 from riskfuse.schemas.decisions import Decision
 from riskfuse.schemas.events import Event
 
 
-class Taken(NamedTuple):
+class HistoryRecord(NamedTuple):
     """A record in its place. `appended_ns` is Kafka's time for it, or 0."""
 
     shard: int
@@ -41,7 +41,7 @@ class History:
     Where older records have aged out, `engines` hold the state at `starts_after_ns`.
     """
 
-    records: Iterable[Taken]
+    records: Iterable[HistoryRecord]
     engines: list[Engine]
     settings: list[Control] = field(default_factory=list)
     starts_after_ns: int = 0
@@ -62,7 +62,7 @@ class History:
                 yield Moment(shard, engine, record, ts, decisions)
 
 
-def _control_time(control: Control, appended_ns: int, latest_ts: int, rules: Rules) -> int:
+def _control_time(control: Control, appended_ns: int, latest_ts: int, rules: ActiveRulebook) -> int:
     """One with no time counts where it stands, even in an old day that was published today."""
     if control.ts:
         return rules.event_time(control.ts, appended_ns)

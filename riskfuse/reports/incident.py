@@ -10,7 +10,7 @@ from typing import Final
 
 from riskfuse.engine import views
 from riskfuse.engine.core import Engine
-from riskfuse.engine.views import Usage
+from riskfuse.engine.views import LimitUsage
 from riskfuse.schemas.catalog import Input
 from riskfuse.schemas.controls import MemberControl, Rulebook
 from riskfuse.schemas.decisions import (
@@ -31,7 +31,7 @@ KEPT_PULLS: Final = 6
 
 
 @dataclass
-class Incident:
+class TripGroup:
     """The blocks and pulls that one record caused for one reason, and what came of them."""
 
     commands: list[Block | PullQuotes]
@@ -54,7 +54,7 @@ class Findings:
     def __init__(self, engine: Engine) -> None:
         self.engine = engine
         self.span_ns: tuple[int, int] | None = None
-        self.incidents: list[Incident] = []
+        self.incidents: list[TripGroup] = []
         # Counts are by member and reason, and those of rejects also by what was rejected.
         self.trips: Counter[tuple[str, str]] = Counter()
         self.rejects: Counter[tuple[str, str, str]] = Counter()
@@ -62,8 +62,8 @@ class Findings:
         self.alerts: Counter[str] = Counter()
         self.first_alerts: dict[str, Alert] = {}
         self.accepts = 0
-        self._by_trip: dict[str | None, Incident] = {}
-        self._peaks: dict[tuple[str, str | None, str, bool], Usage] = {}
+        self._by_trip: dict[str | None, TripGroup] = {}
+        self._peaks: dict[tuple[str, str | None, str, bool], LimitUsage] = {}
         self._unsampled: set[str] = set()
 
     def apply(self, record: Input) -> None:
@@ -79,7 +79,7 @@ class Findings:
         if decisions := self.engine.apply(record):
             self._note(record, decisions)
 
-    def peaks(self) -> list[Usage]:
+    def peaks(self) -> list[LimitUsage]:
         """For each member, group and kind of limit, its fullest use in any market or class."""
         self._sample(set(self._unsampled))
         return list(self._peaks.values())
@@ -98,7 +98,7 @@ class Findings:
             if isinstance(decision, Block | PullQuotes):
                 tripped.setdefault(decision.reason, []).append(decision)
         for commands in tripped.values():
-            self._add_incident(Incident(commands))
+            self._add_incident(TripGroup(commands))
         for decision in decisions:
             if isinstance(decision, Reject):
                 self._add_reject(decision)
@@ -112,7 +112,7 @@ class Findings:
                 incident.lifted += 1
                 incident.lifted_ts, incident.lifted_by = decision.ts, getattr(record, "by", None)
 
-    def _add_incident(self, incident: Incident) -> None:
+    def _add_incident(self, incident: TripGroup) -> None:
         first = incident.commands[0]
         self.trips[first.member, first.reason] += 1
         alike = sum(bool(kept.blocks) == bool(incident.blocks) for kept in self.incidents)
@@ -137,7 +137,7 @@ class Findings:
             self.first_alerts.setdefault(alert.reason, alert)
 
 
-def fullness(usage: Usage) -> Fraction:
+def fullness(usage: LimitUsage) -> Fraction:
     """The peak as a share of its limit. Any use of a limit of 0 is past it."""
     if usage.limit == 0:
         return usage.exact_peak * 2

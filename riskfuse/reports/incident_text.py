@@ -7,8 +7,8 @@ from datetime import tzinfo
 from typing import Final
 from zoneinfo import ZoneInfo
 
-from riskfuse.engine.views import Usage
-from riskfuse.reports.incident import Findings, Incident, fullness
+from riskfuse.engine.views import LimitUsage
+from riskfuse.reports.incident import Findings, TripGroup, fullness
 from riskfuse.reports.words import aligned, counted, local_time
 from riskfuse.schemas.text import figure_text, period_text, printable
 
@@ -61,7 +61,7 @@ def _incidents(findings: Findings, zone: tzinfo) -> list[str]:
     return lines + _more(findings.trips.total() - len(findings.incidents), "trip")
 
 
-def _aftermath(incident: Incident, zone: tzinfo) -> Iterator[str]:
+def _aftermath(incident: TripGroup, zone: tzinfo) -> Iterator[str]:
     if incident.cancelled:
         yield "Resting orders cancelled."
     for count, what in ((incident.rejected_orders, "order"), (incident.rejected_quotes, "quote")):
@@ -104,7 +104,7 @@ def _alerts(findings: Findings) -> list[str]:
     return lines
 
 
-def _peaks(peaks: list[Usage]) -> list[str]:
+def _peaks(peaks: list[LimitUsage]) -> list[str]:
     """Where not all fit, every member's fullest limit goes before any member's second."""
     peaks.sort(key=lambda usage: (-fullness(usage), usage.member, usage.group or "", usage.reason))
     earlier, ranks = Counter[str](), []
@@ -119,7 +119,7 @@ def _peaks(peaks: list[Usage]) -> list[str]:
     return aligned([header, *rows], right=range(3, 7)) + _more(len(peaks) - len(rows), "limit")
 
 
-def _peak_row(usage: Usage) -> Row:
+def _peak_row(usage: LimitUsage) -> Row:
     where = ["+".join(usage.markets), usage.option_class, usage.book == "complex" and usage.book]
     # Rounded away from 100%, so that only a limit met exactly shows as that.
     percent = (math.ceil if fullness(usage) > 1 else math.floor)(100 * fullness(usage))

@@ -11,8 +11,8 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import ClassVar, Final
 
-from riskfuse.engine.days import NS_PER_MS
-from riskfuse.engine.strategies import strategy_of_legs
+from riskfuse.engine.base.days import NS_PER_MS
+from riskfuse.engine.rules.complex.strategies import strategy_of_legs
 from riskfuse.reports.history import History, Moment
 from riskfuse.reports.rows import Report, Row
 from riskfuse.reports.words import aligned, counted

@@ -12,7 +12,7 @@ from riskfuse.schemas.catalog import RECORD_CLASSES, Record, from_fields, schema
 from riskfuse.schemas.decisions import Decision
 from riskfuse.schemas.events import Event
 from riskfuse.schemas.record import InvalidRecord
-from riskfuse.schemas.wire import CUT_SHORT, Cursor
+from riskfuse.schemas.wire import CUT_SHORT, AvroReader
 
 MARKER: Final = b"\xc3\x01"
 HEADER_SIZE: Final = 10
@@ -38,7 +38,7 @@ def encode(record: Record) -> bytes:
 
 def decode(value: bytes) -> Record:
     """Reads one value, or raises `InvalidRecord`."""
-    avro = Cursor(value, HEADER_SIZE)
+    avro = AvroReader(value, HEADER_SIZE)
     event: Event | None = None
     try:
         if value.startswith(_ORDER):

@@ -22,13 +22,13 @@ from riskfuse.schemas.events import (
     QuoteEntry,
 )
 from riskfuse.schemas.validation import MAX_ENTRIES, MAX_FILLS, MAX_LEGS
-from riskfuse.schemas.wire import Cursor, long_bytes, optional_string_bytes, string_bytes
+from riskfuse.schemas.wire import AvroReader, long_bytes, optional_string_bytes, string_bytes
 
 _SIDES: Final[tuple[str, ...]] = (BUY, SELL)
 _NULL: Final = b"\x00"
 
 
-def read_order(avro: Cursor) -> Order:
+def read_order(avro: AvroReader) -> Order:
     return Order(
         ts=avro.long(),
         member=avro.string(),
@@ -55,7 +55,7 @@ def read_order(avro: Cursor) -> Order:
     )
 
 
-def read_cancel(avro: Cursor) -> Cancel:
+def read_cancel(avro: AvroReader) -> Cancel:
     return Cancel(
         ts=avro.long(),
         member=avro.string(),
@@ -64,7 +64,7 @@ def read_cancel(avro: Cursor) -> Cancel:
     )
 
 
-def read_quote(avro: Cursor) -> Quote:
+def read_quote(avro: AvroReader) -> Quote:
     return Quote(
         ts=avro.long(),
         member=avro.string(),
@@ -74,7 +74,7 @@ def read_quote(avro: Cursor) -> Quote:
     )
 
 
-def read_execution(avro: Cursor) -> Execution:
+def read_execution(avro: AvroReader) -> Execution:
     return Execution(
         ts=avro.long(),
         member=avro.string(),
@@ -123,7 +123,7 @@ def _is_plain(reject: Reject) -> bool:
     return reject.entries is None and reject.observed is None and reject.limit is None
 
 
-def _legs(avro: Cursor) -> list[Leg]:
+def _legs(avro: AvroReader) -> list[Leg]:
     legs: list[Leg] = []
     while count := avro.block(MAX_LEGS - len(legs)):
         for _ in range(count):
@@ -131,7 +131,7 @@ def _legs(avro: Cursor) -> list[Leg]:
     return legs
 
 
-def _fills(avro: Cursor) -> list[Fill]:
+def _fills(avro: AvroReader) -> list[Fill]:
     fills: list[Fill] = []
     while count := avro.block(MAX_FILLS - len(fills)):
         for _ in range(count):
@@ -139,7 +139,7 @@ def _fills(avro: Cursor) -> list[Fill]:
     return fills
 
 
-def _entries(avro: Cursor) -> list[QuoteEntry]:
+def _entries(avro: AvroReader) -> list[QuoteEntry]:
     entries: list[QuoteEntry] = []
     while count := avro.block(MAX_ENTRIES - len(entries)):
         for _ in range(count):

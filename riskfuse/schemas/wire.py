@@ -14,7 +14,7 @@ CUT_SHORT: Final = "it ends too soon"
 
 
 @mypyc_attr(acyclic=True, free_list_len=1)
-class Cursor:
+class AvroReader:
     def __init__(self, data: bytes, position: i64) -> None:
         self.data: Final = data
         # A character for each byte: ASCII text, which nearly all is, is then just a slice.

@@ -15,7 +15,7 @@ from riskfuse.simulator.simulation import Simulation
 SECONDS: Final = 8  # the incidents are over a second before
 
 
-class Outcome(NamedTuple):
+class IncidentOutcome(NamedTuple):
     """The contracts that an incident's orders traded."""
 
     incident: str
@@ -27,7 +27,7 @@ class Comparison(NamedTuple):
     """`records` are those of the protected market."""
 
     records: list[Record]
-    outcomes: list[Outcome]
+    outcomes: list[IncidentOutcome]
 
     @property
     def decisions(self) -> list[Decision]:
@@ -37,7 +37,7 @@ class Comparison(NamedTuple):
 def compare(seed: int) -> Comparison:
     with_protection, without = _play(seed, protected=True), _play(seed, protected=False)
     protected, unprotected = _contracts(with_protection), _contracts(without)
-    outcomes = [Outcome(name, unprotected[name], protected[name]) for name in INCIDENTS]
+    outcomes = [IncidentOutcome(name, unprotected[name], protected[name]) for name in INCIDENTS]
     return Comparison(with_protection, outcomes)
 
 

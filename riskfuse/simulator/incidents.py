@@ -5,7 +5,7 @@ from datetime import date, time
 from typing import Any, Final, NamedTuple
 from zoneinfo import ZoneInfo
 
-from riskfuse.engine.days import local_ns, trading_days
+from riskfuse.engine.base.days import local_ns, trading_days
 from riskfuse.schemas.events import BUY, PRIORITY_CUSTOMER, SELL, Event, Leg, Order
 from riskfuse.schemas.symbols import CALL, parse_series
 from riskfuse.simulator.chains import CENT, Chain

@@ -6,8 +6,8 @@ from datetime import date, datetime
 from random import Random
 from typing import Final
 
+from riskfuse.engine.base.days import NS_PER_MS, NS_PER_SECOND
 from riskfuse.engine.core import Engine
-from riskfuse.engine.days import NS_PER_MS, NS_PER_SECOND
 from riskfuse.schemas.catalog import Input, Record
 from riskfuse.schemas.controls import Control
 from riskfuse.schemas.events import Event

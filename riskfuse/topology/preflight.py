@@ -3,11 +3,11 @@
 from contextlib import suppress
 
 from riskfuse.connectors.kafka.connection import Connection
-from riskfuse.connectors.kafka.reader import TopicReader
+from riskfuse.connectors.kafka.topic_reader import TopicReader
 from riskfuse.connectors.kafka.topics import verify_topics
-from riskfuse.topology import refusals
-from riskfuse.topology.journal import Step
-from riskfuse.topology.stored import Unreadable
+from riskfuse.topology import fatal_errors
+from riskfuse.topology.formats.envelope import Unreadable
+from riskfuse.topology.formats.journal import JournalStep
 
 
 def shard_count(connection: Connection) -> int:
@@ -17,8 +17,8 @@ def shard_count(connection: Connection) -> int:
         for oldest in reader:
             # Recovery has more to say about a step that it cannot read.
             with suppress(Unreadable):
-                written_with = Step.unpack(oldest.value).shards
+                written_with = JournalStep.unpack(oldest.value).shards
                 if written_with != shards:
-                    raise refusals.repartitioned(connection.topic("orders"), written_with)
+                    raise fatal_errors.repartitioned(connection.topic("orders"), written_with)
                 break
     return shards

@@ -24,16 +24,16 @@ from faust.transport.drivers.aiokafka import credentials_to_aiokafka_auth
 from riskfuse.connectors.kafka.connection import SILENT_BROKER_MS, Connection
 from riskfuse.errors import RiskfuseError
 from riskfuse.schemas.text import printable
-from riskfuse.topology import refusals
-from riskfuse.topology.app import App
-from riskfuse.topology.feed import Feed
-from riskfuse.topology.lanes import TOPICS
-from riskfuse.topology.listener import listen, url_of
+from riskfuse.topology import fatal_errors
+from riskfuse.topology.assignment import Assignment
+from riskfuse.topology.faust_app.app import App
+from riskfuse.topology.faust_app.fetcher import Fetcher
+from riskfuse.topology.faust_app.listener import listen, url_of
+from riskfuse.topology.faust_app.log_filter import RepeatFilter
+from riskfuse.topology.faust_app.transport import Consumer
+from riskfuse.topology.loop.lanes import TOPICS
 from riskfuse.topology.preflight import shard_count
-from riskfuse.topology.repeat_filter import RepeatFilter
-from riskfuse.topology.shards import Shards
-from riskfuse.topology.transport import Consumer
-from riskfuse.topology.view import WorkerView
+from riskfuse.topology.shard.worker_view import WorkerView
 from riskfuse.topology.watchdog import Watchdog
 
 log = logging.getLogger(__name__)
@@ -95,7 +95,7 @@ class _Worker:
             connection, listener, url, settings.data_dir, lambda it: self._shards.receive(it)
         )
         self._watchdog = Watchdog(settings.stall_s, _stalled)
-        self._shards: Shards = Shards(
+        self._shards: Assignment = Assignment(
             self._app, connection, shards, settings.checkpoint_s, self._watchdog, self._end
         )
         assignments: Any = self._app.on_partitions_assigned
@@ -110,7 +110,7 @@ class _Worker:
         consumer = self._app.consumer
         assert isinstance(consumer, Consumer)
         self._consumer = consumer
-        consumer.feed = Feed(self._client, self._shards.lanes, self._end)
+        consumer.feed = Fetcher(self._client, self._shards.lanes, self._end)
         if mount is not None:
             mount(self._app.web_app, self._shards)
 
@@ -150,7 +150,7 @@ class _Worker:
         topic = self._connection.topic(TOPICS[0])
         for place in assigned:
             if place.partition >= self._shards.shard_count:
-                self._end(refusals.repartitioned(place.topic, self._shards.shard_count))
+                self._end(fatal_errors.repartitioned(place.topic, self._shards.shard_count))
         if not self._ended.done():
             self._shards.assign({place.partition for place in assigned if place.topic == topic})
 
@@ -182,7 +182,7 @@ class _Worker:
         for topic in map(self._connection.topic, TOPICS):
             now = len(self._client.cluster.partitions_for_topic(topic) or ())
             if now > self._shards.shard_count:
-                raise refusals.repartitioned(topic, self._shards.shard_count)
+                raise fatal_errors.repartitioned(topic, self._shards.shard_count)
 
     def _end_if_failed(self, task: asyncio.Task[None]) -> None:
         if not task.cancelled() and task.exception():

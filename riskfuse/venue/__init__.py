@@ -4,9 +4,9 @@
 and `matching` how. All of that is pure; `shell` runs it on Kafka.
 """
 
-from riskfuse.venue.commands import CommandFollower, MatchingEngine
 from riskfuse.venue.embedded import EmbeddedVenue
 from riskfuse.venue.notices import Leak, Refusal
+from riskfuse.venue.protection.command_follower import CommandFollower, MatchingEngine
 from riskfuse.venue.venue import Venue
 
 __all__ = ["CommandFollower", "EmbeddedVenue", "Leak", "MatchingEngine", "Refusal", "Venue"]

@@ -7,19 +7,19 @@ does whatever has fallen due: exposures end, timed orders expire, and the day cl
 from collections import defaultdict
 from collections.abc import Sequence
 
-from riskfuse.engine.repeats import Repeats, key_of
+from riskfuse.engine.base.id_memory import IdMemory, key_of
 from riskfuse.schemas.catalog import Input
 from riskfuse.schemas.controls import Control
 from riskfuse.schemas.decisions import Accept, Command, Reject
 from riskfuse.schemas.events import DEFAULT_MARKET, Cancel, Event, Execution, Leg, Order, Quote
 from riskfuse.schemas.validation import validate_contents, validate_time
-from riskfuse.venue import admission, entry
-from riskfuse.venue.commands import CommandFollower, entry_test
-from riskfuse.venue.floor import Floor
-from riskfuse.venue.interest import Interest
+from riskfuse.venue.book.book_view import ShownInterest, show
+from riskfuse.venue.book.interest import Interest
+from riskfuse.venue.book.venue_settings import VenueSettings
+from riskfuse.venue.markets import Markets
+from riskfuse.venue.matching import admission, entry
 from riskfuse.venue.notices import Output, Refused
-from riskfuse.venue.settings import Settings
-from riskfuse.venue.shown import Shown, show
+from riskfuse.venue.protection.command_follower import CommandFollower, entry_test
 
 
 class Venue:
@@ -27,10 +27,10 @@ class Venue:
 
     def __init__(self, *, gated: bool = False) -> None:
         self.gated = gated
-        self.settings = Settings()
-        self.floor = Floor(self.settings, self._after_transaction)
+        self.settings = VenueSettings()
+        self.floor = Markets(self.settings, self._after_transaction)
         self.follower = CommandFollower(self.floor)
-        self.repeats: defaultdict[str, Repeats] = defaultdict(Repeats)
+        self.repeats: defaultdict[str, IdMemory] = defaultdict(IdMemory)
 
     @property
     def now(self) -> int:
@@ -59,7 +59,7 @@ class Venue:
         self._run_until(ts)
         return self._finish()
 
-    def book(self, legs: Sequence[Leg], market: str = DEFAULT_MARKET) -> list[Shown]:
+    def book(self, legs: Sequence[Leg], market: str = DEFAULT_MARKET) -> list[ShownInterest]:
         """What is on show in a series or strategy: bids, offers, and then interest orders."""
         return show(self.floor.market(market), self.settings.spell(list(legs)))
 

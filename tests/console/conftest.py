@@ -2,7 +2,7 @@ from contextlib import closing
 
 import pytest
 
-from riskfuse.console.tokens import Caller, create_token
+from riskfuse.console.auth.tokens import Caller, create_token
 from tests.support.console import Exchange
 
 

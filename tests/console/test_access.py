@@ -4,9 +4,9 @@ import json
 
 import pytest
 
-from riskfuse.console.access import Access, WebSettings
-from riskfuse.console.routes import API
-from riskfuse.console.tokens import Caller, create_token, read_tokens, revoke_token
+from riskfuse.console.api.routes import API
+from riskfuse.console.auth.access import Access, WebSettings
+from riskfuse.console.auth.tokens import Caller, create_token, read_tokens, revoke_token
 from riskfuse.errors import RiskfuseError
 from riskfuse.schemas.controls import Kill, Rulebook
 from tests.support import cli

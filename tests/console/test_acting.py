@@ -5,7 +5,7 @@ import io
 
 import pytest
 
-from riskfuse.console.audit import ControlLog, Position
+from riskfuse.console.backends.control_log import ControlLog, ControlOffset
 from riskfuse.schemas.controls import Kill, Limits, Reenable, Rulebook
 from riskfuse.schemas.record import InvalidRecord
 from tests.support.build import execution, order, order_limit, quote, quote_limits
@@ -171,12 +171,12 @@ def test_the_export_keeps_names_and_notes_as_text(exchange):
 
 def test_the_audit_lists_each_control_once_however_it_was_sent():
     log, rulebook = ControlLog(2), Rulebook(max_legs=4)
-    log.add(Position(0, 0), 1, Reenable(member="BD1"))  # astray, and forwarded as the next
-    log.add(Position(1, 0), 2, Reenable(member="BD1"))
-    log.add(Position(1, 1), 3, rulebook)
-    log.add(Position(0, 1), 4, rulebook)
-    log.add(Position(0, 2), 5, InvalidRecord("not Avro"))
-    log.add(Position(1, 2), 6, Limits(member="BD1", max_order_qty=-1))
+    log.add(ControlOffset(0, 0), 1, Reenable(member="BD1"))  # astray, and forwarded as the next
+    log.add(ControlOffset(1, 0), 2, Reenable(member="BD1"))
+    log.add(ControlOffset(1, 1), 3, rulebook)
+    log.add(ControlOffset(0, 1), 4, rulebook)
+    log.add(ControlOffset(0, 2), 5, InvalidRecord("not Avro"))
+    log.add(ControlOffset(1, 2), 6, Limits(member="BD1", max_order_qty=-1))
 
     def effects(passed):
         rows = [log.row(entry, passed) for entry in log.newest_first()]

@@ -1,7 +1,6 @@
 """The API's description, the probes, the metrics, and the alert rules that use them."""
 
 import re
-from pathlib import Path
 
 import yaml
 from jsonschema import Draft202012Validator
@@ -9,9 +8,8 @@ from openapi_spec_validator import validate
 from prometheus_client.parser import text_string_to_metric_families
 
 from riskfuse.schemas.controls import Kill, Rulebook
+from tests.support import ROOT
 from tests.support.build import execution, order, order_limit, quote, quote_limits
-
-ROOT = Path(__file__).parents[2]
 
 
 def samples_of(client):

@@ -4,7 +4,7 @@ import asyncio
 
 import pytest
 
-from riskfuse.console.survey import TABLES, Surveys, select
+from riskfuse.console.tables.table_builder import TABLES, TableBuilders, select
 from riskfuse.engine.core import Engine
 from riskfuse.schemas.controls import Kill, Limits, Rate, Reenable, Rulebook, SpeedBump
 from tests.support.build import at, execution, order, order_limit, quote, quote_limits
@@ -172,7 +172,7 @@ def test_a_survey_is_shared_and_lets_deciding_go_on():
         engine.apply(Limits(member=f"FIRM-{number}", max_order_qty=5))
 
     async def look_while_deciding():
-        surveys = Surveys()
+        surveys = TableBuilders()
         looks = asyncio.gather(*(surveys.of_shard(usage, 0, engine, 0, 0) for _ in range(3)))
         turns = 0
         while not looks.done():

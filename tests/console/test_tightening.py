@@ -6,7 +6,7 @@ from random import Random
 
 import pytest
 
-from riskfuse.console.rehearsal import Rehearsal
+from riskfuse.console.preview.dry_run import DryRun
 from riskfuse.engine.core import Engine
 from riskfuse.schemas.controls import Limits, Rate, Rulebook, SpeedBump
 from tests.support.build import call, decide, execution, order, put, quote, quote_limits
@@ -33,7 +33,7 @@ def objections(in_force, *proposed):
     assert decide(engine, in_force) == []
 
     async def rehearse():
-        rehearsal = Rehearsal(engine, may_loosen=False)
+        rehearsal = DryRun(engine, may_loosen=False)
         return [await rehearsal.try_out(index, it) for index, it in enumerate(proposed)]
 
     changes = asyncio.run(rehearse())

@@ -9,14 +9,14 @@ from confluent_kafka import Producer, TopicPartition
 
 from riskfuse.connectors.kafka.cluster import connect
 from riskfuse.connectors.kafka.publisher import Publisher
-from riskfuse.connectors.kafka.reader import TopicReader
-from riskfuse.console.pace import comes_true
-from riskfuse.console.topics import Topics
+from riskfuse.connectors.kafka.topic_reader import TopicReader
+from riskfuse.console.backends.console_topics import ConsoleTopics
+from riskfuse.console.time_slice import comes_true
 from riskfuse.schemas.controls import Rulebook
 from tests.support import cli
 from tests.support.build import order, order_limit
 from tests.support.console import Client, eventually, serving
-from tests.support.kafka import options_for
+from tests.support.kafka.plugin import options_for
 
 pytestmark = pytest.mark.kafka
 
@@ -133,7 +133,7 @@ def test_the_audit_survives_junk_and_a_rulebook_that_has_aged_out(kafka):
         deleted.result()
 
     async def read_the_audit():
-        topics = Topics(kafka, 2)
+        topics = ConsoleTopics(kafka, 2)
         following = asyncio.create_task(topics.follow_controls(lambda: rulebook))
 
         async def is_read():

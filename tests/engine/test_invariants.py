@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import pytest
 
-from riskfuse.engine import snapshot, views
+from riskfuse.engine import saved_state, views
+from riskfuse.engine.base.outbox import member_of
 from riskfuse.engine.core import Engine
-from riskfuse.engine.outbox import member_of
 from riskfuse.errors import RiskfuseError
 from riskfuse.schemas import avro
 from riskfuse.schemas.controls import Kill, Limits, Rate, Reenable, Rulebook, SpeedBump
@@ -28,14 +28,14 @@ def all_decided(seed):
 
 
 def dump(engine):
-    members = {name: snapshot.dump_member(engine, name) for name in engine.members}
-    return snapshot.dump_exchange(engine), members
+    members = {name: saved_state.dump_member(engine, name) for name in engine.members}
+    return saved_state.dump_exchange(engine), members
 
 
 def load(engine, exchange, members):
-    snapshot.load_exchange(engine, exchange)
+    saved_state.load_exchange(engine, exchange)
     for name, blobs in members.items():
-        snapshot.load_member(engine, name, blobs)
+        saved_state.load_member(engine, name, blobs)
     return engine
 
 
@@ -67,14 +67,14 @@ def test_a_member_that_is_not_marked_changed_needs_no_new_snapshot(seed):
     for step in session(seed)[:150]:
         engine.apply(*step)
         members = dump(engine)[1]
-        stored |= {name: members[name] for name in snapshot.take_changed(engine)}
+        stored |= {name: members[name] for name in saved_state.take_changed(engine)}
         assert stored == members
 
 
 def test_a_snapshot_of_a_later_format_is_refused():
-    blob = snapshot.dump_exchange(Engine())
+    blob = saved_state.dump_exchange(Engine())
     with pytest.raises(RiskfuseError, match="format 2"):
-        snapshot.load_exchange(Engine(), b"\x02" + blob[1:])
+        saved_state.load_exchange(Engine(), b"\x02" + blob[1:])
 
 
 @some_sessions

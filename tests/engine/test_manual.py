@@ -1,16 +1,16 @@
 """The manual's pages on the rules, held to what the engine does."""
 
 import re
-from pathlib import Path
 
 import pytest
 
 from riskfuse.connectors.settings import parse_settings
 from riskfuse.engine.core import Engine
 from tests.engine.sessions import SEEDS, decided
+from tests.support import ROOT
 from tests.support.build import decide
 
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = ROOT / "docs"
 EXAMPLES = re.findall(r"```toml\n(.*?)```", (DOCS / "optional-rules.md").read_text(), re.DOTALL)
 RAISED_BY_WORKERS = {"dead_letter", "registry_unavailable"}
 

@@ -8,7 +8,7 @@ import gzip
 import json
 from pathlib import Path
 
-from riskfuse.engine import snapshot, views
+from riskfuse.engine import saved_state, views
 from riskfuse.engine.core import Engine
 
 STORED = json.loads(gzip.decompress(Path(__file__).with_name("state-1.json.gz").read_bytes()))
@@ -29,9 +29,9 @@ def test_state_of_version_1_shows_what_it_showed_when_it_was_stored():
     covered = set()
     for stored in STORED:
         engine = Engine()
-        snapshot.load_exchange(engine, stored["exchange"].encode())
+        saved_state.load_exchange(engine, stored["exchange"].encode())
         for name, (blobs, shown) in stored["members"].items():
-            snapshot.load_member(engine, name, {table: blobs[table].encode() for table in blobs})
+            saved_state.load_member(engine, name, {table: blobs[table].encode() for table in blobs})
             assert shown_by(engine.members[name]) == shown
             covered |= {part for part in shown if shown[part]}
     assert len(covered) == 6

@@ -3,8 +3,8 @@ from itertools import islice
 import pytest
 
 from riskfuse.engine.core import Engine
-from riskfuse.reports.explanation import explain_from
-from riskfuse.reports.explanation_text import explanation_json, explanation_lines
+from riskfuse.reports.explain.explanation import explain_from
+from riskfuse.reports.explain.explanation_text import explanation_json, explanation_lines
 from riskfuse.schemas.controls import (
     Appointments,
     Kill,
@@ -15,9 +15,10 @@ from riskfuse.schemas.controls import (
     SpeedBump,
 )
 from riskfuse.schemas.events import Leg
-from tests.support import build, traffic
+from tests.support import build
 from tests.support.build import at, call
 from tests.support.histories import riskfuse, saved
+from tests.support.workers import traffic
 
 SIGNED = {"by": "ops-desk", "note": "annual review"}
 BURST = [build.order(ms, id=f"o{ms}") for ms in (0, 500, 1_000, 1_200, 1_300)]

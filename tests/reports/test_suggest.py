@@ -8,8 +8,8 @@ from random import Random
 import pytest
 
 from riskfuse.engine.core import Engine
-from riskfuse.reports.suggest import Periods, Wishes, suggest, to_html
-from riskfuse.reports.suggest.wishes import OPTIONAL_LIMITS
+from riskfuse.reports.suggest import Periods, SuggestOptions, suggest, to_html
+from riskfuse.reports.suggest.suggest_options import OPTIONAL_LIMITS
 from riskfuse.schemas.controls import Limits, Rate, Reenable, Replenish, Rulebook, SpeedBump
 from riskfuse.schemas.events import Fill, Leg, QuoteEntry
 from tests.support import build, cli
@@ -74,7 +74,7 @@ def _control(random):
 
 
 def suggested(records, **wishes):
-    wishes = Wishes(**({"headroom_percent": Fraction(0)} | wishes))
+    wishes = SuggestOptions(**({"headroom_percent": Fraction(0)} | wishes))
     return suggest(history_of(records), wishes, outdo_own_limits=True)
 
 

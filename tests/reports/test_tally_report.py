@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from riskfuse.reports.tallies import tallies
+from riskfuse.reports.tally_report import tallies
 from riskfuse.schemas.controls import Rulebook
 from tests.support import build
 from tests.support.histories import history_of, riskfuse, saved

@@ -15,16 +15,16 @@ from urllib.parse import urlencode, urlsplit
 from aiohttp import web
 
 from riskfuse.connectors.kafka.partitioning import partition_of
-from riskfuse.console.access import Access, WebSettings
-from riskfuse.console.audit import ControlLog, Position
-from riskfuse.console.backend import Standing
-from riskfuse.console.feed import AlertFeed
-from riskfuse.console.metrics import Metrics
+from riskfuse.console.auth.access import Access, WebSettings
+from riskfuse.console.backends.alert_feed import AlertFeed
+from riskfuse.console.backends.backend import RecoveredShard
+from riskfuse.console.backends.control_log import ControlLog, ControlOffset
+from riskfuse.console.backends.metrics import Metrics
 from riskfuse.console.server import mount
 from riskfuse.engine.core import Engine
 from riskfuse.schemas.controls import Control
 from riskfuse.schemas.decisions import Alert
-from riskfuse.topology.view import Commit
+from riskfuse.topology.shard.worker_view import Commit
 from tests.support import cli
 from tests.support.build import at
 
@@ -144,7 +144,7 @@ class Exchange:
         if not isinstance(record, Control):
             self.now_ns = max(self.now_ns, record.ts)
             return self._decide(shards[0], record)
-        positions = [Position(shard, self.log.read_to[shard]) for shard in shards]
+        positions = [ControlOffset(shard, self.log.read_to[shard]) for shard in shards]
         self.controls.append(record)
         for position in positions:
             self.log.add(position, self.appended_ns, record)
@@ -213,7 +213,7 @@ class _Node:
     def standing(self, shard):
         if (engine := self.engine(shard)) is None:
             return None
-        return Standing(
+        return RecoveredShard(
             controls_offset=self._exchange.passed[shard],
             now_ns=self._exchange.now_ns,
             lag=self.lag,

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from selenium import webdriver
 
-from tests.support.kafka import skip_or_fail
+from tests.support.kafka.plugin import skip_or_fail
 
 _FLAGS = (
     "--headless=new",

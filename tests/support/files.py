@@ -1,15 +1,14 @@
 """Reads bytes as the commands read files, without a subprocess or a disk."""
 
-from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from riskfuse.connectors.files.account import Account
-from riskfuse.connectors.files.merging import Merge
+from riskfuse.connectors.files.file_source import FileSource
+from riskfuse.connectors.files.merging import FileMerge
 from riskfuse.connectors.files.opening import CHUNK_BYTES
-from riskfuse.connectors.files.options import ReadOptions
-from riskfuse.connectors.files.source import Source
+from riskfuse.connectors.files.read_options import ReadOptions
+from riskfuse.connectors.files.read_summary import ReadSummary
+from tests.support import ROOT
 
-ROOT = Path(__file__).parents[2]
 SAMPLE_DAY = ROOT / "examples" / "day.csv"
 SAMPLE_LIMITS = ROOT / "examples" / "limits.toml"
 
@@ -17,11 +16,13 @@ SAMPLE_LIMITS = ROOT / "examples" / "limits.toml"
 def source_of(data, name="input", chunk_bytes=CHUNK_BYTES, **options):
     data = data.encode() if isinstance(data, str) else data
     chunks = (data[start : start + chunk_bytes] for start in range(0, len(data), chunk_bytes))
-    return Source([chunks], Account(name), ReadOptions(**options), ZoneInfo("America/New_York"))
+    return FileSource(
+        [chunks], ReadSummary(name), ReadOptions(**options), ZoneInfo("America/New_York")
+    )
 
 
 def merged(*sources, settings=()):
-    return Merge(settings, sources, lambda: None)
+    return FileMerge(settings, sources, lambda: None)
 
 
 def read(data, **how):

@@ -6,7 +6,7 @@ Bodies are written with `|`. A tag given to a builder replaces its default, and 
 from datetime import UTC, datetime
 from typing import NamedTuple
 
-from riskfuse.connectors.files.account import Account
+from riskfuse.connectors.files.read_summary import ReadSummary
 from riskfuse.connectors.fix import FixOptions, FixReader
 
 SOH = "\x01"
@@ -55,7 +55,7 @@ def log(*messages):
 
 class Reading(NamedTuple):
     events: list
-    account: Account
+    account: ReadSummary
 
     @property
     def counts(self):
@@ -76,7 +76,7 @@ class Reading(NamedTuple):
 
 
 def read_bytes(data, chunk_bytes=65_536, **options):
-    account = Account("log")
+    account = ReadSummary("log")
     reader = FixReader(account, FixOptions(**options))
     events = []
     for start in range(0, len(data), chunk_bytes):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from riskfuse.cli.main import main
 from riskfuse.connectors.files import write_records
 from riskfuse.engine.core import Engine
-from riskfuse.reports.history import History, Taken
+from riskfuse.reports.history import History, HistoryRecord
 from tests.support.cli import json_lines
 
 
@@ -37,4 +37,4 @@ def saved(records, path):
 
 
 def history_of(records):
-    return History([Taken(0, record, 0) for record in records], [Engine()])
+    return History([HistoryRecord(0, record, 0) for record in records], [Engine()])

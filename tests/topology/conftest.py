@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.fleet import Fleet
+from tests.support.workers.fleet import Fleet
 
 
 @pytest.fixture

@@ -6,9 +6,9 @@ from confluent_kafka.admin import AclBinding
 from riskfuse.connectors.kafka.cluster import connect
 from riskfuse.connectors.kafka.connection import Connection
 from riskfuse.connectors.kafka.topics import create_topics
-from tests.support.audit import assert_undisturbed
-from tests.support.kafka_security import FIRM, PASSWORD, secure_broker, write_certificates
-from tests.support.traffic import Traffic
+from tests.support.kafka.security import FIRM, PASSWORD, secure_broker, write_certificates
+from tests.support.workers.audit import assert_undisturbed
+from tests.support.workers.traffic import Traffic
 
 pytestmark = pytest.mark.kafka
 

@@ -7,13 +7,13 @@ import pytest
 
 from riskfuse.connectors.kafka.topics import CHANGELOGS, INPUTS, create_topics
 from riskfuse.engine.core import Engine
-from riskfuse.topology.checkpoint import CHUNK_BYTES
-from riskfuse.topology.history import History
-from tests.support.audit import assert_undisturbed, await_journal
+from riskfuse.topology.checkpoints.pages import CHUNK_BYTES
+from riskfuse.topology.checkpoints.recovery import ShardHistory
 from tests.support.build import decide, order, order_limit
-from tests.support.kafka_records import put, stored
-from tests.support.mishaps import age_out, delete, empty_compacted
-from tests.support.traffic import Traffic
+from tests.support.kafka.records import put, stored
+from tests.support.workers.audit import assert_undisturbed, await_journal
+from tests.support.workers.mishaps import age_out, delete, empty_compacted
+from tests.support.workers.traffic import Traffic
 
 pytestmark = pytest.mark.kafka
 
@@ -78,7 +78,9 @@ def test_the_hourly_snapshot_serves_when_the_tables_and_the_head_of_the_log_are_
 
     # A replay can still start before the tables' checkpoint, with the state that stood then.
     latest_ts = max(record.ts for record in traffic.sent[:early])
-    states = [History(kafka, n).restore(lambda at: at.latest_ts <= latest_ts) for n in range(2)]
+    states = [
+        ShardHistory(kafka, n).restore(lambda at: at.latest_ts <= latest_ts) for n in range(2)
+    ]
     then = Engine()
     decide(then, traffic.sent[:early])
     counts = {name: it.out.counts for state in states for name, it in state.engine.members.items()}

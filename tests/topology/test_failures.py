@@ -5,12 +5,12 @@ from random import Random
 
 import pytest
 
-from riskfuse.topology.committer import Committer
-from tests.support.audit import assert_undisturbed, audit, await_journal, in_sent_order
-from tests.support.kafka import fresh_topics
-from tests.support.kafka_records import wait_for
-from tests.support.kafka_relay import Relay
-from tests.support.traffic import Traffic
+from riskfuse.topology.shard.committer import Committer
+from tests.support.kafka.plugin import fresh_topics
+from tests.support.kafka.records import wait_for
+from tests.support.kafka.relay import Relay
+from tests.support.workers.audit import assert_undisturbed, audit, await_journal, in_sent_order
+from tests.support.workers.traffic import Traffic
 
 pytestmark = pytest.mark.kafka
 

@@ -3,24 +3,24 @@
 import pytest
 from aiokafka.record.default_records import DefaultRecordBatchBuilder
 
-from riskfuse.connectors.kafka import sequence
-from riskfuse.connectors.kafka.codec import Decoder
+from riskfuse.connectors.kafka.encoding import sequence_header
+from riskfuse.connectors.kafka.encoding.codec import Decoder
 from riskfuse.engine.core import Engine
 from riskfuse.schemas import avro
 from riskfuse.schemas.catalog import TOPIC_OF
 from riskfuse.schemas.controls import Reenable, Rulebook
-from riskfuse.topology.decider import Decider
-from riskfuse.topology.journal import LANE_BITS
-from riskfuse.topology.lanes import TOPICS
-from riskfuse.topology.memory import MAX_RUNS, Memory
-from riskfuse.topology.patience import Patience
-from riskfuse.topology.wire import CorruptBatch, Fetch
+from riskfuse.topology.formats.journal import LANE_BITS
+from riskfuse.topology.loop.decider import Decider
+from riskfuse.topology.loop.lanes import TOPICS
+from riskfuse.topology.loop.record_batches import CorruptBatch, Fetch
+from riskfuse.topology.loop.shard_state import MAX_RUNS, ShardState
+from riskfuse.topology.shard.sequence_timeout import SequenceTimeout
 from tests.support.build import MS, at, execution, order, quote
 
 
 def batch(offset, value, appended_ms=1_000, turn=None):
     builder = DefaultRecordBatchBuilder(2, 0, False, -1, -1, -1, 1_000_000)
-    headers = [] if turn is None else [(sequence.HEADER, sequence.pack(*turn))]
+    headers = [] if turn is None else [(sequence_header.HEADER, sequence_header.pack(*turn))]
     builder.append(0, at(appended_ms) // MS, b"BD1", value, headers)
     return offset.to_bytes(8) + bytes(builder.build())[8:]
 
@@ -29,7 +29,7 @@ class Shard:
     """All four lanes are at the live edge until a test says otherwise."""
 
     def __init__(self):
-        self.decider = Decider(0, 1, [0, 0, 0, 0], Engine(), Memory(), Decoder())
+        self.decider = Decider(0, 1, [0, 0, 0, 0], Engine(), ShardState(), Decoder())
         self.lanes = dict(zip(TOPICS, self.decider.merge.lanes, strict=True))
         for lane in self.lanes.values():
             lane.receive(Fetch(b"", 0, 0, []))
@@ -117,7 +117,7 @@ def test_nothing_runs_past_a_topic_that_has_a_backlog():
 
 
 def test_a_topic_that_has_not_been_fetched_yet_is_not_taken_for_idle():
-    decider = Decider(0, 1, [0, 0, 0, 0], Engine(), Memory(), Decoder())
+    decider = Decider(0, 1, [0, 0, 0, 0], Engine(), ShardState(), Decoder())
     decider.merge.lanes[1].receive(Fetch(batch(0, avro.encode(order())), 0, 1, []))
     assert (decider.run(10), bytes(decider.draft.moves)) == (False, b"")
 
@@ -133,7 +133,7 @@ def test_a_record_waits_for_the_one_that_its_publisher_sent_before_but_others_do
 
 def test_a_dead_publisher_is_waited_for_once_and_a_pause_of_the_worker_does_not_count():
     shard = Shard()
-    patience = Patience(shard.decider.merge.lanes)
+    patience = SequenceTimeout(shard.decider.merge.lanes)
     shard.arrive(order(1), turn=(7, 1))
     shard.arrive(order(2), turn=(7, 3))
     assert shard.taken() == ""
@@ -144,12 +144,12 @@ def test_a_dead_publisher_is_waited_for_once_and_a_pause_of_the_worker_does_not_
 
 @pytest.mark.parametrize("is_reloaded", [False, True])
 def test_a_busy_publisher_is_not_forgotten_for_many_short_ones(is_reloaded):
-    memory = Memory()
+    memory = ShardState()
     for run_id in range(1, MAX_RUNS + 1):
         memory.run(run_id).passed(0)
     memory.run(1).passed(1)
     if is_reloaded:
-        fields, memory = memory.to_fields(), Memory()
+        fields, memory = memory.to_fields(), ShardState()
         memory.load(fields)
     memory.run(MAX_RUNS + 1)
     assert [memory.run(run_id).expected for run_id in (1, 3, 2)] == [2, 1, 0]

@@ -10,8 +10,8 @@ from aiokafka import AIOKafkaProducer
 from aiokafka.record.default_records import _DefaultRecordBatchBuilderPy
 from confluent_kafka import Consumer, Producer, TopicPartition
 
-from riskfuse.connectors.kafka import sequence
-from riskfuse.connectors.kafka.dead_letters import decode_dead_letter
+from riskfuse.connectors.kafka.encoding import sequence_header
+from riskfuse.connectors.kafka.encoding.dead_letters import decode_dead_letter
 from riskfuse.connectors.kafka.partitioning import partition_of
 from riskfuse.connectors.kafka.publisher import Publisher
 from riskfuse.engine.core import Engine
@@ -19,12 +19,12 @@ from riskfuse.schemas import avro
 from riskfuse.schemas.catalog import TOPIC_OF
 from riskfuse.schemas.controls import Limits, Listings, Rate, Reenable, Rulebook
 from riskfuse.schemas.decisions import Alert
-from riskfuse.topology.history import History, Restored
-from tests.support import audit
+from riskfuse.topology.checkpoints.recovery import RestoredShard, ShardHistory
 from tests.support.build import at, decide, execution, order, order_limit
-from tests.support.fleet import Fleet
-from tests.support.kafka import fresh_topics
-from tests.support.kafka_records import PATIENCE_S, put, stored, wait_for
+from tests.support.kafka.plugin import fresh_topics
+from tests.support.kafka.records import PATIENCE_S, put, stored, wait_for
+from tests.support.workers import audit
+from tests.support.workers.fleet import Fleet
 
 pytestmark = pytest.mark.kafka
 
@@ -71,7 +71,7 @@ def undisturbed(records):
 
 
 def applied(kafka, shard):
-    steps = History(kafka, shard).steps(Restored(Engine()))
+    steps = ShardHistory(kafka, shard).steps(RestoredShard(Engine()))
     return [entry for _, entries in steps for entry in entries if entry.record]
 
 
@@ -162,7 +162,7 @@ def test_compressed_batches_with_any_headers_are_read(kafka, member, codec):
     with Publisher(kafka) as publisher:
         publisher.publish(order_limit(48, member=member))
     producer = producer_for(kafka, compression_type=codec, partitioner="murmur2", linger_ms=500)
-    headers = [("trace", None), (sequence.HEADER, b"short"), ("riskfuse-forwarded", b"")]
+    headers = [("trace", None), (sequence_header.HEADER, b"short"), ("riskfuse-forwarded", b"")]
     for record in records:
         producer.produce(kafka.topic("orders"), avro.encode(record), member, headers=headers)
     assert producer.flush(PATIENCE_S) == 0
@@ -205,7 +205,12 @@ def test_kafkas_own_tools_see_how_far_the_workers_have_come(kafka, member):
 def test_a_publisher_that_died_between_two_topics_holds_its_shard_only_for_a_moment(kafka, member):
     producer = producer_for(kafka, partitioner="murmur2")
     for number, record in [(0, order_limit(0, member=member)), (2, order(1, member=member))]:
-        send(kafka, producer, [record], headers=[(sequence.HEADER, sequence.pack(77, number))])
+        send(
+            kafka,
+            producer,
+            [record],
+            headers=[(sequence_header.HEADER, sequence_header.pack(77, number))],
+        )
     assert [it.type for it in decided_for(kafka, member)] == ["block", "alert"]
 
 

@@ -5,8 +5,8 @@ import json
 import pytest
 
 from tests.support import cli
-from tests.support.audit import await_journal
-from tests.support.kafka import options_for
+from tests.support.kafka.plugin import options_for
+from tests.support.workers.audit import await_journal
 
 pytestmark = pytest.mark.kafka
 

@@ -7,10 +7,16 @@ import subprocess
 import pytest
 
 from riskfuse.connectors.kafka.topics import ALL_TOPICS, CHANGELOGS, create_topics
-from tests.support.audit import await_journal, decisions
-from tests.support.kafka_records import put
-from tests.support.mishaps import add_partitions, age_out, configure, delete, empty_compacted
-from tests.support.traffic import Traffic
+from tests.support.kafka.records import put
+from tests.support.workers.audit import await_journal, decisions
+from tests.support.workers.mishaps import (
+    add_partitions,
+    age_out,
+    configure,
+    delete,
+    empty_compacted,
+)
+from tests.support.workers.traffic import Traffic
 
 pytestmark = pytest.mark.kafka
 

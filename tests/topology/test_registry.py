@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import pytest
 
+from riskfuse.connectors.kafka.encoding.registry import RegistrySettings
 from riskfuse.connectors.kafka.partitioning import partition_of
 from riskfuse.connectors.kafka.publisher import Publisher
-from riskfuse.connectors.kafka.registry import RegistrySettings
-from tests.support.audit import await_journal, decisions, followed, published
 from tests.support.build import order, order_limit
-from tests.support.kafka_records import confluent, first, put, stored
-from tests.support.kafka_registry import RegistryDouble
+from tests.support.kafka.records import confluent, first, put, stored
+from tests.support.kafka.registry import RegistryDouble
+from tests.support.workers.audit import await_journal, decisions, followed, published
 
 pytestmark = pytest.mark.kafka
 

@@ -13,14 +13,14 @@ import time
 from collections import Counter
 from contextlib import ExitStack
 
-from riskfuse.connectors.kafka.reader import TopicReader
+from riskfuse.connectors.kafka.topic_reader import TopicReader
 from riskfuse.schemas.avro import decode
 from riskfuse.schemas.events import Execution, Order
 from riskfuse.simulator import Script
 from riskfuse.simulator.members import part_of
 from riskfuse.venue import EmbeddedVenue
 from tests.support import cli
-from tests.support.kafka import fresh_topics, options_for
+from tests.support.kafka.plugin import fresh_topics, options_for
 
 INCIDENTS = ["runaway", "basket", "sweep"]
 SECONDS = 10

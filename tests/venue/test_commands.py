@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from riskfuse.schemas.avro import encode
 from riskfuse.schemas.record import InvalidRecord
 from riskfuse.venue import CommandFollower, Leak, Venue
-from riskfuse.venue.seen import SeenIds
+from riskfuse.venue.protection.seen_ids import SeenIds
 from tests.support.build import at, call
 from tests.support.trading import (
     DAY_MS,

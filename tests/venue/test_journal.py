@@ -5,9 +5,9 @@ from random import Random
 
 import pytest
 
-from riskfuse.venue import snapshot
-from riskfuse.venue.shell.journal import PIECE_BYTES, pages_of, pieces_of
-from riskfuse.venue.shell.runner import recover
+from riskfuse.venue import venue_state
+from riskfuse.venue.kafka.input_journal import PIECE_BYTES, pages_of, pieces_of
+from riskfuse.venue.kafka.runner import recover
 from tests.support.trading import A, C, accept, buy, cancel_all, play, sell, traded
 
 # One Kafka record a line: a snapshot, and a step that ends an exposure and rejects a replace.
@@ -48,4 +48,4 @@ def test_a_damaged_page_and_a_later_snapshot_are_refused():
     with pytest.raises(ValueError, match="damaged"):
         list(pages_of([piece[:-2]]))
     with pytest.raises(ValueError, match="version 2"):
-        snapshot.load({"version": 2})
+        venue_state.load({"version": 2})

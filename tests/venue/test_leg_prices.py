@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from riskfuse.schemas.controls import Rulebook
-from riskfuse.venue.leg_prices import LegMarket, leg_prices
+from riskfuse.venue.matching.leg_prices import LegMarket, leg_prices
 from tests.support.trading import (
     CUSTOMER,
     SPREAD,

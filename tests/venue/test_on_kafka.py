@@ -9,18 +9,18 @@ import pytest
 
 from riskfuse.connectors.kafka.partitioning import FORWARDED_HEADER, partition_of
 from riskfuse.connectors.kafka.publisher import Publisher
-from riskfuse.connectors.kafka.reader import BATCH_SIZE, TopicReader
+from riskfuse.connectors.kafka.topic_reader import BATCH_SIZE, TopicReader
 from riskfuse.errors import RiskfuseError
 from riskfuse.schemas.avro import decode, encode
 from riskfuse.schemas.controls import Rulebook
 from riskfuse.schemas.decisions import Command
 from riskfuse.simulator import Script
 from riskfuse.venue import Venue
-from riskfuse.venue.shell.journal import TOPIC
-from riskfuse.venue.shell.runner import Runner
+from riskfuse.venue.kafka.input_journal import TOPIC
+from riskfuse.venue.kafka.runner import Runner
 from tests.support import cli
-from tests.support.kafka import fresh_topics, options_for
-from tests.support.kafka_records import put
+from tests.support.kafka.plugin import fresh_topics, options_for
+from tests.support.kafka.records import put
 from tests.support.trading import (
     SPREAD,
     A,

@@ -11,9 +11,9 @@ import pytest
 from riskfuse.schemas.controls import Rulebook
 from riskfuse.schemas.decisions import CancelAll, Command, PullQuotes
 from riskfuse.schemas.events import Cancel, Execution, Leg, Order, Quote
-from riskfuse.venue import Refusal, Venue, snapshot
-from tests.support.sessions import random_session
+from riskfuse.venue import Refusal, Venue, venue_state
 from tests.support.trading import executions
+from tests.support.venue_sessions import random_session
 
 TICK = 100
 
@@ -210,7 +210,7 @@ def test_restarts_and_commands_delivered_again_change_nothing(seed):
     commands, trades = [], 0
     for step in random_session(seed):
         if random.random() < 0.08:
-            shaken = snapshot.load(json.loads(json.dumps(snapshot.dump(shaken))))
+            shaken = venue_state.load(json.loads(json.dumps(venue_state.dump(shaken))))
         if commands and random.random() < 0.2:
             assert shaken.apply(random.choice(commands)) == []
         commands += [step] if isinstance(step, Command) else []
@@ -218,4 +218,4 @@ def test_restarts_and_commands_delivered_again_change_nothing(seed):
         assert run(shaken, step) == output
         trades += any(isinstance(each, Execution) for each in output)
     assert trades > 20
-    assert snapshot.dump(shaken)["interests"] == snapshot.dump(steady)["interests"]
+    assert venue_state.dump(shaken)["interests"] == venue_state.dump(steady)["interests"]

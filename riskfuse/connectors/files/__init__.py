@@ -4,8 +4,8 @@ Bytes (`opening`) show their format (`formats`), whose reader gives rows of name
 become records (`records`), one file at a time (`source`), and files are merged (`merging`).
 """
 
-from riskfuse.connectors.files.json_text import parse_json
-from riskfuse.connectors.files.plain import from_json, to_json
-from riskfuse.connectors.files.writing import write_records
+from riskfuse.connectors.files.formats.json_text import parse_json
+from riskfuse.connectors.files.json_records import from_json, to_json
+from riskfuse.connectors.files.record_writer import write_records
 
 __all__ = ["from_json", "parse_json", "to_json", "write_records"]

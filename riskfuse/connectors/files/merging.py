@@ -11,12 +11,12 @@ from datetime import tzinfo
 from itertools import chain
 from typing import Final
 
-from riskfuse.connectors.files.formats import Format
-from riskfuse.connectors.files.lines import Row
-from riskfuse.connectors.files.rulebooks import Rehearsal
+from riskfuse.connectors.files.fields.times import zone_named
+from riskfuse.connectors.files.file_source import FileSource
+from riskfuse.connectors.files.formats.detection import Format
+from riskfuse.connectors.files.formats.lines import Row
+from riskfuse.connectors.files.rulebook_tracker import RulebookTracker
 from riskfuse.connectors.files.settings_rows import placed_controls, refuse_faults
-from riskfuse.connectors.files.source import Source
-from riskfuse.connectors.files.times import zone_named
 from riskfuse.schemas.catalog import Input
 from riskfuse.schemas.controls import Control, Rulebook
 from riskfuse.schemas.events import Event
@@ -28,11 +28,14 @@ _Feed = Iterator[tuple[Input, Row | None] | None]
 _Head = tuple[int, int, int, Input, Row | None]
 
 
-class Merge:
+class FileMerge:
     """`settings` are merged like one more file, named before the others."""
 
     def __init__(
-        self, settings: Sequence[Control], sources: Sequence[Source], on_idle: Callable[[], object]
+        self,
+        settings: Sequence[Control],
+        sources: Sequence[FileSource],
+        on_idle: Callable[[], object],
     ) -> None:
         self._sources = sources
         self._on_idle = on_idle
@@ -40,7 +43,7 @@ class Merge:
         self._feeds = [*map(_feed, sources), ((control, None) for control in settings)]
         self._heads: list[_Head] = []
         self._silent: list[int] = []
-        self._rehearsal = Rehearsal()
+        self._rehearsal = RulebookTracker()
         self._zone: tzinfo = self._rehearsal.zone
 
     def __iter__(self) -> Iterator[Input]:
@@ -113,7 +116,7 @@ class Merge:
                 self._push(index, fresh, row)
 
 
-def _feed(source: Source) -> _Feed:
+def _feed(source: FileSource) -> _Feed:
     items = source.items()
     for item in items:
         if not isinstance(item, tuple):

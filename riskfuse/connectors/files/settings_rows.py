@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 from typing import Final
 
-from riskfuse.connectors.files.account import Account, Place
-from riskfuse.connectors.files.kinds import record_type_of
-from riskfuse.connectors.files.lines import Row
-from riskfuse.connectors.files.shapes import DECISION_TYPES, EVENT_TYPES
-from riskfuse.connectors.files.source import Item, Source
-from riskfuse.connectors.files.times import zone_named
+from riskfuse.connectors.files.fields.field_specs import DECISION_TYPES, EVENT_TYPES
+from riskfuse.connectors.files.fields.times import zone_named
+from riskfuse.connectors.files.file_source import FileSource, Item
+from riskfuse.connectors.files.formats.lines import Row
+from riskfuse.connectors.files.layouts.record_types import record_type_of
+from riskfuse.connectors.files.read_summary import Place, ReadSummary
 from riskfuse.errors import RiskfuseError
 from riskfuse.schemas.controls import Control, Rulebook
 from riskfuse.schemas.record import InvalidRecord
@@ -18,7 +18,7 @@ _NOT_SETTINGS: Final = dict.fromkeys(EVENT_TYPES, "an event") | dict.fromkeys(
 )
 
 
-def placed_controls(source: Source, items: Iterable[Item]) -> list[tuple[Place, Control]]:
+def placed_controls(source: FileSource, items: Iterable[Item]) -> list[tuple[Place, Control]]:
     """Raises `RiskfuseError` if anything in the file is not a well-typed control."""
     rows: list[Row] = []
     for item in items:
@@ -40,7 +40,7 @@ def placed_controls(source: Source, items: Iterable[Item]) -> list[tuple[Place, 
     return sorted(placed, key=lambda entry: entry[1].ts)
 
 
-def refuse_faults(account: Account) -> None:
+def refuse_faults(account: ReadSummary) -> None:
     """Raises `RiskfuseError` for the first thing that was skipped, if anything was."""
     for cause, remark in account.skip_causes.items():
         others = account.skipped - 1

@@ -1,7 +1,7 @@
 """Reads FIX 4.0 to 5.0 logs as orders, cancels, quotes and executions."""
 
-from riskfuse.connectors.fix.options import FixOptions, add_fix_arguments, fix_options
-from riskfuse.connectors.fix.reader import FixReader
-from riskfuse.connectors.fix.sniffing import looks_like_fix
+from riskfuse.connectors.fix.codec.sniffing import looks_like_fix
+from riskfuse.connectors.fix.log_reader import FixReader
+from riskfuse.connectors.fix.messages.tag_options import FixOptions, add_fix_arguments, fix_options
 
 __all__ = ["FixOptions", "FixReader", "add_fix_arguments", "fix_options", "looks_like_fix"]

@@ -5,9 +5,9 @@ import re
 from dataclasses import dataclass
 from typing import Any, Final
 
-from riskfuse.connectors.kafka.codec import Decoder, Encoder
-from riskfuse.connectors.kafka.registry import Registry, RegistrySettings
-from riskfuse.connectors.kafka.security import Sasl, Settings, Tls, protocol
+from riskfuse.connectors.kafka.encoding.codec import Decoder, Encoder
+from riskfuse.connectors.kafka.encoding.registry import Registry, RegistrySettings
+from riskfuse.connectors.kafka.security import ClientConfig, Sasl, Tls, protocol
 from riskfuse.errors import RiskfuseError
 
 DEFAULT_BOOTSTRAP: Final = "127.0.0.1:9092"
@@ -52,9 +52,9 @@ class Connection:
         """The full name of a topic such as `orders`."""
         return f"{self.prefix}.{name}"
 
-    def confluent_settings(self, extra: dict[str, Any] | None = None) -> Settings:
+    def confluent_settings(self, extra: dict[str, Any] | None = None) -> ClientConfig:
         """For any client of confluent-kafka, which they also keep from writing to stderr."""
-        settings = Settings(
+        settings = ClientConfig(
             {
                 "bootstrap.servers": ",".join(self.addresses()),
                 "security.protocol": protocol(self.tls, self.sasl),

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any, Final
 
 from riskfuse.connectors.kafka.connection import DEFAULT_BOOTSTRAP, DEFAULT_PREFIX, Connection
-from riskfuse.connectors.kafka.registry import RegistrySettings
+from riskfuse.connectors.kafka.encoding.registry import RegistrySettings
 from riskfuse.connectors.kafka.security import Sasl, Secret, Tls
 from riskfuse.errors import RiskfuseError
 

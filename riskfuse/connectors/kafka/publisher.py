@@ -8,13 +8,13 @@ from typing import Any, Final, Self
 
 from confluent_kafka import KafkaError, KafkaException, Message, Producer
 
-from riskfuse.connectors.kafka import sequence
-from riskfuse.connectors.kafka.callbacks import serve
 from riskfuse.connectors.kafka.cluster import cause_of, partition_counts
 from riskfuse.connectors.kafka.connection import Connection
 from riskfuse.connectors.kafka.connection_file import load_connection
+from riskfuse.connectors.kafka.delivery_reports import serve
+from riskfuse.connectors.kafka.encoding import sequence_header
 from riskfuse.connectors.kafka.partitioning import partition_of
-from riskfuse.connectors.kafka.reader import Place
+from riskfuse.connectors.kafka.topic_reader import Place
 from riskfuse.connectors.kafka.topics import INPUTS
 from riskfuse.errors import RiskfuseError
 from riskfuse.schemas.catalog import TOPIC_OF, Input
@@ -164,7 +164,7 @@ class Publisher:
     def _enqueue(self, topic: str, shard: int, key: bytes | None, value: bytes) -> None:
         headers: Any = None
         if self._run is not None:
-            headers = [(sequence.HEADER, sequence.pack(self._run, self._sent[shard]))]
+            headers = [(sequence_header.HEADER, sequence_header.pack(self._run, self._sent[shard]))]
         self._serve(self._producer.poll, 0)
         while True:
             self._raise_failure()

@@ -81,7 +81,7 @@ class Sasl:
         }
 
 
-class Settings(dict[str, Any]):
+class ClientConfig(dict[str, Any]):
     """A client's settings, shown without their secrets."""
 
     def __repr__(self) -> str:

@@ -7,9 +7,9 @@ from typing import Any, Generic, Literal, Self, TypedDict, TypeVar, Unpack, cast
 
 from riskfuse.connectors.kafka.connection import Connection
 from riskfuse.connectors.kafka.connection_file import load_connection
-from riskfuse.connectors.kafka.dead_letters import decode_dead_letter
-from riskfuse.connectors.kafka.reader import STALL_TIMEOUT_S, Place, Stored, TopicReader
-from riskfuse.connectors.kafka.registry import RETRY_AFTER_S, RegistryUnavailable
+from riskfuse.connectors.kafka.encoding.dead_letters import decode_dead_letter
+from riskfuse.connectors.kafka.encoding.registry import RETRY_AFTER_S, RegistryUnavailable
+from riskfuse.connectors.kafka.topic_reader import STALL_TIMEOUT_S, KafkaRecord, Place, TopicReader
 from riskfuse.connectors.kafka.topics import OUTPUTS
 from riskfuse.errors import RiskfuseError
 from riskfuse.schemas.catalog import TOPIC_OF
@@ -104,7 +104,7 @@ class Subscription(Generic[Item]):
             raise RiskfuseError(f"{where} stopped answering, so there may be more {self._topic}")
         return self._reader.caught_up
 
-    def _decoded(self, stored: Stored) -> Item | None:
+    def _decoded(self, stored: KafkaRecord) -> Item | None:
         try:
             if self._topic == "dead-letters":
                 return cast(Item, decode_dead_letter(stored.value))

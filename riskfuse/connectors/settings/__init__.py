@@ -1,6 +1,6 @@
 """Settings files: the controls, as people keep them in TOML, CSV, JSON or a workbook."""
 
-from riskfuse.connectors.settings.reading import Settings, parse_settings, read_settings
-from riskfuse.connectors.settings.writing import to_toml
+from riskfuse.connectors.settings.settings_reader import SettingsFile, parse_settings, read_settings
+from riskfuse.connectors.settings.settings_writer import to_toml
 
-__all__ = ["Settings", "parse_settings", "read_settings", "to_toml"]
+__all__ = ["SettingsFile", "parse_settings", "read_settings", "to_toml"]

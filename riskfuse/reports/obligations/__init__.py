@@ -1,5 +1,5 @@
 """What a market maker owes for its appointment: Rules 804(e) and 805(b)."""
 
-from riskfuse.reports.obligations.report import obligations
+from riskfuse.reports.obligations.daily_report import obligations
 
 __all__ = ["obligations"]

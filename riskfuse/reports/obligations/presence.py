@@ -7,8 +7,8 @@ a fill that uses up a side stops it.
 from collections import Counter
 from collections.abc import Iterable
 
-from riskfuse.engine.market_maker import MarketMaker
-from riskfuse.reports.obligations.terms import Session
+from riskfuse.engine.rules.quotes.market_maker import MarketMaker
+from riskfuse.reports.obligations.terms import TradingSession
 from riskfuse.schemas.events import SIMPLE
 from riskfuse.schemas.symbols import parse_series
 
@@ -17,7 +17,7 @@ Instrument = tuple[str, str]
 
 
 class Presence:
-    def __init__(self, maker: MarketMaker, session: Session) -> None:
+    def __init__(self, maker: MarketMaker, session: TradingSession) -> None:
         self.session = session
         self._maker = maker
         self._ordinal = session.day.toordinal()

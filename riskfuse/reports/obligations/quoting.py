@@ -43,7 +43,7 @@ class QuotingRow(_DayRow):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ClassRow(_DayRow):
+class QuotedClassRow(_DayRow):
     type: ClassVar[str] = "class_quoting"
     title: ClassVar[str] = "Quoting, by class"
 
@@ -92,16 +92,16 @@ def judge(member: str, market: str, presence: Presence, terms: Terms) -> list[Ro
 
 def _class_row(
     day: _DayRow, option_class: str, duty: Duty, presence: Presence, terms: Terms
-) -> ClassRow:
+) -> QuotedClassRow:
     session, preferred = presence.session, option_class in duty.preferred_classes
     listed = terms.listed(day.market, option_class, session)
     if listed is None:
-        return ClassRow(**vars(day), option_class=option_class, preferred=preferred)
+        return QuotedClassRow(**vars(day), option_class=option_class, preferred=preferred)
     times_ns = [presence.quoted_ns(day.market, symbol) for symbol in listed]
     enough = session.continuous_percent * session.length_ns
     quoted = sum(time_ns > 0 and 100 * time_ns >= enough for time_ns in times_ns)
     required = _share_of(len(listed), _percent_for(duty, preferred))
-    return ClassRow(
+    return QuotedClassRow(
         **vars(day),
         option_class=option_class,
         preferred=preferred,

@@ -10,8 +10,8 @@ from datetime import date, time
 from typing import Generic, TypeVar
 from zoneinfo import ZoneInfo
 
-from riskfuse.engine.days import local_ns
-from riskfuse.engine.rules import Rules
+from riskfuse.engine.base.days import local_ns
+from riskfuse.engine.base.rulebook import ActiveRulebook
 from riskfuse.schemas.controls import Appointments, Listings
 from riskfuse.schemas.symbols import parse_series
 
@@ -19,14 +19,14 @@ Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
-class Session:
+class TradingSession:
     day: date
     opens_ns: int
     closes_ns: int
     continuous_percent: int
 
     @classmethod
-    def on(cls, ordinal: int, rules: Rules) -> "Session":
+    def on(cls, ordinal: int, rules: ActiveRulebook) -> "TradingSession":
         day, zone = date.fromordinal(ordinal), ZoneInfo(rules.timezone)
         opens_ns = local_ns(day, time.fromisoformat(rules.session_opens), zone)
         closes_ns = local_ns(day, time.fromisoformat(rules.session_closes), zone)
@@ -55,7 +55,7 @@ class Timeline(Generic[Value]):
         if not self._changes or self._changes[-1][1] != value:
             self._changes.append((ts, value))
 
-    def during(self, session: Session) -> tuple[Value, Value] | None:
+    def during(self, session: TradingSession) -> tuple[Value, Value] | None:
         """At the open and at the close. The very first value counts from the open of its day."""
         by_close = [change for change in self._changes if change[0] < session.closes_ns]
         if not by_close:
@@ -76,14 +76,16 @@ class Terms:
         symbols = frozenset(parse_series(symbol).symbol for symbol in control.series or ())
         self._listings[control.market, control.option_class].add(ts, symbols)
 
-    def listed(self, market: str, option_class: str, session: Session) -> frozenset[str] | None:
+    def listed(
+        self, market: str, option_class: str, session: TradingSession
+    ) -> frozenset[str] | None:
         """None where the class has no listings. Those that name the market win."""
         for key in ((market, option_class), (None, option_class)):
             if key in self._listings and (ends := self._listings[key].during(session)):
                 return ends[0] & ends[1]
         return None
 
-    def duty(self, member: str, session: Session) -> Duty | None:
+    def duty(self, member: str, session: TradingSession) -> Duty | None:
         ends = self.appointments[member].during(session) if member in self.appointments else None
         if ends is None:
             return None

@@ -5,7 +5,7 @@ engine under those settings with every limit opened wide, so that nothing is cap
 """
 
 from riskfuse.reports.suggest.page import to_html
+from riskfuse.reports.suggest.suggest_options import Periods, SuggestOptions
 from riskfuse.reports.suggest.suggestion import Suggestion, suggest
-from riskfuse.reports.suggest.wishes import Periods, Wishes
 
-__all__ = ["Periods", "Suggestion", "Wishes", "suggest", "to_html"]
+__all__ = ["Periods", "SuggestOptions", "Suggestion", "suggest", "to_html"]

@@ -5,14 +5,14 @@ from fractions import Fraction
 from typing import Final
 
 from riskfuse.engine.core import Engine
-from riskfuse.engine.gauge import Gauge
+from riskfuse.engine.limits.limit import Limit
+from riskfuse.engine.limits.scope import LimitScope
 from riskfuse.engine.member import Member
-from riskfuse.engine.scope import Scope
-from riskfuse.reports.history import Taken
+from riskfuse.reports.history import HistoryRecord
 from riskfuse.reports.suggest import scopes
+from riskfuse.reports.suggest.first_pass import FirstPass
 from riskfuse.reports.suggest.scopes import Setting
-from riskfuse.reports.suggest.survey import Survey
-from riskfuse.reports.suggest.wishes import Periods, Wishes
+from riskfuse.reports.suggest.suggest_options import Periods, SuggestOptions
 from riskfuse.schemas.controls import Limits, QuoteLimits
 from riskfuse.schemas.events import BOOKS, Execution, Order, Quote
 from riskfuse.schemas.symbols import parse_series
@@ -50,8 +50,8 @@ class Measured:
 class Measurement:
     """At one set of periods. `scopes` come in the same order whatever the periods are."""
 
-    def __init__(self, survey: Survey, wishes: Wishes, periods: Periods) -> None:
-        self.scopes: dict[Scope, Measured] = {}
+    def __init__(self, survey: FirstPass, wishes: SuggestOptions, periods: Periods) -> None:
+        self.scopes: dict[LimitScope, Measured] = {}
         self.engines = [Engine() for _ in survey.in_force]
         self._survey = survey
         self._wishes = wishes
@@ -59,7 +59,7 @@ class Measurement:
         self._met: set[tuple[str, str | None, str]] = set()
         self._makers: dict[str, int] = {}
 
-    def take(self, taken: Taken) -> None:
+    def take(self, taken: HistoryRecord) -> None:
         shard, record, appended_ns = taken
         engine = self.engines[shard]
         if isinstance(record, Setting):
@@ -117,14 +117,14 @@ class Measurement:
                     setting = scopes.class_of(in_force.member(member.name), *place)
                     self._watch(book.risk, setting, is_fresh=not book.risk.window.size())
 
-    def _watch(self, scope: Scope, setting: Setting, is_fresh: bool = True) -> None:
+    def _watch(self, scope: LimitScope, setting: Setting, is_fresh: bool = True) -> None:
         """A class that an execution opened has been read already, but for its percentage."""
         self.scopes[scope] = Measured(setting)
         for gauge in scope.gauges.values():
             if is_fresh or gauge.reason == "percentage":
                 gauge.peak = _UNREAD
 
-    def _note(self, measured: Measured, gauge: Gauge, member: Member) -> None:
+    def _note(self, measured: Measured, gauge: Limit, member: Member) -> None:
         peak = measured.peaks.get(gauge.reason)
         if peak is None:
             peak = measured.peaks[gauge.reason] = Peak(gauge.period_ms)
@@ -141,7 +141,7 @@ def slice_of(ts: int, span: tuple[int, int]) -> int:
     return (ts - span[0]) * SLICES // (span[1] - span[0] + 1)
 
 
-def _classes_in(event: Order | Quote | Execution, member: Member) -> list[Scope]:
+def _classes_in(event: Order | Quote | Execution, member: Member) -> list[LimitScope]:
     if not isinstance(event, Execution):
         return []
     classes = {member.out.rules.class_of(parse_series(fill.series)) for fill in event.fills}

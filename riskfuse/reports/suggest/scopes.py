@@ -7,10 +7,10 @@ else the member has chosen, such as `cancel_all` or shared markets, is kept.
 from dataclasses import replace
 from typing import Any, Final
 
+from riskfuse.engine.limits.program import CEILINGS, OPTIONAL_RATES
 from riskfuse.engine.member import Member
-from riskfuse.engine.program import CEILINGS, OPTIONAL_RATES
-from riskfuse.engine.quote_figures import PARAMETERS
-from riskfuse.reports.suggest.wishes import LARGEST_LIMIT, Periods, Wishes
+from riskfuse.engine.rules.quotes.quote_figures import PARAMETERS
+from riskfuse.reports.suggest.suggest_options import LARGEST_LIMIT, Periods, SuggestOptions
 from riskfuse.schemas.controls import Control, Limits, QuoteLimits, Rate
 
 Setting = Limits | QuoteLimits
@@ -18,7 +18,7 @@ Setting = Limits | QuoteLimits
 _UNSIGNED: Final[dict[str, Any]] = {"ts": 0, "by": None, "note": None}
 
 
-def program_of(member: Member, group: str | None, market: str, wishes: Wishes) -> Limits:
+def program_of(member: Member, group: str | None, market: str, wishes: SuggestOptions) -> Limits:
     program = member.orders.find(group, market)
     control = program.control if isinstance(program.control, Limits) else Limits(member=member.name)
     if group and not program.group and wishes.by_group:

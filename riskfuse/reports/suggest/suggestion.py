@@ -7,15 +7,15 @@ from typing import Any, Final
 from zoneinfo import ZoneInfo
 
 from riskfuse.connectors.settings import to_toml
-from riskfuse.engine.gauge import shown
-from riskfuse.engine.quote_figures import PARAMETERS
-from riskfuse.engine.rules import Rules
+from riskfuse.engine.base.rulebook import ActiveRulebook
+from riskfuse.engine.limits.limit import shown
+from riskfuse.engine.rules.quotes.quote_figures import PARAMETERS
 from riskfuse.errors import RiskfuseError
 from riskfuse.reports.history import History
+from riskfuse.reports.suggest.first_pass import FirstPass, OwnLimits
 from riskfuse.reports.suggest.peaks import Measured, Measurement, Peak
 from riskfuse.reports.suggest.scopes import Setting, displaces
-from riskfuse.reports.suggest.survey import OwnLimits, Survey
-from riskfuse.reports.suggest.wishes import Periods, Wishes
+from riskfuse.reports.suggest.suggest_options import Periods, SuggestOptions
 from riskfuse.reports.words import counted, local_time
 from riskfuse.schemas.controls import Control, Limits, QuoteLimits, Rate, Rulebook
 from riskfuse.schemas.text import figure_text, period_text
@@ -51,7 +51,7 @@ class Advice:
 
 @dataclass(frozen=True)
 class Suggestion:
-    wishes: Wishes
+    wishes: SuggestOptions
     controls: list[Control]
     advice: list[Advice]
     notes: list[str]
@@ -89,11 +89,11 @@ class Suggestion:
         return to_toml(self.controls, "\n".join([self.summary(), *self.notes]))
 
 
-def suggest(history: History, wishes: Wishes, *, outdo_own_limits: bool) -> Suggestion:
+def suggest(history: History, wishes: SuggestOptions, *, outdo_own_limits: bool) -> Suggestion:
     """With `outdo_own_limits`, the settings are stated again where the history displaces them."""
     every_periods = [wishes.periods, *(Periods(ms, ms, ms) for ms in wishes.other_periods_ms)]
     with tempfile.TemporaryFile() as spool:
-        survey = Survey(history, spool)
+        survey = FirstPass(history, spool)
         rules = survey.in_force[0].rules
         bounds = _period_bounds(wishes.periods, rules)
         measurements = [Measurement(survey, wishes, periods) for periods in every_periods]
@@ -132,7 +132,7 @@ def peak_text(peak: Peak) -> str:
     return figure_text(shown(peak.figure, peak.per))
 
 
-def _period_bounds(periods: Periods, rules: Rules) -> list[Control]:
+def _period_bounds(periods: Periods, rules: ActiveRulebook) -> list[Control]:
     """The rulebook that the settings need, to be read on their own."""
     shortest_ms, longest_ms = sorted((periods.orders_ms, periods.executions_ms))
     if shortest_ms < rules.min_period_ms or longest_ms > rules.max_period_ms:
@@ -141,7 +141,10 @@ def _period_bounds(periods: Periods, rules: Rules) -> list[Control]:
             f"{period_text(rules.min_period_ms)} to {period_text(rules.max_period_ms)}; "
             "for quotes alone, use --quote-period"
         )
-    if Rules().min_period_ms <= shortest_ms and longest_ms <= Rules().max_period_ms:
+    if (
+        ActiveRulebook().min_period_ms <= shortest_ms
+        and longest_ms <= ActiveRulebook().max_period_ms
+    ):
         return []
     return [Rulebook(min_period_ms=rules.min_period_ms, max_period_ms=rules.max_period_ms)]
 
@@ -153,7 +156,7 @@ def _order(layer: tuple[Measured, ...]) -> tuple[str, ...]:
     return it.member, it.type, it.option_class or "", it.market or "", str(it.book == "complex")
 
 
-def _advice(measured: Measured, others: list[Measured], wishes: Wishes) -> list[Advice]:
+def _advice(measured: Measured, others: list[Measured], wishes: SuggestOptions) -> list[Advice]:
     """In the order of the control's fields."""
     return [
         Advice(
@@ -168,7 +171,7 @@ def _advice(measured: Measured, others: list[Measured], wishes: Wishes) -> list[
     ]
 
 
-def _raised(setting: Setting, advice: list[Advice], wishes: Wishes) -> Setting:
+def _raised(setting: Setting, advice: list[Advice], wishes: SuggestOptions) -> Setting:
     """A figure without a peak keeps the limit in force."""
     changes: dict[str, Any] = {}
     if isinstance(setting, QuoteLimits) and setting.period_ms is None:

@@ -7,8 +7,8 @@ the first still stands, and a pull if the other run makes it within the limit's 
 from dataclasses import dataclass
 from typing import Any, Final
 
+from riskfuse.engine.base.days import NS_PER_MS
 from riskfuse.engine.core import Engine
-from riskfuse.engine.days import NS_PER_MS
 from riskfuse.schemas.decisions import Block, Decision, PullQuotes, Reject, Unblock
 from riskfuse.schemas.text import json_fields
 
@@ -20,7 +20,7 @@ _Subject = tuple[str, str, str | None, str | None]
 
 
 @dataclass
-class Change:
+class TripChange:
     """`trips` has the logged run's, then the what-if's."""
 
     trips: list[Tripped | None]
@@ -50,14 +50,14 @@ class Change:
 class _Unpaired:
     """`until_ns` is None for a block, which waits for as long as it stands."""
 
-    change: Change
+    change: TripChange
     side: int
     until_ns: int | None
 
 
-class Changes:
+class TripChanges:
     def __init__(self) -> None:
-        self.changes: list[Change] = []
+        self.changes: list[TripChange] = []
         self.stays = 0
         self.rejects = [0, 0]
         self._unpaired: dict[_Subject, list[_Unpaired]] = {}
@@ -75,7 +75,7 @@ class Changes:
                 if _subject(trip) not in both:
                     self._add(trip, side, engines[side])
 
-    def in_time_order(self) -> list[Change]:
+    def in_time_order(self) -> list[TripChange]:
         return sorted(self.changes, key=lambda change: change.first.ts)
 
     def summary_json(self) -> dict[str, Any]:
@@ -92,7 +92,7 @@ class Changes:
                 other.change.trips[side] = trip
                 waiting.remove(other)
                 return
-        change = Change([trip, None] if side == WAS else [None, trip])
+        change = TripChange([trip, None] if side == WAS else [None, trip])
         self.changes.append(change)
         waiting.append(_Unpaired(change, side, _pairs_until_ns(trip, engine)))
 

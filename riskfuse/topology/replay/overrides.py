@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from riskfuse.engine import views
+from riskfuse.engine.control_validation import refusal_of
 from riskfuse.engine.core import Engine
-from riskfuse.engine.refusals import refusal_of
 from riskfuse.errors import RiskfuseError
 from riskfuse.schemas.controls import (
     Appointments,

@@ -11,15 +11,15 @@ from contextlib import contextmanager
 from typing import Final
 
 from riskfuse.connectors.kafka.connection import Connection
-from riskfuse.connectors.kafka.reader import STALL_TIMEOUT_S, Stored, TopicReader
-from riskfuse.engine.days import NS_PER_MS
+from riskfuse.connectors.kafka.topic_reader import STALL_TIMEOUT_S, KafkaRecord, TopicReader
+from riskfuse.engine.base.days import NS_PER_MS
 from riskfuse.errors import RiskfuseError
-from riskfuse.topology.journal import STEP_HEADER, Step
+from riskfuse.topology.formats.journal import STEP_HEADER, JournalStep
 
 GRACE_S: Final = 5.0
 
 
-def step_of(stored: Stored) -> int | None:
+def step_of(stored: KafkaRecord) -> int | None:
     """None for a record that no worker wrote."""
     for name, value in stored.headers:
         if name == STEP_HEADER and value is not None and value.isdigit() and len(value) < 20:
@@ -44,15 +44,15 @@ class Published:
         self.end_offset = reader.end_offsets[topic, shard]
         self.has_met_a_decision = False
         self._reader = reader
-        self._fetched: deque[Stored] = deque()
+        self._fetched: deque[KafkaRecord] = deque()
 
     def skip_to(self, step: int, sealed_ms: int) -> None:
         while (head := self._head(0)) is not None and _is_due(head, step, sealed_ms):
             self._take()
 
-    def of_step(self, step: Step, expected: int) -> list[Stored]:
+    def of_step(self, step: JournalStep, expected: int) -> list[KafkaRecord]:
         """A stranger's record goes with the step in hand when it was written."""
-        records: list[Stored] = []
+        records: list[KafkaRecord] = []
         while (head := self._head(GRACE_S if len(records) < expected else 0)) is not None:
             is_in_the_way = len(records) < expected and step_of(head) is None
             if not is_in_the_way and not _is_due(head, step.number, step.sealed_ms):
@@ -63,16 +63,16 @@ class Published:
             records += [] if is_straggler else [head]
         return records
 
-    def leftovers(self) -> Iterator[Stored]:
+    def leftovers(self) -> Iterator[KafkaRecord]:
         """What no step has claimed, of all that was there before the journal was read."""
         while (head := self._head(0)) is not None and head.offset < self.end_offset:
             yield self._take()
 
-    def _take(self) -> Stored:
+    def _take(self) -> KafkaRecord:
         self.has_met_a_decision |= step_of(self._fetched[0]) is not None
         return self._fetched.popleft()
 
-    def _head(self, wait_s: float) -> Stored | None:
+    def _head(self, wait_s: float) -> KafkaRecord | None:
         """Waits for all that was there at the opening, and then for `wait_s` more."""
         began_s = time.monotonic()
         while not self._fetched:
@@ -90,6 +90,6 @@ class Published:
         return any(at < ends[place] for place, at in self._reader.positions.items())
 
 
-def _is_due(stored: Stored, step: int, sealed_ms: int) -> bool:
+def _is_due(stored: KafkaRecord, step: int, sealed_ms: int) -> bool:
     number = step_of(stored)
     return stored.appended_ns // NS_PER_MS < sealed_ms if number is None else number <= step

@@ -5,14 +5,14 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import Final, NamedTuple
 
-from riskfuse.engine.days import NS_PER_MS
+from riskfuse.engine.base.days import NS_PER_MS
 from riskfuse.schemas.decisions import Decision
-from riskfuse.topology.follower import Entry
-from riskfuse.topology.history import Restored
-from riskfuse.topology.journal import Position, Step
-from riskfuse.topology.lanes import TOPICS
-from riskfuse.topology.replay.start import AgedOut, Log
-from riskfuse.topology.replay.stretch import Bound, Stretch
+from riskfuse.topology.checkpoints.recovery import RestoredShard
+from riskfuse.topology.formats.journal import JournalPosition, JournalStep
+from riskfuse.topology.loop.follower import JournaledRecord
+from riskfuse.topology.loop.lanes import TOPICS
+from riskfuse.topology.replay.replay_range import RangeBound, ReplayRange
+from riskfuse.topology.replay.start import AgedOut, RetainedTopics
 
 # How long after the end of a stretch a running monitor's journal is searched for late records.
 LATENESS_MS: Final = 3_600_000
@@ -21,13 +21,13 @@ LATENESS_MS: Final = 3_600_000
 class Turn(NamedTuple):
     """An entry that is yet to be decided, its time, and whether it is inside the stretch."""
 
-    entry: Entry
+    entry: JournaledRecord
     ts: int
     is_inside: bool
 
 
 class Rerun:
-    def __init__(self, log: Log, shard: int, stretch: Stretch) -> None:
+    def __init__(self, log: RetainedTopics, shard: int, stretch: ReplayRange) -> None:
         self.log = log
         self.shard = shard
         self.stretch = stretch
@@ -39,7 +39,7 @@ class Rerun:
         self.state = self._restore()
         self.began_at = self.state.position
 
-    def steps(self) -> Iterator[tuple[Step, Iterator[Turn]]]:
+    def steps(self) -> Iterator[tuple[JournalStep, Iterator[Turn]]]:
         """The caller decides every turn, inside the stretch or not."""
         sealed_ms = self.began_at.sealed_ms
         for step, entries in self.log.history(self.shard).steps(self.state):
@@ -60,14 +60,14 @@ class Rerun:
 
     def notes(self) -> Iterator[str]:
         """What the person might have expected to be there. For when the steps have been taken."""
-        if self.stretch.start == Bound() and self.began_at.step:
+        if self.stretch.start == RangeBound() and self.began_at.step:
             start = self.log.describe(self.shard, self.began_at)
             yield f"partition {self.shard} has aged out before {start}, and is replayed from there"
         has_input = any(self.log.end_offsets[topic, self.shard] for topic in TOPICS)
         if has_input and not self.state.position.step:
             yield f"no worker has decided anything on partition {self.shard} yet"
 
-    def _turns(self, entries: Iterator[Entry]) -> Iterator[Turn]:
+    def _turns(self, entries: Iterator[JournaledRecord]) -> Iterator[Turn]:
         rules = self.state.engine.rules
         is_past = False
         for entry in entries:
@@ -82,7 +82,7 @@ class Rerun:
             self.records += is_inside
             yield Turn(entry, ts, is_inside)
 
-    def _is_long_after_end(self, sealed_before_ms: int, step: Step) -> bool:
+    def _is_long_after_end(self, sealed_before_ms: int, step: JournalStep) -> bool:
         """Never in an old day that was published later, since its clock is not the workers'."""
         if self.stretch.end.ts is None or step.latest_ts < self.stretch.end.ts:
             return False
@@ -90,7 +90,7 @@ class Rerun:
             0 < sealed_before_ms <= self.stretch.end.ts // NS_PER_MS + LATENESS_MS < step.sealed_ms
         )
 
-    def _restore(self) -> Restored:
+    def _restore(self) -> RestoredShard:
         start_ts = self.stretch.start.ts
         if start_ts is not None:
             # A control with no time, or a dead letter, counts by the broker's clock.
@@ -103,7 +103,7 @@ class Rerun:
             return self.log.newest(self.shard, self._is_before_offsets)
         return self.log.oldest(self.shard)
 
-    def _is_before_offsets(self, position: Position) -> bool:
+    def _is_before_offsets(self, position: JournalPosition) -> bool:
         return all(position.offsets[TOPICS.index(it)] <= at for it, at in self._starts.items())
 
 

@@ -4,27 +4,27 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from riskfuse.connectors.kafka.connection import Connection
-from riskfuse.connectors.kafka.reader import TopicReader
+from riskfuse.connectors.kafka.topic_reader import TopicReader
+from riskfuse.engine.base.outbox import EvidenceSink
+from riskfuse.engine.base.rulebook import ActiveRulebook
+from riskfuse.engine.control_validation import refusal_of
 from riskfuse.engine.core import Engine
-from riskfuse.engine.outbox import Witness
-from riskfuse.engine.refusals import refusal_of
-from riskfuse.engine.rules import Rules
 from riskfuse.errors import RiskfuseError
 from riskfuse.schemas.controls import Rulebook
 from riskfuse.schemas.record import InvalidRecord
 from riskfuse.schemas.text import utc_text
-from riskfuse.topology.history import History, Restored
-from riskfuse.topology.journal import ORIGIN, Position
-from riskfuse.topology.lanes import TOPICS
+from riskfuse.topology.checkpoints.recovery import RestoredShard, ShardHistory
+from riskfuse.topology.fatal_errors import FatalError
+from riskfuse.topology.formats.journal import ORIGIN, JournalPosition
+from riskfuse.topology.loop.lanes import TOPICS
 from riskfuse.topology.preflight import shard_count
-from riskfuse.topology.refusals import Refusal
 
 
 class AgedOut(RiskfuseError):
     """The records that a replay needs are no longer kept."""
 
 
-class Log:
+class RetainedTopics:
     """The topics of one prefix, and what was left of them when this was made."""
 
     def __init__(self, connection: Connection) -> None:
@@ -33,14 +33,17 @@ class Log:
         with TopicReader(connection, [*TOPICS, "journal"], {}) as reader:
             self.first_offsets, self.end_offsets = reader.first_offsets, reader.end_offsets
 
-    def history(self, shard: int) -> History:
-        return History(self.connection, shard)
+    def history(self, shard: int) -> ShardHistory:
+        return ShardHistory(self.connection, shard)
 
     def newest(
-        self, shard: int, is_early: Callable[[Position], bool], witness: Witness | None = None
-    ) -> Restored:
+        self,
+        shard: int,
+        is_early: Callable[[JournalPosition], bool],
+        witness: EvidenceSink | None = None,
+    ) -> RestoredShard:
         """The newest state that is early enough."""
-        with suppress(Refusal):
+        with suppress(FatalError):
             state = self.history(shard).restore(is_early, witness)
             if self._lost(shard, state.position) is None:
                 return state
@@ -52,14 +55,14 @@ class Log:
             )
         return oldest
 
-    def oldest(self, shard: int, witness: Witness | None = None) -> Restored:
+    def oldest(self, shard: int, witness: EvidenceSink | None = None) -> RestoredShard:
         """The oldest state from which the journal can be followed."""
         lost = self._lost(shard, ORIGIN)
         if lost is None:
-            return Restored(Engine(witness=witness))
+            return RestoredShard(Engine(witness=witness))
         steps: set[int] = set()
 
-        def note(position: Position) -> bool:
+        def note(position: JournalPosition) -> bool:
             if self._lost(shard, position) is None:
                 steps.add(position.step)
             return False
@@ -67,7 +70,7 @@ class Log:
         self.history(shard).restore(note)
         # The last try is whichever is newest, since a running worker replaces its checkpoint.
         for is_wanted in [*map(_at_step, sorted(steps)), lambda _: True]:
-            with suppress(Refusal):
+            with suppress(FatalError):
                 state = self.history(shard).restore(is_wanted, witness)
                 if self._lost(shard, state.position) is None:
                     return state
@@ -76,13 +79,13 @@ class Log:
             "raise the topics' retention to keep more history"
         )
 
-    def describe(self, shard: int, position: Position) -> str:
+    def describe(self, shard: int, position: JournalPosition) -> str:
         marks = (f"{name}:{shard}:{at}" for name, at in zip(TOPICS, position.offsets, strict=True))
         return f"the checkpoint of {utc_text(position.latest_ts)} (offsets {','.join(marks)})"
 
-    def rules(self) -> Rules:
+    def rules(self) -> ActiveRulebook:
         """The latest rulebook, by whose timezone and bounds a person's input is read."""
-        place, start, rules = ("controls", 0), 0, Rules()
+        place, start, rules = ("controls", 0), 0, ActiveRulebook()
         if self.first_offsets[place] > 0:
             state = self.history(0).restore()
             start, rules = (
@@ -98,7 +101,7 @@ class Log:
                         rules.change(control)
         return rules
 
-    def _lost(self, shard: int, position: Position) -> str | None:
+    def _lost(self, shard: int, position: JournalPosition) -> str | None:
         """A partition that no longer holds what follows the position."""
         # In the journal, the offset after a step is only its transaction's marker.
         needed = [*position.offsets, position.journal_offset + bool(position.step)]
@@ -108,5 +111,5 @@ class Log:
         return None
 
 
-def _at_step(step: int) -> Callable[[Position], bool]:
+def _at_step(step: int) -> Callable[[JournalPosition], bool]:
     return lambda position: position.step == step

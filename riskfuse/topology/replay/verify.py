@@ -8,11 +8,11 @@ from itertools import takewhile
 from operator import eq
 from typing import Any, Final, Literal
 
-from riskfuse.connectors.kafka.reader import Stored, TopicReader
+from riskfuse.connectors.kafka.topic_reader import KafkaRecord, TopicReader
 from riskfuse.schemas.catalog import TOPIC_OF
 from riskfuse.schemas.decisions import Decision
 from riskfuse.schemas.text import json_fields
-from riskfuse.topology.journal import Step
+from riskfuse.topology.formats.journal import JournalStep
 from riskfuse.topology.replay.published import GRACE_S, Published, open_published, step_of
 from riskfuse.topology.replay.rerun import Rerun
 from riskfuse.topology.replay.start import AgedOut
@@ -76,7 +76,7 @@ class Verifier:
             return next(filter(None, map(self._leftover, outputs)), None)
 
     def _compare(
-        self, output: Published, step: Step, made: list[tuple[Decision, bool]]
+        self, output: Published, step: JournalStep, made: list[tuple[Decision, bool]]
     ) -> Difference | None:
         may_have_aged = output.first_offset > 0 and not output.has_met_a_decision
         outside = {decision.id for decision, is_inside in made if not is_inside}
@@ -114,13 +114,15 @@ class Verifier:
         deadline_s = time.monotonic() + GRACE_S
         with TopicReader(self._connection, "journal", start, until=None) as reader:
             while newest < awaited and time.monotonic() < deadline_s:
-                newest = max([newest, *(Step.unpack(it.value).number for it in reader.poll())])
+                newest = max(
+                    [newest, *(JournalStep.unpack(it.value).number for it in reader.poll())]
+                )
         return newest
 
     def _place(self, output: Published) -> tuple[str, int]:
         return self._connection.topic(output.topic), self._rerun.shard
 
-    def _read(self, stored: Stored) -> Fields:
+    def _read(self, stored: KafkaRecord) -> Fields:
         try:
             record = self._decoder.decode(stored.value)
             if isinstance(record, Decision):

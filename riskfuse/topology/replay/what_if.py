@@ -7,19 +7,19 @@ given the other settings, as if somebody had applied them then.
 from collections.abc import Iterator, Sequence
 
 from riskfuse.connectors.kafka.partitioning import partition_of
-from riskfuse.engine import snapshot
+from riskfuse.engine import saved_state
 from riskfuse.engine.core import Engine
 from riskfuse.schemas.controls import Control, MemberControl
 from riskfuse.schemas.decisions import Decision
 from riskfuse.schemas.events import Event
-from riskfuse.topology.decider import published
-from riskfuse.topology.replay.changes import Changes
+from riskfuse.topology.loop.decider import published
+from riskfuse.topology.replay.changes import TripChanges
 from riskfuse.topology.replay.overrides import Overrides
 from riskfuse.topology.replay.rerun import Rerun, Turn
 
 
 class WhatIf:
-    def __init__(self, rerun: Rerun, settings: Sequence[Control], changes: Changes) -> None:
+    def __init__(self, rerun: Rerun, settings: Sequence[Control], changes: TripChanges) -> None:
         self._rerun = rerun
         self._changes = changes
         self._other = Engine()
@@ -57,6 +57,6 @@ def shards_for(control: Control, shards: int) -> Sequence[int]:
 
 
 def _copy(source: Engine, target: Engine) -> None:
-    snapshot.load_exchange(target, snapshot.dump_exchange(source))
+    saved_state.load_exchange(target, saved_state.dump_exchange(source))
     for name in source.members:
-        snapshot.load_member(target, name, snapshot.dump_member(source, name))
+        saved_state.load_member(target, name, saved_state.dump_member(source, name))

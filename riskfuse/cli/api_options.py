@@ -1,0 +1,125 @@
+"""What `status`, `limits`, `reenable` and `kill` share: where they ask, and how they act."""
+
+import argparse
+import getpass
+import json
+import os
+import re
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Final
+
+from rich.cells import cell_len
+
+from riskfuse.cli.kafka_options import add_kafka_options, connection_from
+from riskfuse.console import responses
+from riskfuse.console.api.client import ApiClient
+from riskfuse.errors import RiskfuseError
+from riskfuse.schemas.text import printable
+
+_EFFECTS: Final = {
+    "applied": "It has taken effect.",
+    "half": "It is recorded, and the block still stands.",
+    "refused": "The monitor refused it.",
+    "pending": "It is on the log, and takes effect when a worker reaches it.",
+    "unknown": "It is on the log, but its shard does not answer; it takes effect when that does.",
+}
+
+
+def add_desk_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print JSON Lines")
+    group = parser.add_argument_group("through a worker, instead of straight to Kafka")
+    group.add_argument("--url", help="any worker's console (default: RISKFUSE_URL)")
+    group.add_argument("--token", help="default: RISKFUSE_TOKEN, which other users cannot see")
+    add_kafka_options(parser)
+
+
+def add_action_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--note", metavar="WHY", help="for the audit")
+    parser.add_argument(
+        "--by", metavar="NAME", help="who acts (default: the login name); a token overrides it"
+    )
+    parser.add_argument(
+        "--wait",
+        type=float,
+        default=15.0,
+        metavar="SECONDS",
+        help="how long to wait for it to take effect (default: %(default)g)",
+    )
+    add_desk_options(parser)
+
+
+def desk_from(args: argparse.Namespace) -> ApiClient:
+    names_kafka = args.bootstrap or args.prefix or args.connection
+    url = args.url or (None if names_kafka else os.environ.get("RISKFUSE_URL"))
+    if not url:
+        if args.token:
+            raise RiskfuseError("--token goes with --url: Kafka itself knows no roles")
+        return ApiClient(connection_from(args))
+    token = (args.token or os.environ.get("RISKFUSE_TOKEN") or "").strip()
+    if not re.fullmatch(r"[\w-]*", token, re.ASCII):
+        raise RiskfuseError("the token is not one that `riskfuse token create` printed")
+    return ApiClient(url if "://" in url else f"http://{url}", token)
+
+
+async def act(args: argparse.Namespace, body: Mapping[str, Any]) -> int:
+    """Sends an action, and reports what it does and whether it has taken effect."""
+    async with desk_from(args) as desk:
+        # A kill must not wait for someone to word a reason.
+        note = args.note or "no reason given"
+        signed = {"by": args.by or _login_name(), "note": note, **body}
+        receipt: responses.Receipt = await desk.post("/api/actions", signed)
+        print_preview(receipt["preview"], args.json)
+        try:
+            outcome = await desk.effect_of(receipt["ticket"], args.wait)
+        except RiskfuseError as error:
+            say(f"riskfuse: {error}", file=sys.stderr)
+            outcome = responses.Outcome(effect="unknown", refusals=[])
+    if args.json:
+        print_json("action", {"ticket": receipt["ticket"], **outcome})
+    else:
+        is_half = outcome["effect"] == "applied" and "approval" in receipt["preview"]["counts"]
+        say(*outcome["refusals"], _EFFECTS["half" if is_half else outcome["effect"]])
+    return 1 if outcome["effect"] == "refused" else 0
+
+
+def print_preview(preview: responses.Preview, as_json: bool) -> None:
+    say(*preview["notes"], file=sys.stderr)
+    if as_json:
+        for change in preview["rows"]:
+            print_json("change", {**change, "control": change["type"]})
+        return
+    for change in preview["rows"]:
+        if change["verdict"] != "unchanged":
+            scope = f" ({change['subject']})" if change["subject"] else ""
+            verdict = "" if change["verdict"] == "act" else f": {change['verdict']}"
+            say(f"{change['type']} for {change['member'] or 'the exchange'}{scope}{verdict}")
+            for it in change["fields"]:
+                say(f"  {it['field']}: {it['before'] or 'unset'} -> {it['after'] or 'unset'}")
+            say(*(f"  {remark}" for remark in change["remarks"]))
+    if set(preview["counts"]) - {"act", "approval"}:
+        say(", ".join(f"{count:,} {verdict}" for verdict, count in preview["counts"].items()) + ".")
+
+
+def print_json(record_type: str, row: Mapping[str, Any]) -> None:
+    print(json.dumps({"type": None, **row} | {"type": record_type}))
+
+
+def print_table(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    lines = [[printable("-" if it is None else str(it)) for it in row] for row in (heading, *rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        cells = (it + " " * (width - cell_len(it)) for it, width in zip(line, widths, strict=True))
+        print(("  " + "  ".join(cells)).rstrip())
+
+
+def say(*lines: str, file: Any = None) -> None:
+    for line in lines:
+        print(printable(line), file=file)
+
+
+def _login_name() -> str | None:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):
+        return None

@@ -1,0 +1,43 @@
+"""`riskfuse demo`: a simulated market, with and without protection."""
+
+import argparse
+import json
+import shutil
+import sys
+
+from riskfuse.cli.output import print_decision
+from riskfuse.cli.web_options import add_web_options, web_settings_from
+from riskfuse.simulator.comparison import compare
+from riskfuse.simulator.story import story
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--seed", type=int, default=1, help="which market (default: 1)")
+    parser.add_argument(
+        "--json",
+        action="store_true",
+        help="print every decision, and then the side-by-side, as JSON Lines",
+    )
+    parser.add_argument(
+        "--web", action="store_true", help="keep trading, and serve the operators' console"
+    )
+    add_web_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.web:
+        from riskfuse.console.demo_console import serve_demo
+
+        return serve_demo(web_settings_from(args), seed=args.seed)
+    comparison = compare(args.seed)
+    if args.json:
+        for decision in comparison.decisions:
+            print_decision(decision, as_json=True)
+        for outcome in comparison.outcomes:
+            print(json.dumps({"type": "comparison"} | outcome._asdict()))
+        return 0
+    is_terminal = sys.stdout.isatty()
+    for line in story(comparison, max(shutil.get_terminal_size((200, 24)).columns, 60)):
+        is_bold = is_terminal and line[:1].strip()
+        print(f"\033[1m{line}\033[0m" if is_bold else line)
+    return 0

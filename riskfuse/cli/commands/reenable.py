@@ -1,0 +1,20 @@
+"""`riskfuse reenable`: lifts a member's blocks."""
+
+import argparse
+import asyncio
+
+from riskfuse.cli.api_options import act, add_action_options
+from riskfuse.schemas.decisions import ORDERS, QUOTES
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("member", metavar="MEMBER")
+    parser.add_argument("--what", choices=(ORDERS, QUOTES), help="default: both")
+    parser.add_argument("--group", help="default: every program")
+    parser.add_argument("--market", help="default: every market")
+    add_action_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    scope = {name: getattr(args, name) for name in ("member", "what", "group", "market")}
+    return asyncio.run(act(args, {"controls": [{"type": "reenable", **scope}]}))

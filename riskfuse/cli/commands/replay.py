@@ -1,0 +1,104 @@
+"""`riskfuse replay`: decides again from the journal, to see, to verify or to ask what if."""
+
+import argparse
+import json
+from collections import Counter
+from dataclasses import asdict
+from datetime import tzinfo
+from zoneinfo import ZoneInfo
+
+from riskfuse.cli.history_options import settings_for, tell
+from riskfuse.cli.kafka_options import add_kafka_options, connection_from
+from riskfuse.cli.output import print_decision
+from riskfuse.reports.words import counted
+from riskfuse.schemas.controls import Control
+from riskfuse.schemas.text import printable
+from riskfuse.topology.replay.changes import TripChanges
+from riskfuse.topology.replay.replay_range import ReplayRange, parse_bound
+from riskfuse.topology.replay.rerun import Rerun, in_time_order
+from riskfuse.topology.replay.result_text import change_lines, difference_lines
+from riskfuse.topology.replay.start import RetainedTopics
+from riskfuse.topology.replay.verify import Verifier
+from riskfuse.topology.replay.what_if import WhatIf
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = (
+        "A PLACE is a time (2026-10-05T09:30:00; with no zone, in the rulebook's), or offsets: "
+        "TOPIC:PARTITION:OFFSET, TOPIC:OFFSET for every partition, or OFFSET for every input "
+        "topic. Separate several offsets with commas."
+    )
+    for option, name, meaning in (("--from", "start", "start at"), ("--to", "end", "stop before")):
+        parser.add_argument(
+            option, dest=name, action="append", default=[], metavar="PLACE", help=f"{meaning} this"
+        )
+    question = parser.add_mutually_exclusive_group()
+    question.add_argument(
+        "--verify",
+        action="store_true",
+        help="compare with what was published, and exit 1 at the first difference",
+    )
+    question.add_argument(
+        "--limits", metavar="FILE", help="show the trips that would come, go or move under these"
+    )
+    parser.add_argument("--json", action="store_true", help="print JSON Lines")
+    add_kafka_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    log = RetainedTopics(connection_from(args))
+    zone = ZoneInfo(log.rules().timezone)
+    stretch = ReplayRange(
+        parse_bound("--from", args.start, zone, log.shards),
+        parse_bound("--to", args.end, zone, log.shards),
+    )
+    settings = None if args.limits is None else settings_for(log, args.limits)
+    reruns = [Rerun(log, shard, stretch) for shard in stretch.shards(log.shards)]
+    if args.verify:
+        if not _verify(reruns, args.json):
+            return 1
+    elif settings is not None:
+        _what_if(reruns, settings, zone, args.json)
+    else:
+        for decision in in_time_order(rerun.decisions() for rerun in reruns):
+            print_decision(decision, args.json)
+    tell(note for rerun in reruns for note in rerun.notes())
+    tell([f"replayed {counted(sum(rerun.records for rerun in reruns), 'record')}"])
+    return 0
+
+
+def _verify(reruns: list[Rerun], as_json: bool) -> bool:
+    agreed: Counter[str] = Counter(commands=0, alerts=0)
+    found = None
+    for verifier in map(Verifier, reruns):
+        found = verifier.first_difference()
+        agreed.update(verifier.agreed)
+        if found is not None:
+            break
+    if as_json:
+        difference = found and asdict(found) | {"fields": found.fields()}
+        result = {"type": "verification", "verified": found is None, **agreed}
+        print(json.dumps(result | {"difference": difference}))
+    elif found is not None:
+        print(*map(printable, difference_lines(found)), sep="\n")
+    else:
+        commands, alerts = (
+            counted(agreed["commands"], "command"),
+            counted(agreed["alerts"], "alert"),
+        )
+        print(f"Verified: {commands} and {alerts} are exactly as published.")
+    return found is None
+
+
+def _what_if(reruns: list[Rerun], settings: list[Control], zone: tzinfo, as_json: bool) -> None:
+    changes = TripChanges()
+    runs = [WhatIf(rerun, settings, changes) for rerun in reruns]
+    for decision in in_time_order(run.decisions() for run in runs):
+        if as_json:
+            print_decision(decision, as_json=True)
+    if as_json:
+        lines = [*(change.to_json() for change in changes.in_time_order()), changes.summary_json()]
+        print(*map(json.dumps, lines), sep="\n")
+    else:
+        print(*map(printable, change_lines(changes, zone)), sep="\n")
+    tell(note for run in runs for note in run.overrides.notes())

@@ -1,0 +1,93 @@
+"""`riskfuse status`: who is blocked, the fullest limits, and each shard's health."""
+
+import argparse
+import asyncio
+
+from riskfuse.cli.api_options import add_desk_options, desk_from, print_json, print_table, say
+from riskfuse.console import responses
+from riskfuse.console.api.routes import MAX_ROWS
+from riskfuse.schemas.text import figure_text, period_text
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("member", nargs="?", metavar="MEMBER", help="default: all")
+    parser.add_argument(
+        "--top", type=int, default=10, metavar="N", help="limits to list (default: %(default)s)"
+    )
+    add_desk_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    return asyncio.run(_run(args))
+
+
+async def _run(args: argparse.Namespace) -> int:
+    async with desk_from(args) as desk:
+        status: responses.Status = await desk.get("/api/status", member=args.member)
+        blocks: responses.Listing = await desk.get("/api/blocks", member=args.member)
+        if blocks["total"] > len(blocks["rows"]):
+            blocks = await desk.get("/api/blocks", member=args.member, limit=MAX_ROWS)
+        usage: responses.Listing = await desk.get("/api/usage", member=args.member, limit=args.top)
+    unknown = blocks["unknown_shards"]
+    if args.json:
+        for row in status["shards"]:
+            print_json("shard", row | ({"state": "unknown"} if row["shard"] in unknown else {}))
+        for record_type, listing in (("block", blocks), ("usage", usage)):
+            for row in listing["rows"]:
+                print_json(record_type, row)
+    else:
+        _print_blocks(blocks["rows"], unknown, any(row["lag"] for row in status["shards"]))
+        _print_usage(usage["rows"])
+        _print_shards(status)
+    return 1 if unknown else 0
+
+
+def _print_blocks(blocks: list[responses.BlockRow], unknown: list[int], lags: bool) -> None:
+    if unknown:
+        say(f"UNKNOWN: nothing is known of the members on shard {', '.join(map(str, unknown))}.")
+    if blocks:
+        say("Blocked")
+        print_table(("member", "what", "where", "since", "reason", "why"), map(_block, blocks))
+    elif unknown:
+        say("No block is known on the shards that answer.")
+    else:
+        say("Nobody is blocked" + (", as far as the input has been decided." if lags else "."))
+
+
+def _block(row: responses.BlockRow) -> tuple[object, ...]:
+    where = "every market" if row["all_markets"] else _where(row)
+    since = row["ts"] and row["ts"][:19] + "Z"
+    pending = f"; {row['approved_by']} has re-enabled, and a second person must"
+    why = row["finding"] + (pending if row["approved_by"] else "")
+    return row["member"], row["what"], where, since, row["reason"], why
+
+
+def _print_usage(usage: list[responses.UsageRow]) -> None:
+    if usage:
+        say("", "Fullest limits")
+        heading = ("member", "limit", "where", "use", "now", "peak", "of", "in")
+        print_table(heading, map(_use, usage))
+
+
+def _use(row: responses.UsageRow) -> tuple[object, ...]:
+    reason = row["reason"] + (" (on trial)" if row["notify_only"] else "")
+    figures = map(figure_text, (row["observed"], row["peak"], row["limit"]))
+    period = row["period_ms"] and period_text(row["period_ms"])
+    return row["member"], reason, _where(row), f"{row['share']:.0%}", *figures, period
+
+
+def _where(row: responses.Place) -> str:
+    parts = ("+".join(row["markets"]), row["group"], row["class"], row["book"])
+    return " ".join(filter(None, parts)) or "each market"
+
+
+def _print_shards(status: responses.Status) -> None:
+    say("", "Shards")
+    print_table(
+        ("shard", "state", "lag", "worker", ""),
+        (
+            (row["shard"], row["state"], row["lag"], row["worker"], row["detail"] or "")
+            for row in status["shards"]
+        ),
+    )
+    say(*status["troubles"])

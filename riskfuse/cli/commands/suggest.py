@@ -1,0 +1,117 @@
+"""`riskfuse suggest`: writes limits that sit above the peaks of a history."""
+
+import argparse
+import re
+import sys
+from fractions import Fraction
+from pathlib import Path
+
+from riskfuse.cli.history_options import add_history_arguments, open_history, period, tell
+from riskfuse.errors import RiskfuseError
+from riskfuse.reports.suggest import Periods, SuggestOptions, suggest, to_html
+from riskfuse.reports.suggest.suggest_options import OPTIONAL_LIMITS
+from riskfuse.reports.suggest.suggestion_text import advice_lines
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--headroom",
+        type=_percent,
+        default=SuggestOptions().headroom_percent,
+        metavar="PERCENT",
+        help="how far above each peak its limit sits (default: %(default)s)",
+    )
+    parser.add_argument(
+        "--output", type=Path, metavar="FILE", help="the settings, as TOML (default: printed)"
+    )
+    parser.add_argument(
+        "--html",
+        type=Path,
+        metavar="FILE",
+        help="the report with plots (default: beside --output, named .html)",
+    )
+    parser.add_argument(
+        "--period",
+        type=period,
+        action="append",
+        default=[],
+        help="of every limit, such as 5s (default: 1s); repeat it to see the peaks at others too",
+    )
+    for kind in ("order", "execution", "quote"):
+        parser.add_argument(
+            f"--{kind}-period", type=period, metavar="PERIOD", help=f"of the {kind} limits alone"
+        )
+    parser.add_argument(
+        "--also",
+        action="append",
+        default=[],
+        choices=(*OPTIONAL_LIMITS, "all"),
+        metavar="LIMIT",
+        help=f"an optional limit to suggest too: {', '.join(OPTIONAL_LIMITS)}, or all",
+    )
+    parser.add_argument(
+        "--ignore-groups",
+        action="store_true",
+        help="count a group that has no limits yet with its member",
+    )
+    add_history_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    output: Path | None = None if args.output == Path("-") else args.output
+    html: Path | None = args.html or (output and _page_beside(output))
+    _refuse_clashes([path for path in (output, html) if path], args.files)
+    with open_history(args) as opened:
+        suggestion = suggest(opened.history, _wishes(args), outdo_own_limits=bool(args.files))
+    if html is not None:
+        _write(html, to_html(suggestion))
+    if output is None:
+        sys.stdout.buffer.write(suggestion.to_toml().encode())
+    else:
+        _write(output, suggestion.to_toml())
+    if output is not None or len(args.period) > 1:
+        print(*advice_lines(suggestion), sep="\n", file=sys.stdout if output else sys.stderr)
+    tell(f"wrote {path}" for path in (output, html) if path)
+    return opened.finish(suggestion.repeats)
+
+
+def _wishes(args: argparse.Namespace) -> SuggestOptions:
+    period_ms, *others_ms = dict.fromkeys(args.period or [Periods().orders_ms])
+    own_ms = (args.order_period, args.execution_period, args.quote_period)
+    return SuggestOptions(
+        headroom_percent=args.headroom,
+        periods=Periods(*(each or period_ms for each in own_ms)),
+        other_periods_ms=tuple(others_ms),
+        also=OPTIONAL_LIMITS if "all" in args.also else tuple(args.also),
+        by_group=not args.ignore_groups,
+    )
+
+
+def _page_beside(output: Path) -> Path | None:
+    """None where the settings go to a device or a pipe."""
+    is_special = output.exists() and (output.is_symlink() or not output.is_file())
+    return None if is_special else output.with_suffix(".html")
+
+
+def _refuse_clashes(targets: list[Path], files: list[str]) -> None:
+    """Before the history is read, which may take long."""
+    taken = {Path(file).resolve() for file in files}
+    for path in targets:
+        if path.resolve() in taken:
+            raise RiskfuseError(f"{path} is named twice, and would be overwritten")
+        if not path.parent.is_dir():
+            raise RiskfuseError(f"cannot write {path}: there is no folder {path.parent}")
+        taken.add(path.resolve())
+
+
+def _write(path: Path, text: str) -> None:
+    try:
+        path.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise RiskfuseError(f"cannot write {path}: {error.strerror}") from None
+
+
+def _percent(text: str) -> Fraction:
+    if re.fullmatch(r"\d{1,9}(\.\d{1,9})?%?", text, re.ASCII) is None:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a percentage of 0 or more, such as 20")
+    return Fraction(text.removesuffix("%"))

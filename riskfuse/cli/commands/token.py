@@ -1,0 +1,47 @@
+"""`riskfuse token`: keeps the file of tokens that a console admits."""
+
+import argparse
+import json
+import os
+import sys
+from dataclasses import asdict
+from pathlib import Path
+
+from riskfuse.console.auth.tokens import ROLES, Caller, create_token, read_tokens, revoke_token
+from riskfuse.schemas.text import printable
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    actions = parser.add_subparsers(dest="action", metavar="ACTION", required=True)
+    create = actions.add_parser("create", help="make a token, and print it this once")
+    create.add_argument("name", metavar="NAME", help="whose it is; this signs their actions")
+    create.add_argument("--role", choices=ROLES, required=True)
+    create.add_argument("--member", help="the firm, for the role member")
+    listing = actions.add_parser("list", help="print the names and their roles")
+    listing.add_argument("--json", action="store_true", help="print JSON Lines")
+    revoke = actions.add_parser("revoke", help="remove a token; running workers follow at once")
+    revoke.add_argument("name", metavar="NAME")
+    for action in (create, listing, revoke):
+        action.add_argument(
+            "--tokens",
+            type=Path,
+            default=os.environ.get("RISKFUSE_TOKENS") or "tokens.json",
+            metavar="FILE",
+            help="default: RISKFUSE_TOKENS, else tokens.json",
+        )
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.action == "create":
+        print(create_token(args.tokens, Caller(args.name, args.role, args.member)))
+        hint = f"Only its hash is kept. Start each worker with --tokens {args.tokens}"
+        print(printable(hint), file=sys.stderr)
+    elif args.action == "revoke":
+        revoke_token(args.tokens, args.name)
+    else:
+        for caller in read_tokens(args.tokens).values():
+            line = f"{caller.role:<9}{caller.name}" + (
+                f" ({caller.member})" if caller.member else ""
+            )
+            print(json.dumps(asdict(caller)) if args.json else printable(line))
+    return 0

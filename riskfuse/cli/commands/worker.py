@@ -1,0 +1,62 @@
+"""`riskfuse worker`: runs the monitor, and serves the console."""
+
+import argparse
+from functools import partial
+from pathlib import Path
+
+from riskfuse.cli.kafka_options import add_kafka_options, connection_from
+from riskfuse.cli.web_options import add_web_options, web_settings_from
+from riskfuse.console.auth.access import Access
+from riskfuse.console.logs import configure_logging
+from riskfuse.console.worker_console import mount_console
+from riskfuse.topology.worker import WorkerSettings, run_worker
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    defaults = WorkerSettings()
+    parser.add_argument(
+        "--data-dir",
+        type=Path,
+        metavar="DIR",
+        help="Faust's directory; all state is in Kafka, so it may be empty or lost",
+    )
+    parser.add_argument(
+        "--checkpoint-seconds",
+        type=_seconds,
+        default=defaults.checkpoint_s,
+        metavar="S",
+        help="the time between checkpoints, which bounds a recovery (default: %(default)g)",
+    )
+    parser.add_argument(
+        "--stall-seconds",
+        type=_seconds,
+        default=defaults.stall_s,
+        metavar="S",
+        help="exit after this long without progress (default: %(default)g)",
+    )
+    add_web_options(parser)
+    add_kafka_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    configure_logging(args.log_format)
+    web = web_settings_from(args)
+    access, connection = Access(web), connection_from(args)
+    settings = WorkerSettings(
+        web_host=web.host,
+        web_port=web.port,
+        web_url=web.url,
+        data_dir=args.data_dir,
+        checkpoint_s=args.checkpoint_seconds,
+        stall_s=args.stall_seconds,
+    )
+    run_worker(connection, settings, partial(mount_console, connection, access))
+
+
+def _seconds(text: str) -> float:
+    try:
+        if 0 < float(text) < float("inf"):
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a positive number of seconds")

@@ -1,0 +1,67 @@
+"""Avro container files, of one record type or of a union of them.
+
+Values are matched by name, like those of any other format, so an older or newer writer's
+schema needs nothing more.
+"""
+
+from collections.abc import Iterator
+from typing import Any, Final
+
+import fastavro
+
+from riskfuse.connectors.files.formats.lines import Row
+from riskfuse.connectors.files.opening import Chunks, DamagedFile
+from riskfuse.connectors.files.read_summary import ReadSummary
+
+MAX_BLOCK_BYTES: Final = 64 * 1024 * 1024
+
+
+class _Stream:
+    """Chunks as a file, which refuses the huge read that a damaged length would ask for."""
+
+    def __init__(self, chunks: Chunks) -> None:
+        self._chunks = chunks
+        self._buffer = bytearray()
+
+    def read(self, size: int) -> bytes:
+        if not 0 <= size <= MAX_BLOCK_BYTES:
+            raise ValueError(f"a block of {size:,} bytes, where {MAX_BLOCK_BYTES:,} is the most")
+        while len(self._buffer) < size and (chunk := next(self._chunks, None)) is not None:
+            self._buffer += chunk
+        data = bytes(self._buffer[:size])
+        del self._buffer[:size]
+        return data
+
+
+def container_rows(chunks: Chunks, account: ReadSummary) -> Iterator[Row]:
+    for number, (schema_name, fields) in enumerate(_records(chunks), 1):
+        if isinstance(fields, dict):
+            yield f"record {number}", {"type": schema_name.rpartition(".")[2]} | fields
+        else:
+            account.skip(f"record {number}", "is not an Avro record")
+
+
+def _records(chunks: Chunks) -> Iterator[tuple[str, Any]]:
+    stream: Any = _Stream(chunks)
+    try:
+        reader = fastavro.reader(stream, return_record_name=True)
+        schema: Any = reader.writer_schema
+        for record in reader:
+            if isinstance(record, tuple):
+                yield record[0], _unnamed(record[1])
+            else:
+                yield (schema.get("name", "") if isinstance(schema, dict) else ""), _unnamed(record)
+    except DamagedFile:
+        raise
+    except Exception as error:  # fastavro names no exceptions, and raises many kinds.
+        cause = str(error) or "it ends too soon"
+        raise DamagedFile(f"the rest of the Avro container cannot be read: {cause}") from None
+
+
+def _unnamed(value: Any) -> Any:
+    """Drops the names that fastavro puts on the members of a union inside a record."""
+    if isinstance(value, dict):
+        return {key: _unnamed(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_unnamed(item) for item in value]
+    return _unnamed(value[1]) if isinstance(value, tuple) else value

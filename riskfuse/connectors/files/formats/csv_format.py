@@ -1,0 +1,106 @@
+"""CSV, with commas, semicolons, tabs or pipes: whichever makes a header of some early line.
+
+A quoted cell may hold line breaks. A quote that is never closed costs its own line only,
+where a plain CSV reader would swallow the rest of the file.
+"""
+
+import csv
+from collections import deque
+from collections.abc import Iterable, Iterator
+from typing import Final
+
+from riskfuse.connectors.files.fields.numbers import NumberReader
+from riskfuse.connectors.files.formats.header_table import HeaderTable, header_score
+from riskfuse.connectors.files.formats.lines import MAX_LINE_BYTES, LineFormat, Row
+from riskfuse.connectors.files.read_summary import ReadSummary
+from riskfuse.connectors.files.record_writer import ESCAPED_FORMULA
+
+MAX_LINES_A_ROW: Final = 50
+_SEPARATORS: Final = ",;\t|"
+_LONGEST_HEADER: Final = 20_000
+_PADDING: Final = "\r\n\0\x1a\ufeff"
+
+
+class _OpenQuote(Exception):
+    """The row goes on in the next line."""
+
+
+def header_separator(line: str) -> str | None:
+    """The separator that makes this line a header, if one does."""
+    scores = {}
+    for separator in _SEPARATORS:
+        if separator in line and len(line) <= _LONGEST_HEADER and not line.startswith("#"):
+            scores[separator] = header_score(line.split(separator))
+    return max(scores, key=scores.__getitem__) if any(scores.values()) else None
+
+
+class Csv(LineFormat):
+    def __init__(self, account: ReadSummary, encoding: str | None, numbers: NumberReader) -> None:
+        super().__init__(account, encoding)
+        self._numbers = numbers
+        self._table = HeaderTable(account)
+        self._held: list[tuple[int, str]] = []
+        self._rows_are_full = True
+        csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_BYTES))
+
+    def line(self, number: int, text: str) -> Iterable[Row]:
+        if not self._table.has_header:
+            self._numbers.separator = header_separator(text) or self._numbers.separator
+        elif self._held or ('"' in text and not text.startswith("# ")):
+            return self._quoted(deque([(number, text)]))
+        cells = text.strip(_PADDING).split(self._numbers.separator)
+        if not self._table.has_header:
+            cells = [cell.strip().strip('"') for cell in cells]
+        return self._row(number, cells, text)
+
+    def finish(self) -> Iterator[Row]:
+        yield from super().finish()
+        while self._held:
+            yield from self._quoted(self._give_up("a quote is never closed"))
+
+    def _quoted(self, waiting: deque[tuple[int, str]]) -> Iterator[Row]:
+        while waiting:
+            self._held.append(waiting.popleft())
+            number, texts = self._held[0][0], [text for _, text in self._held]
+            try:
+                cells = self._cells(texts)
+            except _OpenQuote:
+                if len(texts) >= MAX_LINES_A_ROW or sum(map(len, texts)) > MAX_LINE_BYTES:
+                    waiting.extendleft(reversed(self._give_up("a quote is never closed")))
+            except csv.Error as error:
+                cause = "a quote is never closed" if len(texts) > 1 else f"is not CSV: {error}"
+                waiting.extendleft(reversed(self._give_up(cause)))
+            else:
+                self._held.clear()
+                yield from self._row(number, cells, "".join(texts))
+
+    def _cells(self, texts: list[str]) -> list[str]:
+        def lines() -> Iterator[str]:
+            yield from texts
+            raise _OpenQuote
+
+        # Over several lines, only a strict reading tells a line break from two stray quotes.
+        separator, strict = self._numbers.separator, len(texts) > 1
+        return next(csv.reader(lines(), delimiter=separator, skipinitialspace=True, strict=strict))
+
+    def _give_up(self, cause: str) -> deque[tuple[int, str]]:
+        """Skips the first line held, and returns the others to be read afresh."""
+        rest = deque(self._held)
+        self._held.clear()
+        self.account.skip(rest.popleft()[0], cause)
+        return rest
+
+    def _row(self, number: int, cells: list[str], text: str) -> Iterable[Row]:
+        cells = list(map(str.strip, cells))
+        if "'" in text:
+            cells = [cell[1:] if ESCAPED_FORMULA.match(cell) else cell for cell in cells]
+        row = self._table.row(number, cells)
+        if row is None:
+            return ()
+        if len(cells) < self._table.width:
+            if self._rows_are_full and not text.endswith(("\n", "\r")):
+                self.account.skip(number, "the file ends in the middle of this row")
+                return ()
+            self._rows_are_full = False
+            self.account.note("a row has fewer cells than the header; the rest are empty", number)
+        return (row,)

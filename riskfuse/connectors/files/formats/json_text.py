@@ -1,0 +1,55 @@
+"""Parses JSON strictly: decimals stay exact, and a key given twice is refused, not overwritten."""
+
+import json
+import re
+from collections import Counter
+from decimal import Decimal
+from typing import Any, Final
+
+from riskfuse.connectors.files.fields.names import shown
+from riskfuse.schemas.record import InvalidRecord
+
+MAX_NESTING: Final = 32
+TOO_DEEP: Final = f"is nested more than {MAX_NESTING} deep"
+
+# An unclosed string runs to the end, so that no text is scanned twice.
+_STRINGS_AND_FILLER: Final = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[^"\[\]{}]++', re.S)
+_INNERMOST: Final = re.compile(r"[\[{][\]}]")
+
+
+def parse_json(text: str) -> Any:
+    """One JSON value, or `InvalidRecord`."""
+    try:
+        value = _DECODER.decode(text)
+    except json.JSONDecodeError as error:
+        cause = error.msg.removesuffix(" at").removesuffix(" starting")
+        raise InvalidRecord(f"is not JSON: {cause} at character {error.pos + 1}") from None
+    except RecursionError:
+        raise InvalidRecord(TOO_DEEP) from None
+    except InvalidRecord:
+        raise
+    except (ValueError, ArithmeticError):
+        raise InvalidRecord("has a number with too many digits") from None
+    if text.count("[") + text.count("{") > MAX_NESTING and _is_too_deep(text):
+        raise InvalidRecord(TOO_DEEP)
+    return value
+
+
+def _is_too_deep(text: str) -> bool:
+    brackets = _STRINGS_AND_FILLER.sub("", text)
+    for _ in range(MAX_NESTING):
+        brackets = _INNERMOST.sub("", brackets)
+    return brackets != ""
+
+
+def _without_doubles(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    fields = dict(pairs)
+    if len(fields) < len(pairs):
+        [(key, _)] = Counter(key for key, _ in pairs).most_common(1)
+        raise InvalidRecord(f"{shown(key)} is given twice")
+    return fields
+
+
+_DECODER: Final = json.JSONDecoder(
+    parse_float=Decimal, parse_constant=Decimal, object_pairs_hook=_without_doubles
+)

@@ -1,0 +1,86 @@
+"""TOML, which is only another spelling of the controls."""
+
+import re
+import tomllib
+from collections import defaultdict, deque
+from collections.abc import Iterator
+from decimal import Decimal
+from typing import Any, Final
+
+from riskfuse.connectors.files.formats.documents import records_in
+from riskfuse.connectors.files.formats.json_text import MAX_NESTING, TOO_DEEP
+from riskfuse.connectors.files.formats.lines import Row, TextFormat
+from riskfuse.connectors.files.opening import DamagedFile
+from riskfuse.connectors.files.read_summary import ReadSummary
+from riskfuse.schemas.record import InvalidRecord
+
+MAX_TOML_BYTES: Final = 64 * 1024 * 1024
+
+_HEADING: Final = re.compile(r"\s*\[\[?\s*[\"']?([\w -]*\w)[\"']?\s*(\]?)")
+_FINE_TIME: Final = re.compile(
+    r"^([ \t]*ts[ \t]*=[ \t]*)([-\d]{10}[T ][\d:]{8}\.\d+[-+:\dZ]*)", re.M
+)
+_FENCE: Final = re.compile(r"^```\w*$", re.M)
+_LONG_KEY: Final = re.compile(rf"(?:^|[{{,])[ \t\[]*+(?:[\w\"' -]++\.){{{MAX_NESTING}}}", re.M)
+
+
+class Toml(TextFormat):
+    def __init__(self, account: ReadSummary, encoding: str | None) -> None:
+        super().__init__(account, encoding)
+        self._data = bytearray()
+
+    def feed(self, chunk: bytes) -> tuple[Row, ...]:
+        self._data += chunk
+        if len(self._data) > MAX_TOML_BYTES:
+            raise DamagedFile(f"is larger than {MAX_TOML_BYTES // 2**20} MiB")
+        return ()
+
+    def finish(self) -> Iterator[Row]:
+        numbered = enumerate(bytes(self._data).splitlines(), 1)
+        lines = [self._line(number, line) for number, line in numbered]
+        headings = _headings(lines)
+        for name, section in _parsed("\n".join(lines)).items():
+            places = headings[name]
+            try:
+                rows = list(records_in(name, section))
+            except InvalidRecord as error:
+                self.account.skip(places[0] if places else 0, str(error))
+                continue
+            is_placed = len(places) == len(rows)
+            for position, row in enumerate(rows, 1):
+                yield (places.popleft() if is_placed else f"{name} no. {position}"), row
+
+    def _line(self, number: int, data: bytes) -> str:
+        if data.lstrip().startswith(b"#"):
+            return data.decode(errors="replace")  # A comment may be in any code page.
+        return self.text_of(data, number) or ""
+
+
+def _parsed(text: str) -> dict[str, Any]:
+    if _LONG_KEY.search(text):
+        raise DamagedFile(TOO_DEEP)
+    # TOML's own times stop at microseconds, and ours go on to nanoseconds.
+    text = _FINE_TIME.sub(r'\1"\2"', _FENCE.sub("", text.replace("\xa0", " ")))
+    try:
+        return tomllib.loads(text, parse_float=Decimal)
+    except tomllib.TOMLDecodeError as error:
+        raise DamagedFile(f"is not TOML: {error}{_line_at_fault(text, str(error))}") from None
+    except RecursionError:
+        raise DamagedFile(TOO_DEEP) from None
+    except (ValueError, ArithmeticError):
+        raise DamagedFile("has a number with too many digits") from None
+
+
+def _line_at_fault(text: str, message: str) -> str:
+    found = re.search(r"at line (\d+)", message)
+    return ": " + text.split("\n")[int(found[1]) - 1 if found else -1].strip()[:80]
+
+
+def _headings(lines: list[str]) -> defaultdict[str, deque[int]]:
+    """The lines on which each name heads a table, which the parser does not report."""
+    whole: defaultdict[str, deque[int]] = defaultdict(deque)
+    dotted: defaultdict[str, deque[int]] = defaultdict(deque)
+    for number, line in enumerate(lines, 1):
+        if heading := _HEADING.match(line[:200]):
+            (whole if heading[2] else dotted)[heading[1]].append(number)
+    return dotted | whole

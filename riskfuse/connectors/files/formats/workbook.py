@@ -1,0 +1,121 @@
+"""Excel workbooks. Each sheet is a table; one named after a type needs no `type` column."""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from decimal import Decimal
+from itertools import islice
+from typing import Any, Final
+
+from riskfuse.connectors.files.fields.field_specs import input_types
+from riskfuse.connectors.files.fields.names import shown, squashed
+from riskfuse.connectors.files.formats.header_table import HeaderTable, resembles_a_setting
+from riskfuse.connectors.files.formats.lines import Row
+from riskfuse.connectors.files.opening import Chunks, DamagedFile
+from riskfuse.connectors.files.read_summary import ReadSummary
+
+MAX_WORKBOOK_BYTES: Final = 64 * 1024 * 1024
+_TOO_LARGE: Final = f"the workbook unpacks to more than {MAX_WORKBOOK_BYTES // 2**20} MiB"
+_LAST_ROW: Final = 1_048_576
+_EXCEL_DIGITS: Final = 15
+_MERGED_DOWN: Final = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d{1,7}):\1(\d{1,7})"')
+
+# An act, such as a kill, is not to follow from the name of a sheet alone.
+_ACTS: Final = ("kill", "reenable", "reenter", "replenish")
+
+
+def workbook_rows(chunks: Chunks, account: ReadSummary) -> Iterator[Row]:
+    data = bytearray()
+    for chunk in chunks:
+        data += chunk
+        if len(data) > MAX_WORKBOOK_BYTES:
+            raise DamagedFile(_TOO_LARGE)
+    has_table = False
+    for title, rows in _sheets(bytes(data), account):
+        record_type = input_types().get(squashed(title))
+        table = HeaderTable(account, None if record_type in _ACTS else record_type)
+        for number, cells in rows.items():
+            place = f"sheet {shown(title)}, row {number}"
+            if None in cells and table.has_header:
+                account.skip(place, "a formula has no saved value; open the file and save it")
+            elif row := table.row(place, ["" if cell is None else cell for cell in cells]):
+                yield row
+        has_table = has_table or table.has_header
+        if rows and not table.has_header and (record_type or _mentions_settings(rows)):
+            account.skip(f"sheet {shown(title)}", "no row is a header of field names")
+        elif rows and not table.has_header:
+            account.note(f"sheet {shown(title)} has no header of field names, and is not read")
+    if not has_table:
+        raise DamagedFile("no sheet has a header of field names, such as member and order_rate.max")
+
+
+def _mentions_settings(rows: dict[int, list[Any]]) -> bool:
+    corner = [cell for cells in islice(rows.values(), 10) for cell in cells[:10]]
+    return any(isinstance(cell, str) and resembles_a_setting(cell) for cell in corner)
+
+
+def _sheets(data: bytes, account: ReadSummary) -> list[tuple[str, dict[int, list[Any]]]]:
+    """The visible sheets, the rulebook's first, with the rows that hold something by number."""
+    import openpyxl  # Slow to import, and most runs read no workbook.
+
+    sheets = []
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            if sum(part.file_size for part in archive.infolist()) > MAX_WORKBOOK_BYTES:
+                raise DamagedFile(_TOO_LARGE)
+        with warnings.catch_warnings(action="ignore"):
+            values = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True)
+            for sheet in values.worksheets:
+                if sheet.sheet_state == "visible":
+                    rows = dict(_rows(sheet, formulas[sheet.title]))
+                    _fill_merged_cells(sheet, rows)
+                    sheets.append((sheet.title, rows))
+                else:
+                    account.note(f"sheet {shown(sheet.title)} is hidden, and is not read")
+    except DamagedFile:
+        raise
+    except Exception as error:  # openpyxl names no exceptions, and raises many kinds.
+        raise DamagedFile(f"is not an xlsx workbook that can be read: {error}") from None
+    return sorted(sheets, key=lambda sheet: squashed(sheet[0]) != "rulebook")
+
+
+def _rows(values: Any, formulas: Any) -> Iterator[tuple[int, list[Any]]]:
+    # The size that a sheet states is often wrong, and would cut rows off.
+    values.reset_dimensions()
+    formulas.reset_dimensions()
+    both = zip(range(1, _LAST_ROW + 1), values.iter_rows(), formulas.iter_rows(), strict=False)
+    for number, cells, written in both:
+        row = [_value(cell, formula) for cell, formula in zip(cells, written, strict=True)]
+        if any(value != "" for value in row):
+            yield number, row
+
+
+def _fill_merged_cells(sheet: Any, rows: dict[int, list[Any]]) -> None:
+    """A cell merged downwards is stored once, and stands for each of its rows."""
+    from openpyxl.utils import column_index_from_string
+
+    # The streaming reader does not report merges, and the other makes an object of every cell.
+    with sheet._get_source() as source:
+        merges = _MERGED_DOWN.findall(source.read())
+    for letters, top, bottom in merges:
+        column, first = column_index_from_string(letters.decode()), rows.get(int(top), [])
+        for number in range(int(top) + 1, min(int(bottom), int(top) + len(rows)) + 1):
+            if number in rows and len(first) >= column:
+                rows[number] += [""] * (column - len(rows[number]))
+                rows[number][column - 1] = first[column - 1]
+
+
+def _value(cell: Any, written: Any) -> Any:
+    """What the cell shows, or None for a formula that was never calculated."""
+    value = cell.value
+    if value is None:
+        return None if written.data_type == "f" and cell.data_type != "str" else ""
+    if isinstance(value, str):
+        return value.strip()
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        number = Decimal(value if isinstance(value, int) else f"{value:.{_EXCEL_DIGITS}g}")
+        return f"{number * 100:f}%" if "%" in cell.number_format else number
+    return value

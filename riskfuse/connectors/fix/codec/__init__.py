@@ -1,0 +1,1 @@
+"""Finds FIX messages in bytes, and splits them into tags and values."""

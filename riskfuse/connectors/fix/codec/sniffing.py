@@ -1,0 +1,25 @@
+"""Tells a FIX log from other input by its content."""
+
+import re
+from typing import Final
+
+from riskfuse.connectors.fix.codec.framing import START
+
+_BOM: Final = b"\xef\xbb\xbf"
+# Records and settings may quote a FIX message in a note. Their field names give them away.
+_FIELD_OF_OURS: Final = re.compile(
+    r"""(?:^|[{,;\t|])\ *"?(?P<name>type|ts|member)"?\ *(?=[:,;\t|=\r\n])""",
+    re.IGNORECASE | re.MULTILINE,
+)
+_PREAMBLE_SAMPLE: Final = 8192
+
+
+def looks_like_fix(head: bytes) -> bool:
+    """Whether a file that begins so is a FIX log. More of the file may turn a no into a yes."""
+    text = head.removeprefix(_BOM).decode("latin-1")
+    start = START.search(text)
+    if start is None:
+        return False
+    preamble = text[: min(start.start(), _PREAMBLE_SAMPLE)]
+    names = {found["name"].lower() for found in _FIELD_OF_OURS.finditer(preamble)}
+    return "member" not in names or len(names) < 2

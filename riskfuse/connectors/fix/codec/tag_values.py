@@ -1,0 +1,127 @@
+"""The fields of a message, or of one entry of a repeating group, read as text and numbers.
+
+There is no data dictionary, since every venue has its own. A group is found by the few tags that
+we read from it, so tags that we do not know may stand anywhere.
+"""
+
+import re
+from collections.abc import Callable, Container
+from fractions import Fraction
+from math import ceil
+from typing import Final
+
+from riskfuse.connectors.fix.codec import tags
+from riskfuse.schemas.events import BUY, PRICE_UNITS_PER_DOLLAR, SELL
+from riskfuse.schemas.record import InvalidRecord
+
+Pair = tuple[str, str]
+
+_NUMBER: Final = re.compile(r"[-+]?(?:[0-9]{1,24}(?:\.[0-9]{0,24})?|\.[0-9]{1,24})")
+# Buy minus, sell plus, sell short and sell short exempt are sides too.
+_SIDES: Final = {"1": BUY, "2": SELL, "3": BUY, "4": SELL, "5": SELL, "6": SELL}
+
+
+class Fields:
+    """Of a tag that stands twice the first counts, and an empty value is an absent one."""
+
+    def __init__(self, pairs: list[Pair], note: Callable[[str], None]) -> None:
+        self.pairs = pairs
+        self.note = note
+        self._first = dict(reversed(pairs))
+
+    def get(self, tag: str) -> str:
+        return self._first.get(tag, "").strip()
+
+    def need(self, tag: str, meaning: str) -> str:
+        value = self.get(tag)
+        if not value:
+            raise InvalidRecord(f"tag {tag} ({meaning}) is missing")
+        return value
+
+    def invalid(self, tag: str, expected: str) -> InvalidRecord:
+        return InvalidRecord(f"tag {tag}: {self.get(tag)[:40]!r} is not {expected}")
+
+    def side(self, tag: str) -> str:
+        side = _SIDES.get(self.need(tag, "side"))
+        if side is None:
+            raise self.invalid(tag, "a buy or a sell")
+        return side
+
+    def number(self, tag: str) -> int | Fraction | None:
+        value = self.get(tag)
+        if not value:
+            return None
+        if not _NUMBER.fullmatch(value):
+            raise self.invalid(tag, "a number")
+        whole, _, decimals = value.partition(".")
+        decimals = decimals.rstrip("0")
+        if not decimals:
+            return int(whole) if whole.strip("+-") else 0
+        return Fraction(int(whole + decimals), 10 ** len(decimals))
+
+    def price(self, tag: str) -> int | None:
+        dollars = self.number(tag)
+        if dollars is None:
+            return None
+        units, remainder = divmod(dollars.numerator * PRICE_UNITS_PER_DOLLAR, dollars.denominator)
+        if remainder == 0:
+            return units
+        self.note("price rounded to four decimals")
+        return round(dollars * PRICE_UNITS_PER_DOLLAR)
+
+    def quantity(self, tag: str, divisible: bool = False) -> int | None:
+        """Shares may be `divisible`, and are then rounded up, so that no limit sees too little."""
+        amount = self.number(tag)
+        if amount is None:
+            return None
+        if amount < 0 or not (divisible or isinstance(amount, int)):
+            raise self.invalid(tag, "a quantity" if amount < 0 else "a whole number")
+        if not isinstance(amount, int):
+            self.note("fractional quantity rounded up")
+        return ceil(amount)
+
+    def party(self, role: str) -> str:
+        party = ""
+        for tag, value in self.pairs:
+            if tag == tags.PARTY_ID:
+                party = value
+            elif tag == tags.PARTY_ROLE and value == role:
+                return party.strip()
+        return ""
+
+    def group(
+        self, count_tag: str, most: int, own: Container[str], nested: Container[str] = ()
+    ) -> list["Fields"]:
+        """The entries of a group, which must be as many as `count_tag` says."""
+        declared = self.quantity(count_tag)
+        if declared is not None and declared > most:
+            raise InvalidRecord(f"tag {count_tag}: {declared:,} is over the limit of {most:,}")
+        entries = self.entries(count_tag, most, own, nested)
+        if declared is not None and declared != len(entries):
+            raise InvalidRecord(
+                f"tag {count_tag} announces {declared} entries, but the group has {len(entries)}"
+            )
+        return entries
+
+    def entries(
+        self, count_tag: str, most: int, own: Container[str], nested: Container[str] = ()
+    ) -> list["Fields"]:
+        """An entry begins with the group's first tag, or with an `own` tag that comes again."""
+        if count_tag not in self._first:
+            return []
+        entries: list[list[Pair]] = []
+        seen: set[str] = set()
+        after = self.pairs.index((count_tag, self._first[count_tag])) + 1
+        for pair in self.pairs[after:]:
+            tag = pair[0]
+            if tag in own:
+                if not entries or tag in seen or tag == entries[0][0][0]:
+                    if len(entries) == most:
+                        raise InvalidRecord(f"tag {count_tag}: the limit is {most:,} entries")
+                    entries.append([])
+                    seen.clear()
+                seen.add(tag)
+                entries[-1].append(pair)
+            elif entries and tag in nested:
+                entries[-1].append(pair)
+        return [Fields(pairs, self.note) for pairs in entries]

@@ -1,0 +1,182 @@
+"""The series that a message names, and the legs of a strategy."""
+
+import re
+from calendar import FRIDAY
+from datetime import date, timedelta
+from math import gcd
+from typing import Final, NamedTuple
+
+from riskfuse.connectors.fix.codec import tags
+from riskfuse.connectors.fix.codec.tag_values import Fields
+from riskfuse.schemas.events import BUY, SELL, Leg
+from riskfuse.schemas.record import InvalidRecord
+from riskfuse.schemas.symbols import CALL, PUT, option_symbol, parse_series
+from riskfuse.schemas.validation import MAX_LEGS, validate_name
+
+
+class _Instrument(NamedTuple):
+    """The tags that describe an instrument, which differ inside a leg."""
+
+    symbol: str
+    suffix: str
+    security_id: str
+    description: str
+    security_type: str
+    cfi_code: str
+    month: str
+    day: str
+    maturity: str
+    put_or_call: str
+    strike: str
+
+
+_WHOLE: Final = _Instrument(
+    *(tags.SYMBOL, tags.SYMBOL_SFX, tags.SECURITY_ID, tags.SECURITY_DESC, tags.SECURITY_TYPE),
+    *(tags.CFI_CODE, tags.MATURITY_MONTH_YEAR, tags.MATURITY_DAY, tags.MATURITY_DATE),
+    *(tags.PUT_OR_CALL, tags.STRIKE_PRICE),
+)
+_LEG: Final = _Instrument(
+    *(tags.LEG_SYMBOL, tags.LEG_SYMBOL_SFX, tags.LEG_SECURITY_ID, tags.LEG_SECURITY_DESC),
+    *(tags.LEG_SECURITY_TYPE, tags.LEG_CFI_CODE, tags.LEG_MATURITY_MONTH_YEAR, ""),
+    *(tags.LEG_MATURITY_DATE, tags.LEG_PUT_OR_CALL, tags.LEG_STRIKE_PRICE),
+)
+INSTRUMENT_TAGS: Final = frozenset(_WHOLE)
+LEG_TAGS: Final = frozenset(_LEG) | {
+    *(tags.LEG_RATIO_QTY, tags.LEG_SIDE, tags.LEG_REF_ID, tags.LEG_QTY, tags.LEG_ORDER_QTY),
+    *(tags.LEG_LAST_PX, tags.LEG_LAST_QTY),
+}
+
+_NO_SYMBOL: Final = ("", "[N/A]", "N/A")
+_OPTION_TYPES: Final = ("OPT", "FOP", "OOF", "OOP", "OOC")
+_RIGHTS: Final = {"0": PUT, "1": CALL, "P": PUT, "C": CALL}
+_MATURITY: Final = re.compile(r"([0-9]{4})-?([0-9]{2})(?:-?([0-9]{1,2})|[wW]([1-5]))?")
+_REVERSING_SIDES: Final = ("2", "5", "6", "C")
+
+
+def is_option(series: str) -> bool:
+    return parse_series(series).is_option
+
+
+def series_of(fields: Fields, underlying: str = "") -> str:
+    """An OCC symbol for an option, `ROOT-YYYYMM` for a future, or "" if none is named."""
+    return _series(fields, _WHOLE, underlying)
+
+
+def series_of_leg(leg: Fields, whole: Fields) -> str:
+    return _series(leg, _LEG, _symbol(whole, _WHOLE))
+
+
+def leg_entries(fields: Fields) -> list[Fields]:
+    return fields.group(tags.NO_LEGS, MAX_LEGS, LEG_TAGS)
+
+
+def is_reversed(fields: Fields) -> bool:
+    """To sell a strategy is to trade each leg the other way."""
+    return fields.get(tags.SIDE) in _REVERSING_SIDES
+
+
+def opposite(side: str) -> str:
+    return SELL if side == BUY else BUY
+
+
+def legs_of(entries: list[Fields], whole: Fields, reverse: bool = False) -> list[Leg]:
+    legs = []
+    units = units_of(entries, whole)
+    for entry in entries:
+        series = series_of_leg(entry, whole)
+        if not series:
+            raise InvalidRecord(f"tag {tags.LEG_SYMBOL} (leg symbol) is missing")
+        side = entry.side(tags.LEG_SIDE)
+        ratio = entry.quantity(tags.LEG_RATIO_QTY)
+        if ratio is None:
+            ratio = _own_qty(entry) // units if _own_qty(entry) else 1
+        legs.append(Leg(series, opposite(side) if reverse else side, ratio))
+    return legs
+
+
+def units_of(entries: list[Fields], whole: Fields) -> int:
+    """The number of strategies that the legs' own quantities stand for, or 0 if they have none."""
+    common = gcd(*map(_own_qty, entries))
+    for tag in (tags.ORDER_QTY, tags.LAST_QTY) if common else ():
+        qty = whole.quantity(tag)
+        if qty and common % qty == 0:
+            return qty
+    return common
+
+
+def _own_qty(leg: Fields) -> int:
+    return leg.quantity(tags.LEG_ORDER_QTY) or leg.quantity(tags.LEG_QTY) or 0
+
+
+def _series(fields: Fields, at: _Instrument, parent_symbol: str) -> str:
+    root = _symbol(fields, at)
+    other_names = (fields.get(at.security_id), fields.get(at.description))
+    for name in (root, *other_names):
+        if len(name) >= len("X261218C00100000") and is_option(name[:22]):
+            return parse_series(name[:22]).symbol
+    series = _described(fields, at, root or parent_symbol) if root or parent_symbol else ""
+    if not root and series == parent_symbol:
+        series = other_names[0] or other_names[1] or series
+    if series:
+        validate_name("series", series)
+    return series
+
+
+def _symbol(fields: Fields, at: _Instrument) -> str:
+    symbol, suffix = fields.get(at.symbol), fields.get(at.suffix)
+    if symbol in _NO_SYMBOL:
+        return ""
+    return f"{symbol}.{suffix}" if suffix else symbol
+
+
+def _described(fields: Fields, at: _Instrument, root: str) -> str:
+    kind, cfi_code = fields.get(at.security_type), fields.get(at.cfi_code)
+    if kind == "MLEG" or cfi_code.startswith("OM"):
+        return root
+    if kind in _OPTION_TYPES or cfi_code.startswith("O"):
+        return _option(fields, at, root)
+    if not kind and fields.get(at.put_or_call) and fields.number(at.strike):
+        return _option(fields, at, root)
+    month = (fields.get(at.month) or fields.get(at.maturity)).replace("-", "")[:6]
+    if month and kind != "CS":
+        return f"{root}-{month}"
+    # Some venues put a future's product in the symbol, and its contract in the description.
+    return (kind == "FUT" and fields.get(at.description)) or root
+
+
+def _option(fields: Fields, at: _Instrument, root: str) -> str:
+    put_or_call = fields.get(at.put_or_call)
+    if put_or_call and put_or_call not in _RIGHTS:
+        raise fields.invalid(at.put_or_call, "0 (put) or 1 (call)")
+    right = _RIGHTS.get(put_or_call or fields.get(at.cfi_code)[1:2])
+    strike = fields.price(at.strike)
+    if strike is not None and strike < 0:
+        raise fields.invalid(at.strike, "a strike price")
+    expiry = _expiry(fields, at)
+    if right is None or strike is None or expiry is None:
+        fields.note("an option without its expiry, strike or right was read as a plain symbol")
+        return fields.get(at.description) or root
+    symbol = option_symbol(root, expiry, right, strike)
+    if strike % 10 == 0 and parse_series(symbol).root == root:
+        return symbol
+    fields.note("an option that no OCC symbol can spell was read as a plain symbol")
+    return f"{root}-{expiry:%Y%m%d}-{right}-{strike / 10_000:.4f}"
+
+
+def _expiry(fields: Fields, at: _Instrument) -> date | None:
+    tag = at.maturity if fields.get(at.maturity) else at.month
+    if not fields.get(tag):
+        return None
+    found = _MATURITY.fullmatch(fields.get(tag))
+    if found is None:
+        raise fields.invalid(tag, "a date such as 20261218")
+    year, month, day, week = found.groups()
+    day = day or fields.get(at.day)
+    try:
+        if day:
+            return date(int(year), int(month), int(day[:9]))
+        first = date(int(year), int(month), 1)
+        fields.note("an expiry without its day was taken as the week's or month's usual Friday")
+        return first + timedelta(days=(FRIDAY - first.weekday()) % 7, weeks=int(week or 3) - 1)
+    except (ValueError, OverflowError):
+        raise InvalidRecord(f"tag {tag}: {year}-{month}-{day[:9]} is not a date") from None

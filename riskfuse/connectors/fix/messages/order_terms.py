@@ -1,0 +1,105 @@
+"""The terms of an order, from a request or from the report that acknowledges it."""
+
+from typing import Final, NamedTuple
+
+from riskfuse.connectors.fix.codec import tags
+from riskfuse.connectors.fix.codec.tag_values import Fields
+from riskfuse.connectors.fix.messages.instruments import (
+    is_option,
+    is_reversed,
+    leg_entries,
+    legs_of,
+    series_of,
+    units_of,
+)
+from riskfuse.connectors.fix.messages.message import Message
+from riskfuse.connectors.fix.messages.timestamps import read_time
+from riskfuse.schemas.events import PRIORITY_CUSTOMER, PROFESSIONAL, Leg, Order
+from riskfuse.schemas.record import InvalidRecord
+from riskfuse.schemas.validation import validate
+
+# The standard has only 0 and 1. The rest are the codes that ISE gave them.
+_CAPACITIES: Final = {
+    **dict.fromkeys(("0", "6"), PRIORITY_CUSTOMER),
+    "1": "firm",
+    **dict.fromkeys(("2", "3", "7", "9"), "broker_dealer"),
+    **dict.fromkeys(("4", "5"), "market_maker"),
+    "8": PROFESSIONAL,
+}
+_TIMES_IN_FORCE: Final = {"1": "gtc", "3": "ioc", "4": "fok", "6": "timed"}
+_MARKET_ORDER: Final = "1"
+_ALL_OR_NONE: Final = "G"
+
+
+class KnownOrder(NamedTuple):
+    """An order that the log has shown, for the later messages that leave its terms out."""
+
+    order: Order
+    leg_refs: tuple[str, ...]
+    day: int
+    # Where it was sent, or None if only its acknowledgement has been seen.
+    venue: str | None
+
+
+def read_order(
+    message: Message, order_id: str, replaces: str | None, original: KnownOrder | None
+) -> KnownOrder:
+    """What a replace leaves unsaid stays as it was in the `original`."""
+    before = original.order if original else None
+    entries = leg_entries(message)
+    refs = tuple(entry.get(tags.LEG_REF_ID) for entry in entries)
+    reverse = is_reversed(message)
+    if entries:
+        legs = legs_of(entries, message, reverse)
+    elif original and (len(original.order.legs) > 1 or not is_option(series_of(message))):
+        legs, refs = original.order.legs, original.leg_refs
+        reverse = reverse and len(legs) > 1
+    else:
+        legs, reverse = [_only_leg(message)], False
+    price = None if message.get(tags.ORD_TYPE) == _MARKET_ORDER else message.price(tags.PRICE)
+    qty = _qty(message, legs) or units_of(entries, message) or (before.qty if before else 0)
+    if not qty:
+        raise InvalidRecord(f"tag {tags.ORDER_QTY} (quantity) is missing or 0")
+    tif = _TIMES_IN_FORCE.get(message.get(tags.TIME_IN_FORCE), "day")
+    expiry = read_time(message, tags.EXPIRE_TIME) if tif == "timed" else None
+    order = Order(
+        ts=message.ts,
+        member=message.member,
+        market=message.market_or(before.market if before else None),
+        id=order_id,
+        legs=legs,
+        qty=qty,
+        price=-price if price and reverse and len(legs) > 1 else price,
+        group=message.group_name or (before.group if before else None),
+        customer=message.customer or (before.customer if before else None),
+        capacity=capacity_of(message) or (before.capacity if before else "firm"),
+        replaces=replaces,
+        tif=tif,
+        all_or_none=_ALL_OR_NONE in message.get(tags.EXEC_INST),
+        expires_at=expiry.ts if expiry else None,
+    )
+    validate(order)
+    return KnownOrder(order, refs, message.day, None if message.is_report else message.venue)
+
+
+def capacity_of(fields: Fields) -> str | None:
+    code = fields.get(tags.CUSTOMER_OR_FIRM)
+    if code and code not in _CAPACITIES:
+        fields.note("ignored tag 204, which is not a capacity from 0 to 9")
+    return _CAPACITIES.get(code)
+
+
+def _only_leg(message: Message) -> Leg:
+    series = series_of(message)
+    if not series:
+        raise InvalidRecord(f"tag {tags.SYMBOL} (symbol) is missing")
+    return Leg(series, message.side(tags.SIDE))
+
+
+def _qty(message: Message, legs: list[Leg]) -> int | None:
+    divisible = len(legs) == 1 and not is_option(legs[0].series)
+    qty = message.quantity(tags.ORDER_QTY, divisible)
+    if qty is None and message.is_report:
+        done = message.quantity(tags.CUM_QTY, divisible) or 0
+        return done + (message.quantity(tags.LEAVES_QTY, divisible) or 0)
+    return qty

@@ -1,0 +1,216 @@
+"""Quotes (S), mass quotes (i) and quote cancels (Z)."""
+
+from typing import Final, NamedTuple
+
+from riskfuse.connectors.files.read_summary import ReadSummary
+from riskfuse.connectors.fix.codec import tags
+from riskfuse.connectors.fix.codec.tag_values import Fields
+from riskfuse.connectors.fix.messages.bounded_memory import Identities, Recent
+from riskfuse.connectors.fix.messages.event_queue import EventQueue
+from riskfuse.connectors.fix.messages.instruments import (
+    INSTRUMENT_TAGS,
+    LEG_TAGS,
+    is_option,
+    leg_entries,
+    legs_of,
+    series_of,
+)
+from riskfuse.connectors.fix.messages.message import Message, distinct_id
+from riskfuse.connectors.fix.messages.standing_quotes import (
+    StandingQuote,
+    StandingQuotes,
+    instrument_of,
+    withdrawal,
+)
+from riskfuse.schemas.events import COMPLEX, SIMPLE, Leg, Quote, QuoteEntry
+from riskfuse.schemas.record import InvalidRecord
+from riskfuse.schemas.symbols import parse_series
+from riskfuse.schemas.validation import MAX_ENTRIES
+
+_ENTRY_TAGS: Final = INSTRUMENT_TAGS | {
+    *(tags.QUOTE_ENTRY_ID, tags.BID_PX, tags.OFFER_PX, tags.BID_SIZE, tags.OFFER_SIZE),
+}
+_CANCEL_ENTRY_TAGS: Final = INSTRUMENT_TAGS | {tags.UNDERLYING_SYMBOL}
+_SET_TAGS: Final = (tags.QUOTE_SET_ID, tags.UNDERLYING_SYMBOL, tags.NO_QUOTE_ENTRIES)
+_IN_ENTRY: Final = LEG_TAGS | {tags.NO_LEGS}
+_CANCEL_TAGS: Final = _CANCEL_ENTRY_TAGS | LEG_TAGS | {tags.QUOTE_CANCEL_TYPE}
+_IN_SET: Final = _ENTRY_TAGS | _IN_ENTRY
+_IDS_IN_REPORTS: Final = (
+    *(tags.QUOTE_ENTRY_ID, tags.QUOTE_ID, tags.QUOTE_MSG_ID, tags.CL_ORD_ID, tags.ORDER_ID),
+)
+_BY_INSTRUMENT, _BY_SECURITY_TYPE, _BY_UNDERLYING, _ALL, _BY_QUOTE_ID = "12345"
+
+
+class KnownQuote(NamedTuple):
+    """`book` is None for a mass quote on both. `legs` are those of its one strategy, if any."""
+
+    market: str
+    book: str | None
+    legs: list[Leg]
+
+
+class Quotes:
+    def __init__(self, account: ReadSummary, outbox: EventQueue, seen: Identities) -> None:
+        self._account = account
+        self._outbox = outbox
+        self._seen = seen
+        self._standing = StandingQuotes()
+        self._known: Recent[tuple[str, str], KnownQuote] = Recent()
+        self._known_entries: Recent[tuple[str, str], KnownQuote] = Recent()
+
+    def find(self, report: Message) -> KnownQuote | None:
+        """The quote that a report names. Venues echo its id in any of several tags."""
+        for tag in _IDS_IN_REPORTS:
+            key = (report.member, report.get(tag))
+            if tag == tags.ORDER_ID and report.get(tags.CL_ORD_ID):
+                break
+            if known := self._known.get(key) or self._known_entries.get(key):
+                return known
+        return None
+
+    def stands(self, report: Message, series: str) -> bool:
+        return StandingQuote((report.member, report.market_or(None)), series) in self._standing
+
+    def quote(self, message: Message) -> None:
+        size = message.quantity(tags.ORDER_QTY, divisible=True) or 0
+        self._enter(message, [_entry(message, "", size, size)], [""])
+
+    def mass_quote(self, message: Message) -> None:
+        bid_size = message.quantity(tags.DEF_BID_SIZE, divisible=True) or 0
+        ask_size = message.quantity(tags.DEF_OFFER_SIZE, divisible=True) or 0
+        sets = message.group(tags.NO_QUOTE_SETS, MAX_ENTRIES, _SET_TAGS, _IN_SET)
+        entries, entry_ids = [], []
+        for quote_set in sets or [message]:
+            underlying = quote_set.get(tags.UNDERLYING_SYMBOL)
+            for entry in quote_set.group(
+                tags.NO_QUOTE_ENTRIES, MAX_ENTRIES, _ENTRY_TAGS, _IN_ENTRY
+            ):
+                entries.append(_entry(entry, underlying, bid_size, ask_size))
+                entry_ids.append(entry.get(tags.QUOTE_ENTRY_ID))
+        self._enter(message, entries, entry_ids)
+
+    def cancel(self, message: Message) -> None:
+        withdrawn = dict.fromkeys(self._named_by(message))
+        named = tuple(pair for pair in message.pairs if pair[0] in _CANCEL_TAGS)
+        if self._is_resent(message, named):
+            self._account.repeat()
+            return
+        by_market: dict[str, list[QuoteEntry]] = {}
+        for quote in withdrawn:
+            if message.market in ("", quote.owner[1]):
+                self._standing.remove(quote)
+                by_market.setdefault(quote.owner[1], []).append(withdrawal(quote.instrument))
+        if not by_market:
+            self._account.pass_over("quote cancel with no quote to withdraw", message.line)
+            return
+        quote_id = message.get(tags.QUOTE_ID) or "cancel"
+        self._outbox.send(
+            *(
+                Quote(
+                    ts=message.ts,
+                    member=message.member,
+                    market=market,
+                    id=self._unused_id(message, quote_id, market, first, named),
+                    entries=entries[first : first + MAX_ENTRIES],
+                )
+                for market, entries in by_market.items()
+                for first in range(0, len(entries), MAX_ENTRIES)
+            )
+        )
+
+    def _enter(self, message: Message, entries: list[QuoteEntry], entry_ids: list[str]) -> None:
+        quote_id = message.get(tags.QUOTE_ID) or message.get(tags.QUOTE_MSG_ID)
+        if not quote_id:
+            raise InvalidRecord(f"tag {tags.QUOTE_ID} (quote id) is missing")
+        content = tuple((instrument_of(e), e.bid, e.bid_size, e.ask, e.ask_size) for e in entries)
+        if self._is_resent(message, content, message.ts):
+            self._account.repeat()
+            return
+        member, market = message.member, message.market_or(None)
+        event_id = self._unused_id(message, quote_id, content)
+        self._outbox.send(
+            Quote(ts=message.ts, member=member, market=market, id=event_id, entries=entries)
+        )
+        for entry, entry_id in zip(entries, entry_ids, strict=True):
+            quote = StandingQuote((member, market), instrument_of(entry))
+            if not (entry.bid_size or entry.ask_size):
+                self._standing.remove(quote)
+            elif not self._standing.put(quote, quote_id):
+                message.note("too many quotes stand: a cancel will miss the oldest")
+            if entry_id:
+                self._known_entries.put((member, entry_id), _known(market, [entry]))
+        for name in filter(None, (quote_id, message.get(tags.QUOTE_MSG_ID))):
+            self._known.put((member, name), _known(market, entries))
+
+    def _is_resent(self, message: Message, content: object, *occasions: object) -> bool:
+        """A quote id may outlive its prices. A repeat has the same terms, and number or time."""
+        same = ("quote", message.member, message.market, message.day, message.get(tags.QUOTE_ID))
+        digest = hash((*same, content))
+        occasions += (message.get(tags.MSG_SEQ_NUM) or str(message.ts),)
+        are_new = [self._seen.add(digest, occasion) for occasion in occasions]
+        if self._seen.add(digest):
+            return False
+        return not all(are_new) or message.get(tags.POSS_RESEND) == "Y"
+
+    def _unused_id(self, message: Message, quote_id: str, *content: object) -> str:
+        if self._seen.add("quote id", message.member, message.market, message.day, quote_id):
+            return quote_id
+        return distinct_id(quote_id, message.ts, message.get(tags.MSG_SEQ_NUM), *content)
+
+    def _named_by(self, cancel: Message) -> list[StandingQuote]:
+        member, kind = cancel.member, cancel.get(tags.QUOTE_CANCEL_TYPE)
+        if kind not in ("", _BY_INSTRUMENT, _BY_SECURITY_TYPE, _BY_UNDERLYING, _ALL, _BY_QUOTE_ID):
+            raise cancel.invalid(tags.QUOTE_CANCEL_TYPE, "a kind of quote cancel from 1 to 5")
+        if kind == _ALL:
+            return self._standing.of_member(member)
+        entries = cancel.entries(tags.NO_QUOTE_ENTRIES, MAX_ENTRIES, _CANCEL_ENTRY_TAGS, _IN_ENTRY)
+        entries = entries or [cancel]
+        if kind == _BY_SECURITY_TYPE:
+            options = {entry.get(tags.SECURITY_TYPE) in ("", "OPT", "MLEG") for entry in entries}
+            return [
+                quote
+                for quote in self._standing.of_member(member)
+                if (not isinstance(quote.instrument, str) or is_option(quote.instrument)) in options
+            ]
+        roots: dict[str, None] = {}
+        quotes: list[StandingQuote] = []
+        for entry in () if kind == _BY_QUOTE_ID else entries:
+            underlying = entry.get(tags.UNDERLYING_SYMBOL)
+            series, legs = _instrument(entry, underlying)
+            if kind == _BY_UNDERLYING or not (legs or is_option(series)):
+                roots[parse_series(series).root] = None
+            else:
+                instrument = instrument_of(QuoteEntry(series or None, legs=legs))
+                quotes.append(StandingQuote((member, cancel.market_or(None)), instrument))
+        if not quotes and not any(roots):
+            return self._standing.with_id(member, cancel.get(tags.QUOTE_ID))
+        return quotes + [quote for root in roots for quote in self._standing.in_class(member, root)]
+
+
+def _instrument(fields: Fields, underlying: str) -> tuple[str, list[Leg]]:
+    legs = legs_of(leg_entries(fields), fields)
+    if len(legs) > 1:
+        return "", legs
+    return legs[0].series if legs else series_of(fields, underlying), []
+
+
+def _entry(fields: Fields, underlying: str, bid_size: int, ask_size: int) -> QuoteEntry:
+    """The sizes given are for a side that has a price and no size of its own."""
+    series, legs = _instrument(fields, underlying)
+    if not series and not legs:
+        raise InvalidRecord(f"tag {tags.SYMBOL} (symbol) is missing from a quote")
+    divisible = not legs and not is_option(series)
+    sizes = []
+    bid, ask = fields.price(tags.BID_PX), fields.price(tags.OFFER_PX)
+    for price, tag, default in ((bid, tags.BID_SIZE, bid_size), (ask, tags.OFFER_SIZE, ask_size)):
+        size = fields.quantity(tag, divisible)
+        sizes.append(size if size is not None else default if price is not None else 0)
+    return QuoteEntry(
+        series or None, legs=legs, bid=bid, bid_size=sizes[0], ask=ask, ask_size=sizes[1]
+    )
+
+
+def _known(market: str, entries: list[QuoteEntry]) -> KnownQuote:
+    books = {COMPLEX if entry.legs else SIMPLE for entry in entries}
+    legs = entries[0].legs if len(entries) == 1 else []
+    return KnownQuote(market, books.pop() if len(books) == 1 else None, legs)

@@ -1,0 +1,89 @@
+"""Which tags name the member, group, customer and market, and the options that choose them."""
+
+import argparse
+import re
+from dataclasses import dataclass
+from typing import Final
+
+from riskfuse.connectors.fix.codec import tags
+from riskfuse.connectors.fix.codec.tag_values import Fields
+from riskfuse.errors import RiskfuseError
+
+_CHOICE: Final = re.compile(r"none|448:[0-9]{1,4}|[1-9][0-9]{0,5}(/[1-9][0-9]{0,5})?")
+
+
+@dataclass(frozen=True)
+class FixOptions:
+    """A tag is given as `109`, `448:ROLE`, `REQUEST/REPORT` or `none`."""
+
+    member_tag: str = tags.SENDER_COMP_ID
+    group_tag: str = tags.SENDER_SUB_ID
+    customer_tag: str = tags.ACCOUNT
+    market_tag: str = "none"
+    default_member: str = ""
+
+
+class TagChoice:
+    """Reads a name from the chosen tag. A header tag follows its party in both directions."""
+
+    def __init__(self, option: str, choice: str, of_venue: bool = False) -> None:
+        if not _CHOICE.fullmatch(choice):
+            raise RiskfuseError(
+                f"{option}: {choice!r} is not a tag number, 448:ROLE, REQUEST/REPORT or none"
+            )
+        choice, _, self._role = choice.partition(":")
+        request, _, report = choice.partition("/")
+        self.in_requests = [request]
+        self.in_reports = [report or request]
+        for pair in () if report else tags.SESSION_PAIRS + tags.ROUTING_PAIRS:
+            if choice in pair:
+                ours, theirs = reversed(pair) if of_venue else pair
+                self.in_requests, self.in_reports = [ours], [theirs]
+                if pair in tags.ROUTING_PAIRS and not of_venue:
+                    # Drop copies name the firm in either.
+                    self.in_reports.append(ours)
+
+    def read(self, fields: Fields, is_report: bool) -> str:
+        if self._role:
+            return fields.party(self._role)
+        for tag in self.in_reports if is_report else self.in_requests:
+            if name := fields.get(tag):
+                return name
+        return ""
+
+
+class TagChoices:
+    def __init__(self, options: FixOptions) -> None:
+        self.member = TagChoice("--member-tag", options.member_tag)
+        self.group = TagChoice("--group-tag", options.group_tag)
+        self.customer = TagChoice("--customer-tag", options.customer_tag)
+        self.market = TagChoice("--market-tag", options.market_tag, of_venue=True)
+
+    def firm_request_tags(self) -> list[str]:
+        return self.member.in_requests + self.group.in_requests + self.customer.in_requests
+
+
+def add_fix_arguments(parser: argparse.ArgumentParser) -> None:
+    defaults = FixOptions()
+    group = parser.add_argument_group(
+        "FIX logs",
+        "A TAG is a number, 448:ROLE for a party, REQUEST/REPORT for one tag each way, or none.",
+    )
+    for name, default, meaning in (
+        ("member", defaults.member_tag, "49 in what the firm sends, 56 in reports"),
+        ("group", defaults.group_tag, "50 in what the firm sends, 57 in reports"),
+        ("customer", defaults.customer_tag, "1, the account"),
+        ("market", defaults.market_tag, "none, so all is on ISE; 56 is the session's venue"),
+    ):
+        text = f"the tag that names the {name} (default: {meaning})"
+        group.add_argument(f"--{name}-tag", metavar="TAG", default=default, help=text)
+    text = "the member of messages that name none, which are otherwise skipped"
+    group.add_argument("--default-member", metavar="NAME", default="", help=text)
+
+
+def fix_options(args: argparse.Namespace) -> FixOptions:
+    options = FixOptions(
+        args.member_tag, args.group_tag, args.customer_tag, args.market_tag, args.default_member
+    )
+    TagChoices(options)  # refuses a wrong option before any file is read
+    return options

@@ -1,0 +1,1 @@
+"""Turns records into Kafka values and headers, and back."""

@@ -1,0 +1,61 @@
+"""The writer schemas that a fingerprint in single-object encoding may name.
+
+`released.jsonl` holds every schema that any release has written, so older producers and old logs
+stay readable. A directory of `.avsc` files adds newer ones, or a firm's own.
+"""
+
+import json
+from functools import cached_property
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from riskfuse.connectors.kafka.encoding.writer_schema import Reader, reader_for
+from riskfuse.errors import RiskfuseError
+from riskfuse.schemas.avro import header_of
+from riskfuse.schemas.catalog import schema_of
+from riskfuse.schemas.dead_letter import DeadLetter
+
+
+class KnownSchemas:
+    def __init__(self, directory: str | None) -> None:
+        self._readers = _readers_in(directory) if directory else {}
+
+    def reader(self, header: bytes) -> Reader | None:
+        """For the ten bytes that open a value."""
+        if header not in self._readers and header in self._released:
+            self._readers[header] = reader_for(self._released[header])
+        return self._readers.get(header)
+
+    @cached_property
+    def _released(self) -> dict[bytes, Any]:
+        return {header_of(schema): schema for schema in released_schemas()}
+
+
+def released_schemas() -> list[dict[str, Any]]:
+    """Oldest first."""
+    file = resources.files(__package__) / "released.jsonl"
+    return [json.loads(line)["schema"] for line in file.read_text(encoding="utf-8").splitlines()]
+
+
+def _readers_in(directory: str) -> dict[bytes, Reader]:
+    """Raises `RiskfuseError` for a file that is of no use."""
+    paths = sorted(Path(directory).rglob("*.avsc"))
+    if not paths:
+        raise RiskfuseError(f"writer_schemas: there are no .avsc files in {directory}")
+    readers = {}
+    for path in paths:
+        try:
+            schema = json.loads(path.read_bytes())
+            # A copy of a release's whole directory has this one too, which is not an input.
+            if (
+                isinstance(schema, dict)
+                and schema.get("name") == schema_of(DeadLetter.type)["name"]
+            ):
+                continue
+            reader = reader_for(schema)
+            readers[header_of(schema)] = reader
+        except Exception as error:
+            # fastavro's complaints about a schema have no common class.
+            raise RiskfuseError(f"{path}: {error}") from error
+    return readers

@@ -1,0 +1,1 @@
+"""The JSON API: its routes, their handlers, and a client for the command line."""

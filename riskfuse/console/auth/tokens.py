@@ -1,0 +1,147 @@
+"""Access tokens. The file holds only their hashes, so reading it lets nobody in.
+
+A token is 256 random bits, which no dictionary holds, so a plain SHA-256 is enough.
+"""
+
+import fcntl
+import hashlib
+import json
+import logging
+import os
+import secrets
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Final, get_args
+
+from riskfuse.console.responses import Role
+from riskfuse.errors import RiskfuseError
+from riskfuse.schemas.validation import MAX_NAME_LENGTH
+
+log = logging.getLogger(__name__)
+
+ROLES: Final = get_args(Role)
+
+_VERSION: Final = 1
+_PREFIX: Final = "rf_"
+
+
+@dataclass(frozen=True)
+class Caller:
+    """`name` signs its actions. Only the role `member` has a `member`, and sees nothing else."""
+
+    name: str | None
+    role: Role
+    member: str | None = None
+
+
+ANYONE: Final = Caller(None, "operator")
+"""Whoever reaches a console that has no tokens, which is served on loopback alone."""
+
+
+class TokenFile:
+    """A token file, read again whenever it changes. While it is unreadable, nobody is let in."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._stamp = self._stamp_now()
+        self._callers = read_tokens(path)
+
+    def caller_of(self, token: str) -> Caller | None:
+        stamp = self._stamp_now()
+        if stamp != self._stamp:
+            self._stamp, self._callers = stamp, {}
+            try:
+                self._callers = read_tokens(self._path)
+            except RiskfuseError as error:
+                log.error("every token is refused until this is mended: %s", error)
+        return self._callers.get(_hash(token))
+
+    def _stamp_now(self) -> tuple[int, ...]:
+        try:
+            status = self._path.stat()
+        except OSError:
+            return ()
+        return status.st_ino, status.st_ctime_ns, status.st_size
+
+
+def read_tokens(path: Path) -> dict[str, Caller]:
+    """By hash."""
+    try:
+        document = json.loads(path.read_bytes())
+        if document["version"] != _VERSION:
+            raise ValueError(f"its version is {document['version']!r}, and must be {_VERSION}")
+        callers: dict[str, Caller] = {}
+        for entry in document["tokens"]:
+            caller = Caller(entry["name"], entry["role"], entry.get("member"))
+            _require_fit(caller, callers)
+            callers[entry["sha256"]] = caller
+    except OSError as error:
+        raise RiskfuseError(f"{path}: cannot be read: {error.strerror}") from None
+    except KeyError as error:
+        raise RiskfuseError(f"{path}: is not a token file: {error} is missing") from None
+    except (ValueError, TypeError, AttributeError, RecursionError) as error:
+        raise RiskfuseError(f"{path}: is not a token file: {error}") from None
+    return callers
+
+
+def create_token(path: Path, caller: Caller) -> str:
+    """Makes the file if need be. The token is returned, and kept nowhere."""
+    token = _PREFIX + secrets.token_urlsafe(32)
+    with _editing(path) as callers:
+        try:
+            _require_fit(caller, callers)
+        except ValueError as error:
+            raise RiskfuseError(str(error)) from None
+        callers[_hash(token)] = caller
+    return token
+
+
+def revoke_token(path: Path, name: str) -> None:
+    with _editing(path) as callers:
+        digest = next((digest for digest, it in callers.items() if it.name == name), None)
+        if digest is None:
+            raise RiskfuseError(f"{path}: has no token named {name}")
+        del callers[digest]
+
+
+def _require_fit(caller: Caller, others: dict[str, Caller]) -> None:
+    name = caller.name or ""
+    if not 0 < len(name) <= MAX_NAME_LENGTH or name != name.strip() or not name.isprintable():
+        raise ValueError(f"the name {name!r} must be printable, with no space at either end")
+    if caller.role not in ROLES:
+        raise ValueError(f"the role of {name} must be one of {', '.join(ROLES)}")
+    names_a_member = isinstance(caller.member, str) and caller.member != ""
+    if not (names_a_member if caller.role == "member" else caller.member is None):
+        raise ValueError(f"{name}: the role member needs a member, and no other role takes one")
+    # The engine tells two people apart in the same way.
+    if any((it.name or "").casefold() == name.casefold() for it in others.values()):
+        raise ValueError(f"there is already a token named {name}")
+
+
+@contextmanager
+def _editing(path: Path) -> Iterator[dict[str, Caller]]:
+    """One editor at a time, and a worker sees either the old file or the new."""
+    path = path.resolve()
+    try:
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            fcntl.flock(folder, fcntl.LOCK_EX)
+            callers = read_tokens(path) if path.exists() else {}
+            yield callers
+            entries = [asdict(caller) | {"sha256": digest} for digest, caller in callers.items()]
+            with tempfile.NamedTemporaryFile("w", dir=path.parent, delete=False) as file:
+                print(json.dumps({"version": _VERSION, "tokens": entries}, indent=2), file=file)
+            if path.exists():
+                os.chmod(file.name, path.stat().st_mode)
+            os.replace(file.name, path)
+        finally:
+            os.close(folder)
+    except OSError as error:
+        raise RiskfuseError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def _hash(token: str) -> str:
+    return hashlib.sha256(token.encode(errors="replace")).hexdigest()

@@ -1,0 +1,1 @@
+"""Where the console gets engines, alerts and controls from."""

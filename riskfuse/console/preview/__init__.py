@@ -1,0 +1,1 @@
+"""Says what controls would do before they are sent."""

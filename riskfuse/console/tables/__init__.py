@@ -1,0 +1,1 @@
+"""Builds the console's tables from an engine's state."""

@@ -1,0 +1,137 @@
+"""Recognises a record that was sent twice: the same type, market and id on one trading day.
+
+Sets of the members' latest ids would take most of a worker's memory, and most of its time in cache
+misses. So ids are kept as lines of text, which are seldom searched: an id is certainly new if it is
+above all before it, as a sequence number is, or else if a Bloom filter says so. These only save
+time, and no answer depends on them or on `hash`.
+"""
+
+from array import array
+from typing import Final
+
+from mypy_extensions import i64
+
+from riskfuse.engine.base.days import Day
+from riskfuse.schemas.events import DEFAULT_MARKET
+
+_PAGE_LINES: Final = 32
+_SMALLEST_VOLUME: Final = 256
+
+
+def key_of(record_type: str, day: Day, market: str, id: str) -> str:
+    """One line of text. The id's length comes first, so that 10 sorts after 9."""
+    named = "" if market == DEFAULT_MARKET else market
+    key = f"{record_type[0]}{day.code}{chr(ord('0') + len(id))}{id}{named}"
+    return repr(key) if "\n" in key else key
+
+
+class BloomFilter:
+    """A Bloom filter in which a key's bits share one word, so that it touches memory once."""
+
+    def __init__(self, room: int) -> None:
+        self._size: i64 = room // 2 + 1
+        self._words = array("q", bytes(8 * self._size))
+
+    def add(self, key: str) -> None:
+        index, bits = self._place_of(key)
+        word: i64 = self._words[index]
+        self._words[index] = word | bits
+
+    def may_hold(self, key: str) -> bool:
+        index, bits = self._place_of(key)
+        word: i64 = self._words[index]
+        return word & bits == bits
+
+    def _place_of(self, key: str) -> tuple[i64, i64]:
+        code: i64 = hash(key)
+        bits: i64 = 0
+        for _ in range(6):
+            bits |= i64(1) << ((code & 63) % 60)  # a word stays a machine integer when compiled
+            code >>= 6
+        return code % self._size, bits
+
+
+class IdSegment:
+    """The keys that are numbered from `first` up to `end`."""
+
+    def __init__(self, first: int, room: int) -> None:
+        self.first = first
+        self.end = first + room
+        self._pages: list[str] = []
+        self._unbound: list[str] = []
+        self._filter: BloomFilter | None = None
+
+    def add(self, key: str) -> None:
+        if self._filter is not None:
+            self._filter.add(key)
+        self._unbound.append(key)
+        if len(self._unbound) == _PAGE_LINES:
+            self._pages.append("\n".join(self._unbound))
+            self._unbound.clear()
+
+    def holds(self, key: str, from_number: int) -> bool:
+        if self._filter is None:
+            self._filter = BloomFilter(self.end - self.first)
+            for line in "\n".join(self.pages_from(0)).split("\n"):
+                self._filter.add(line)
+        if self._filter.may_hold(key):
+            for page in reversed(self.pages_from(from_number)):
+                if key in page and key in page.split("\n"):
+                    return True
+        return False
+
+    def pages_from(self, number: int) -> list[str]:
+        """The keys from that number on, as runs of lines."""
+        page, line = divmod(max(0, number - self.first), _PAGE_LINES)
+        if page == len(self._pages):
+            return self._unbound[line:]
+        first_lines = self._pages[page].split("\n")[line:]
+        return first_lines + self._pages[page + 1 :] + self._unbound
+
+
+class IdMemory:
+    """One member's keys, numbered as they come. Those before `_oldest` are forgotten."""
+
+    def __init__(self) -> None:
+        self._newest = IdSegment(0, _SMALLEST_VOLUME)
+        self._volumes = [self._newest]
+        self._highest_by_type: dict[str, str] = {}
+        self._oldest = 0
+        self._next = 0
+
+    def is_new(self, key: str, memory: int) -> bool:
+        """Remembers the key, unless it is among the last `memory`."""
+        self._oldest = max(self._oldest, self._next - memory)
+        if key > self._highest_by_type.get(key[0], ""):
+            self._highest_by_type[key[0]] = key
+        elif self.holds(key):
+            return False
+        self._newest.add(key)
+        self._next += 1
+        self._oldest = max(self._oldest, self._next - memory)
+        if self._next == self._newest.end:
+            # Volumes grow with the member, so that a quiet one costs little.
+            self._newest = IdSegment(self._next, max(_SMALLEST_VOLUME, min(memory, 4 * self._next)))
+            self._volumes = [*self._remembered(), self._newest]
+        return True
+
+    def holds(self, key: str) -> bool:
+        for volume in self._volumes:
+            if volume.end > self._oldest and volume.holds(key, self._oldest):
+                return True
+        return False
+
+    def text(self) -> str:
+        """The remembered keys, oldest first, a line each."""
+        pages: list[str] = []
+        for volume in self._remembered():
+            pages += volume.pages_from(self._oldest)
+        return "\n".join(pages)
+
+    def load(self, text: str) -> None:
+        keys = text.split("\n") if text else []
+        for key in keys:
+            self.is_new(key, len(keys))
+
+    def _remembered(self) -> list[IdSegment]:
+        return [volume for volume in self._volumes if volume.end > self._oldest]

@@ -1,0 +1,133 @@
+"""Collects one member's decisions about the record in hand, and gives each its id.
+
+An id is the member, the trading day, a letter and a count: `FLOW-20120621-C17`. Commands (C),
+alerts (A) and accepts (K) are counted apart, so neither asking for accepts nor an alert that only
+Kafka can raise renumbers a command.
+"""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Final
+
+from riskfuse.engine.base.days import NS_PER_MINUTE
+from riskfuse.engine.base.rulebook import ActiveRulebook
+from riskfuse.engine.base.trips import KEPT_TRIPS, Trip, thinned
+from riskfuse.schemas.decisions import CRITICAL, Accept, Alert, Block, Command, Decision, PullQuotes
+from riskfuse.schemas.text import utc_text
+
+EvidenceSink = Callable[[Trip], None]
+
+_MEMBER_ID: Final = re.compile(r"(.+)-\d{8}-[CAK]\d+", re.DOTALL)
+_KEPT_NOTICES: Final = 64
+# A message may quote its input, and a decision must fit in one Kafka record.
+_MAX_MESSAGE_LENGTH: Final = 2_000
+
+
+def member_of(decision_id: str) -> str | None:
+    match = _MEMBER_ID.fullmatch(decision_id)
+    return None if match is None else match.group(1)
+
+
+class Outbox:
+    """With an empty `member`, it speaks for the exchange as a whole."""
+
+    def __init__(self, member: str, rules: ActiveRulebook, witness: EvidenceSink | None) -> None:
+        self.member = member
+        self.rules = rules
+        self.ts = 0
+        self.cause: str | None = None
+        self.counts: dict[str, int] = {}
+        self.trips: list[Trip] = []
+        self.notices: list[str] = []
+        self.late_events = 0
+        # The event in hand has missed a window. It is one late event, however many it misses.
+        self.is_late = False
+        self._witness = witness
+        self._commands: list[Decision] = []
+        self._alerts: list[Decision] = []
+
+    def take(self) -> list[Decision]:
+        """The decisions since the last call, commands first."""
+        if len(self._commands) == 0 and len(self._alerts) == 0:
+            return []
+        decisions = self._commands + self._alerts
+        self._commands.clear()
+        self._alerts.clear()
+        return decisions
+
+    def command(self, command: Command) -> None:
+        self._stamp(command, "K" if isinstance(command, Accept) else "C")
+        self._commands.append(command)
+
+    def alert(self, alert: Alert) -> None:
+        self._stamp(alert, "A")
+        self._alerts.append(alert)
+
+    def announce(self, command: Block | PullQuotes, trip: Trip) -> None:
+        """Sends the command of a trip, tells it as an alert too, and keeps the evidence."""
+        self.command(command)
+        self.alert(alert_about(trip, trip.reason, CRITICAL, command.message, command.id))
+        self.testify(trip, command)
+        trip.steps = thinned(trip.steps)
+        self.trips.append(trip)
+        if len(self.trips) > KEPT_TRIPS:
+            self.trips.pop(0)
+
+    def testify(self, trip: Trip, decision: Decision) -> None:
+        trip.id = decision.id
+        if self._witness is not None:
+            self._witness(replace(trip))
+
+    def late(self, market: str) -> None:
+        if self.is_late:
+            return
+        self.is_late = True
+        self.late_events += 1
+        if self.is_first_this_minute("late_events"):
+            message = (
+                f"{self.member}'s event {self.cause} of {utc_text(self.ts)} came after its window "
+                "had moved on, and was not counted. Others of that minute will not be reported."
+            )
+            self.alert(Alert(reason="late_events", markets=[market], message=message))
+
+    def is_first_this_minute(self, reason: str) -> bool:
+        notice = f"{reason} {self.ts // NS_PER_MINUTE}"
+        if notice in self.notices:
+            return False
+        self.notices.append(notice)
+        if len(self.notices) > _KEPT_NOTICES:
+            self.notices.pop(0)
+        return True
+
+    def _stamp(self, decision: Decision, letter: str) -> None:
+        count = self.counts.get(letter, 0) + 1
+        self.counts[letter] = count
+        if self.member:
+            decision.id = f"{self.member}-{self.rules.days.of(self.ts).label}-{letter}{count}"
+            decision.member = self.member
+        else:
+            decision.id = f"exchange.{letter}{count}"
+        decision.ts = self.ts
+        decision.cause = self.cause
+        if len(decision.message) > _MAX_MESSAGE_LENGTH:
+            half = _MAX_MESSAGE_LENGTH // 2
+            decision.message = f"{decision.message[: half - 3]}...{decision.message[-half:]}"
+
+
+def alert_about(
+    trip: Trip, reason: str, severity: str, message: str, trip_id: str | None = None
+) -> Alert:
+    return Alert(
+        reason=reason,
+        severity=severity,
+        markets=list(trip.markets),
+        group=trip.group,
+        option_class=trip.option_class,
+        book=trip.book,
+        rule=None if reason == trip.reason else trip.reason,
+        observed=trip.observed,
+        limit=trip.limit,
+        trip=trip_id,
+        message=message,
+    )

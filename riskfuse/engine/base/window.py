@@ -1,0 +1,108 @@
+"""An exact rolling window: the entries with `latest - period < ts <= latest`.
+
+`latest` is the newest time that the window has counted, so only events move it.
+"""
+
+from typing import Final
+
+from mypy_extensions import mypyc_attr
+
+_COMPACT_AFTER: Final = 64
+
+
+@mypyc_attr(acyclic=True, free_list_len=1)
+class WindowEntry:
+    """What one event added to a window."""
+
+    def __init__(self, ts: int, amount: int, cause: str, market: str) -> None:
+        self.ts = ts
+        self.amount = amount
+        self.cause = cause
+        self.market = market
+
+
+_EXPIRED: Final = WindowEntry(0, 0, "", "")
+
+
+class Window:
+    def __init__(self) -> None:
+        self.period_ns = 0
+        self.latest = 0
+        self.total = 0
+        # In time order. Those before `_oldest` have expired, and are cut off in batches.
+        self._entries: list[WindowEntry] = []
+        self._oldest = 0
+
+    def add(self, entry: WindowEntry) -> bool:
+        """Counts the entry at its own time. False if that is already outside the window."""
+        if entry.ts >= self.latest:
+            self.latest = entry.ts
+            self._expire()
+            self._entries.append(entry)
+        else:
+            self._expire()
+            if entry.ts <= self.latest - self.period_ns:
+                return False
+            self._entries.insert(self._place_of(entry.ts), entry)
+        self.count(entry, 1)
+        return True
+
+    def count(self, entry: WindowEntry, sign: int) -> None:
+        """Keeps the sums as an entry comes (1) or goes (-1)."""
+        self.total += sign * entry.amount
+
+    def size(self) -> int:
+        return len(self._entries) - self._oldest
+
+    def entries(self) -> list[WindowEntry]:
+        return self._entries[self._oldest :]
+
+    def entries_at(self, now_ns: int) -> list[WindowEntry]:
+        """What would be left at that time. The window stays as it is."""
+        return self._entries[self._oldest_at(now_ns) :]
+
+    def total_at(self, now_ns: int) -> int:
+        """The same for the total, from whichever is shorter: what would go, or what is left."""
+        oldest = self._oldest_at(now_ns)
+        if oldest - self._oldest > len(self._entries) - oldest:
+            return sum([entry.amount for entry in self._entries[oldest:]])
+        return self.total - sum([entry.amount for entry in self._entries[self._oldest : oldest]])
+
+    def replace(self, entries: list[WindowEntry]) -> None:
+        """Holds these entries, given in time order, instead of its own."""
+        for entry in self.entries():
+            self.count(entry, -1)
+        self._entries = entries
+        self._oldest = 0
+        for entry in entries:
+            self.count(entry, 1)
+
+    def _expire(self) -> None:
+        horizon = self.latest - self.period_ns
+        entries = self._entries
+        oldest = self._oldest
+        while oldest < len(entries):
+            entry = entries[oldest]
+            if entry.ts > horizon:
+                break
+            self.count(entry, -1)
+            entries[oldest] = _EXPIRED  # frees it while it is in the cache, for the next to reuse
+            oldest += 1
+        if oldest > _COMPACT_AFTER and oldest * 4 > len(entries):
+            del entries[:oldest]
+            oldest = 0
+        self._oldest = oldest
+
+    def _oldest_at(self, now_ns: int) -> int:
+        return self._place_of(max(now_ns, self.latest) - self.period_ns)
+
+    def _place_of(self, ts: int) -> int:
+        """The index of the first live entry later than `ts`."""
+        low, high = self._oldest, len(self._entries)
+        while low < high:
+            middle = (low + high) // 2
+            if self._entries[middle].ts <= ts:
+                low = middle + 1
+            else:
+                high = middle
+        return low

@@ -1,0 +1,1 @@
+"""What all limits share: usage, warnings, trials, evidence and counting programs."""

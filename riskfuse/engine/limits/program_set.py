@@ -1,0 +1,167 @@
+"""A member's counting programs for orders, or for quotes, and the blocks that they have raised.
+
+Settings that name markets make one program across them. Other settings give each market a program
+of its own, made when the market is first seen. Blocks are kept apart from programs, so that no
+change of settings can lift one.
+"""
+
+from dataclasses import replace
+
+from riskfuse.engine.base.outbox import Outbox
+from riskfuse.engine.base.rulebook import ActiveRulebook
+from riskfuse.engine.base.trips import Trip
+from riskfuse.engine.control_validation import MAX_GROUPS, ControlRefused
+from riskfuse.engine.limits.program import CountingProgram, ProgramControl
+from riskfuse.schemas.controls import Limits
+from riskfuse.schemas.decisions import Block
+
+
+class ProgramSet:
+    def __init__(self, what: str, rules: ActiveRulebook) -> None:
+        self.what = what
+        self.rules = rules
+        # Both by group, where "" is the member itself; the second then by market.
+        self.for_each_market: dict[str, ProgramControl] = {}
+        self.own: dict[str, CountingProgram] = {}
+        self.by_group: dict[str, dict[str, CountingProgram]] = {"": self.own}
+        self.blocks: list[Trip] = []
+        # The programs as they would be if the limits on trial were enforced.
+        self.trial: ProgramSet | None = None
+
+    def find(self, group: str | None, market: str) -> CountingProgram:
+        """The one program in which an event counts. An unknown group is the member's own."""
+        if group:
+            program = self._of_group(group, market)
+            if program is not None:
+                return program
+        program = self.own.get(market)
+        return self._open("", market) if program is None else program
+
+    def find_trial(self, group: str | None, market: str) -> CountingProgram | None:
+        if self.trial is None:
+            return None
+        program = self.trial.find(group, market)
+        return program if program.is_trial else None
+
+    def all(self) -> list[CountingProgram]:
+        """By group and then market, so in the same order after a snapshot."""
+        programs: list[CountingProgram] = []
+        for group in sorted(self.by_group):
+            by_market = self.by_group[group]
+            firsts = [market for market, it in by_market.items() if market == it.markets[0]]
+            programs += [by_market[market] for market in sorted(firsts)]
+        return programs
+
+    def settings(self) -> list[ProgramControl]:
+        """The controls in force, each with the markets that are left to it."""
+        controls = list(self.for_each_market.values())
+        for program in self.all():
+            if program.control is not None and program.names_its_markets():
+                controls.append(replace(program.control, markets=list(program.markets)))
+        return controls
+
+    def change(self, control: ProgramControl) -> None:
+        """Raises `ControlRefused`, having changed nothing, for one group too many."""
+        # Where there is a trial, it knows the enforced groups too. One key is the member itself.
+        groups = self.by_group if self.trial is None else self.trial.by_group
+        if _group_of(control) not in groups and len(groups) > MAX_GROUPS:
+            raise ControlRefused(
+                "group", f"is new, and a member may have limits for {MAX_GROUPS} groups"
+            )
+        if control.notify_only and self.trial is None:
+            self.trial = ProgramSet(self.what, self.rules)
+            for enforced in self.settings():
+                self.trial.adopt(enforced)
+        if not control.notify_only:
+            self.adopt(control)
+        if self.trial is not None:
+            self.trial.adopt(control)
+            if not any(setting.notify_only for setting in self.trial.settings()):
+                self.trial = None
+
+    def adopt(self, control: ProgramControl) -> None:
+        group = _group_of(control)
+        by_market = self.by_group.setdefault(group, {})
+        if not control.markets:
+            self.for_each_market[group] = control
+            for program in by_market.values():
+                if not program.names_its_markets():
+                    program.configure(control, self.rules)
+            return
+        markets = list(dict.fromkeys(control.markets))
+        same = by_market.get(markets[0])
+        if same is not None and sorted(same.markets) == sorted(markets):
+            same.configure(control, self.rules)
+            return
+        program = CountingProgram(self.what, group, markets)
+        program.configure(control, self.rules)
+        for market in markets:
+            if market in by_market:
+                program.take_over(market, by_market[market])
+            by_market[market] = program
+
+    def follow_rulebook(self) -> None:
+        for program in self.all():
+            program.configure(program.control, self.rules)
+        if self.trial is not None:
+            self.trial.follow_rulebook()
+
+    def block_on(self, program: CountingProgram, market: str) -> Trip | None:
+        for block in self.blocks:
+            if _covers(block, program, market):
+                return block
+        return None
+
+    def block(self, trip: Trip, out: Outbox) -> None:
+        command = Block(
+            what=self.what,
+            group=trip.group,
+            except_groups=self.groups_spared_by(trip),
+            markets=list(trip.markets),
+            all_markets=trip.all_markets,
+            reason=trip.reason,
+            observed=trip.observed,
+            limit=trip.limit,
+            message=f"{self.what.capitalize()} of {trip.subject()} are blocked: {trip.finding()}.",
+        )
+        out.announce(command, trip)
+        # A kill goes first, so that its reason is the one that rejects give.
+        self.blocks.insert(0 if trip.all_markets else len(self.blocks), trip)
+
+    def groups_spared_by(self, trip: Trip) -> list[str] | None:
+        """The groups that a trip of the member's own program does not touch."""
+        if trip.group is not None or trip.all_markets:
+            return None
+        spared = [
+            group
+            for group, by_market in self.by_group.items()
+            if group and (group in self.for_each_market or set(trip.markets) <= set(by_market))
+        ]
+        return sorted(spared) or None
+
+    def empty_behind(self, block: Trip) -> None:
+        for program in self.all():
+            if any(_covers(block, program, market) for market in program.markets):
+                program.empty()
+
+    def _of_group(self, group: str, market: str) -> CountingProgram | None:
+        by_market = self.by_group.get(group)
+        if by_market is None:
+            return None
+        if market not in by_market and group in self.for_each_market:
+            return self._open(group, market)
+        return by_market.get(market)
+
+    def _open(self, group: str, market: str) -> CountingProgram:
+        program = CountingProgram(self.what, group, [market])
+        program.configure(self.for_each_market.get(group), self.rules)
+        self.by_group[group][market] = program
+        return program
+
+
+def _group_of(control: ProgramControl) -> str:
+    return (control.group or "") if isinstance(control, Limits) else ""
+
+
+def _covers(block: Trip, program: CountingProgram, market: str) -> bool:
+    return block.all_markets or ((block.group or "") == program.group and market in block.markets)

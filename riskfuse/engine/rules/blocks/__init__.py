@@ -1,0 +1,1 @@
+"""The controls that block a member, and that lift blocks."""

@@ -1,0 +1,1 @@
+"""Checks on orders and quotes with more than one leg."""

@@ -1,0 +1,1 @@
+"""Limits on a member's orders and their executions."""

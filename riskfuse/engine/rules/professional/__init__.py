@@ -1,0 +1,1 @@
+"""Tallies of each broker's customers' orders."""

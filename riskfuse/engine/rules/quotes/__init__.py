@@ -1,0 +1,1 @@
+"""Protection for a market maker's quotes."""

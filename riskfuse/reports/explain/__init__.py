@@ -1,0 +1,1 @@
+"""Shows what stands behind one decision."""

@@ -1,0 +1,78 @@
+"""Each customer's orders by month, and the designation that the review gives it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar, Final
+
+from riskfuse.engine import views
+from riskfuse.engine.base.days import month_text
+from riskfuse.engine.member import Member
+from riskfuse.reports.history import History
+from riskfuse.reports.rows import Report, Row
+from riskfuse.schemas.controls import Rulebook
+from riskfuse.schemas.events import PRIORITY_CUSTOMER, PROFESSIONAL
+
+# From 1970 to the calendar's end. A monitor may forget old months, but a report must not.
+_EVERY_MONTH: Final = Rulebook(tally_months=1_600)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TallyRow(Row):
+    type: ClassVar[str] = "tally"
+    title: ClassVar[str] = "Orders by customer and month"
+
+    member: str
+    customer: str
+    month: str
+    orders: int
+    trading_days: int
+    average: float
+    limit: int
+    over: bool
+    designation: str
+    next_period: str
+    next_designation: str
+
+    def is_flagged(self) -> bool:
+        return PROFESSIONAL in (self.designation, self.next_designation)
+
+
+def tallies(history: History) -> Report:
+    for engine in history.engines:
+        engine.rules.change(_EVERY_MONTH)
+    for moment in history.play():
+        if isinstance(moment.record, Rulebook):
+            moment.engine.rules.change(_EVERY_MONTH)
+    members = [member for engine in history.engines for member in engine.members.values()]
+    members.sort(key=lambda member: member.name)
+    return Report([TallyRow], [row for member in members for row in _rows(member)])
+
+
+def quarter_text(month: int) -> str:
+    return f"{month // 12}-Q{month % 12 // 3 + 1}"
+
+
+def _rows(member: Member) -> Iterator[TallyRow]:
+    rules = member.out.rules
+    is_monthly = rules.professional_review == "monthly"
+    for tally in views.tallies(member):
+        customer = member.tallies.customers[tally.customer]
+        month = next(it for it in customer.orders_by_month if month_text(it) == tally.month)
+        following = month + 1 if is_monthly else month - month % 3 + 3
+        yield TallyRow(
+            member=tally.member,
+            customer=tally.customer,
+            month=tally.month,
+            orders=tally.orders,
+            trading_days=tally.trading_days,
+            average=tally.orders / tally.trading_days,
+            limit=tally.limit,
+            over=tally.over,
+            designation=_designation(tally.professional),
+            next_period=month_text(following) if is_monthly else quarter_text(following),
+            next_designation=_designation(customer.is_professional(following, rules)),
+        )
+
+
+def _designation(is_professional: bool) -> str:
+    return PROFESSIONAL if is_professional else PRIORITY_CUSTOMER

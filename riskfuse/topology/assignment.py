@@ -1,0 +1,144 @@
+"""The shards of one worker, kept in line with the group's assignment."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Mapping
+from typing import Any, Final
+
+import faust
+from aiokafka.structs import TopicPartition
+
+from riskfuse.connectors.kafka.connection import Connection
+from riskfuse.topology.faust_app.checkpoint_tables import Tables
+from riskfuse.topology.faust_app.fetcher import FetchedPartition, Lanes
+from riskfuse.topology.faust_app.transport import Consumer
+from riskfuse.topology.shard.assigned_shard import AssignedShard
+from riskfuse.topology.shard.ownership import ShardContext
+from riskfuse.topology.shard.worker_view import Commit
+from riskfuse.topology.watchdog import Watchdog
+
+log = logging.getLogger(__name__)
+
+_SETTLE_POLL_S: Final = 0.05
+
+
+class Assignment:
+    """This is the `WorkerView`. `fail` ends the worker."""
+
+    def __init__(
+        self,
+        app: faust.App,
+        connection: Connection,
+        shard_count: int,
+        checkpoint_s: float,
+        watchdog: Watchdog,
+        fail: Callable[[BaseException], None],
+    ) -> None:
+        self.url = str(app.conf.canonical_url)
+        self.shard_count = shard_count
+        self._app = app
+        self._connection = connection
+        self._watchdog = watchdog
+        self._fail = fail
+        self._tables = Tables(app, connection)
+        self._around = ShardContext(connection, shard_count, self._tables, checkpoint_s)
+        self._shards: dict[int, AssignedShard] = {}
+        self._tasks: dict[int, asyncio.Task[None]] = {}
+        self._listeners: list[Callable[[Commit], None]] = []
+        self._is_assigned = False
+
+    @property
+    def shards(self) -> Mapping[int, AssignedShard]:
+        return self._shards
+
+    @property
+    def is_ready(self) -> bool:
+        is_settled = self._is_assigned and not self._app.rebalancing
+        return is_settled and all(shard.tenure for shard in self._shards.values())
+
+    def owner_urls(self) -> dict[int, str]:
+        orders = self._connection.topic("orders")
+        assignor: Any = self._app.assignor
+        owned = assignor.external_topics_metadata()
+        return {shard: url for url in owned for shard in owned[url].get(orders, ())}
+
+    def on_commit(self, listener: Callable[[Commit], None]) -> None:
+        self._listeners.append(listener)
+
+    def assign(self, numbers: set[int]) -> None:
+        """A shard that stays keeps its engine. Had it been elsewhere meanwhile, it is fenced."""
+        if numbers != self._shards.keys() or not self._is_assigned:
+            log.info("assigned shards: %s", ", ".join(map(str, sorted(numbers))) or "none")
+        self._is_assigned = True
+        for number in self._shards.keys() - numbers:
+            del self._shards[number]
+            self._tasks.pop(number).cancel()
+            self._tables.forget(number)
+        for number in numbers - self._shards.keys():
+            self._start(number)
+
+    def lanes(self) -> Lanes:
+        return {
+            TopicPartition(self._connection.topic(lane.topic), number): lane
+            for number, shard in self._shards.items()
+            for lane in (shard.tenure.lanes if shard.tenure else ())
+        }
+
+    def committed_offsets(self) -> dict[Any, int]:
+        return {
+            place: tenure.state.position.offsets[lane.index]
+            for place, lane in self.lanes().items()
+            if (tenure := self._shards[place.partition].tenure)
+        }
+
+    def receive(self, arrivals: list[FetchedPartition]) -> None:
+        for arrival in arrivals:
+            arrival.lane.receive(arrival.fetch)
+        for number in {arrival.place.partition for arrival in arrivals}:
+            shard = self._shards.get(number)
+            if shard is not None and shard.tenure is not None:
+                shard.tenure.fetched_s = time.monotonic()
+                shard.tenure.wake()
+                if shard.tenure.is_caught_up:
+                    shard.pulse()
+
+    def tick(self) -> None:
+        for shard in self._shards.values():
+            if shard.tenure is not None:
+                shard.tenure.wake()
+            if shard.held:  # it has said why, and a restart would not help
+                shard.pulse()
+
+    async def finish(self) -> None:
+        tenures = [shard.tenure for shard in self._shards.values() if shard.tenure]
+        await asyncio.gather(*(tenure.finish() for tenure in tenures))
+
+    def drop(self) -> None:
+        self._is_assigned = False
+        for task in self._tasks.values():
+            task.cancel()
+
+    def _start(self, number: int) -> None:
+        watch = self._watchdog.watch(lambda: shard.complaint())
+        shard = AssignedShard(number, self._around, self._await_settled, watch.pulse, self._tell)
+
+        def on_done(task: asyncio.Task[None]) -> None:
+            self._watchdog.forget(watch)
+            if not task.cancelled() and (error := task.exception()):
+                self._fail(error)
+
+        self._shards[number] = shard
+        self._tasks[number] = asyncio.create_task(shard.run())
+        self._tasks[number].add_done_callback(on_done)
+
+    async def _await_settled(self) -> None:
+        """Fencing on a stale assignment would knock out a shard's rightful owner."""
+        consumer = self._app.consumer
+        assert isinstance(consumer, Consumer)
+        while not await consumer.is_settled():
+            await asyncio.sleep(_SETTLE_POLL_S)
+
+    def _tell(self, commit: Commit) -> None:
+        for listener in self._listeners:
+            listener(commit)

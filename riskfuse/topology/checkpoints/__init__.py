@@ -1,0 +1,1 @@
+"""Writes a shard's checkpoints, and recovers a shard from them."""

@@ -1,0 +1,149 @@
+"""How a shard's state is laid out in the tables, and how it is read back.
+
+Members fall into a fixed number of buckets. A page is one table's state for one bucket, cut into
+chunks that fit a Kafka message. Each page has two slots, and a new version goes to the one that
+the manifest does not name. The manifest, with every page's digest, is written last. So a
+half-written checkpoint leaves the one before it whole, and a damaged one is never believed.
+"""
+
+import hashlib
+import zlib
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any, Final, Self
+
+from riskfuse.engine import saved_state
+from riskfuse.engine.core import Engine
+from riskfuse.topology.formats import envelope
+from riskfuse.topology.formats.journal import JournalPosition
+from riskfuse.topology.loop.shard_state import ShardState
+
+BUCKETS: Final = 32
+COMMON: Final = BUCKETS
+"""The bucket of the page that belongs to no member."""
+
+CHUNK_BYTES: Final = 500_000
+
+Key = tuple[str, bytes]
+"""A table, and a key in it. All shards share a table, so a key begins with its shard's number."""
+
+Records = Mapping[Key, bytes]
+
+
+def bucket_of(member: str) -> int:
+    return zlib.crc32(member.encode()) % BUCKETS
+
+
+def key_prefix(shard: int) -> bytes:
+    return f"{shard}/".encode()
+
+
+def changelog_of(table: str) -> str:
+    return f"{table}-changelog"
+
+
+def manifest_key(shard: int) -> Key:
+    return "members", key_prefix(shard) + b"manifest"
+
+
+@dataclass(frozen=True)
+class PageRef:
+    table: str
+    bucket: int
+    slot: int
+    chunks: int
+    digest: bytes
+
+    @classmethod
+    def place(cls, table: str, bucket: int, page: bytes, former: Self | None) -> Self:
+        digest = _digest(page)
+        slot = 0 if former is None else former.slot ^ (digest != former.digest)
+        return cls(table, bucket, slot, -(-len(page) // CHUNK_BYTES), digest)
+
+    def keys(self, shard: int) -> list[Key]:
+        stem = key_prefix(shard) + f"{self.bucket}/{self.slot}/".encode()
+        return [(self.table, stem + str(chunk).encode()) for chunk in range(self.chunks)]
+
+    def cut(self, shard: int, page: bytes) -> Records:
+        return {
+            key: page[chunk * CHUNK_BYTES : (chunk + 1) * CHUNK_BYTES]
+            for chunk, key in enumerate(self.keys(shard))
+        }
+
+    def join(self, shard: int, records: Records) -> bytes:
+        page = b"".join(records.get(key, b"") for key in self.keys(shard))
+        if _digest(page) != self.digest:
+            raise envelope.Unreadable(f"page {self.bucket} of {self.table} is missing or damaged")
+        return page
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """avsc/manifest-1.avsc documents the fields."""
+
+    shards: int
+    begun: JournalPosition
+    finished: JournalPosition
+    stamps: list[int]
+    pages: list[PageRef]
+    archived_ms: int
+
+    def pack(self) -> bytes:
+        return envelope.pack("manifest", asdict(self))
+
+    @classmethod
+    def unpack(cls, data: bytes | None) -> Self:
+        fields = envelope.unpack("manifest", data)
+        fields["begun"] = JournalPosition(**fields["begun"])
+        fields["finished"] = JournalPosition(**fields["finished"])
+        fields["pages"] = [PageRef(**page) for page in fields["pages"]]
+        return cls(**fields)
+
+    def keys(self, shard: int) -> list[Key]:
+        """Of the whole checkpoint, with the manifest's own last."""
+        return [key for page in self.pages for key in page.keys(shard)] + [manifest_key(shard)]
+
+
+Drafts = dict[tuple[str, int], dict[str, Any]]
+"""Pages that are not packed yet, by table and bucket."""
+
+
+def dump_common(engine: Engine, memory: ShardState) -> Drafts:
+    return {
+        ("members", COMMON): memory.to_fields() | {"rulebook": saved_state.dump_exchange(engine)}
+    }
+
+
+def dump_bucket(engine: Engine, bucket: int, members: list[str]) -> Drafts:
+    blobs = {member: saved_state.dump_member(engine, member) for member in members}
+    return {
+        (table, bucket): {"members": {member: blobs[member][table] for member in members}}
+        for table in saved_state.TABLES
+    }
+
+
+def pack_page(bucket: int, fields: dict[str, Any]) -> bytes:
+    return envelope.pack("common" if bucket == COMMON else "page", fields)
+
+
+def load(
+    shard: int, manifest: Manifest, records: Records, engine: Engine, memory: ShardState
+) -> None:
+    """Into a new engine. Each page is then as of its own stamp."""
+    blobs: dict[str, dict[str, bytes]] = defaultdict(dict)
+    for ref in manifest.pages:
+        page = ref.join(shard, records)
+        if ref.bucket == COMMON:
+            common = envelope.unpack("common", page)
+            saved_state.load_exchange(engine, common["rulebook"])
+            memory.load(common)
+        else:
+            for member, blob in envelope.unpack("page", page)["members"].items():
+                blobs[member][ref.table] = blob
+    for member, member_blobs in blobs.items():
+        saved_state.load_member(engine, member, member_blobs)
+
+
+def _digest(page: bytes) -> bytes:
+    return hashlib.blake2b(page, digest_size=16).digest()

@@ -1,0 +1,55 @@
+"""Hourly copies of a shard's checkpoint, which live as long as the journal does.
+
+The tables keep only the newest checkpoint. A replay of last Tuesday, once the head of the log has
+aged out, starts from one of these. Each record's key counts its place in the copy, so a reader
+can hop backwards from one manifest to the one before.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import Final
+
+from riskfuse.connectors.kafka.connection import Connection
+from riskfuse.connectors.kafka.topic_reader import KafkaRecord, TopicReader
+from riskfuse.topology.checkpoints.pages import Key, Manifest, Records, manifest_key
+from riskfuse.topology.formats.envelope import Unreadable
+from riskfuse.topology.formats.journal import JournalPosition
+
+TOPIC: Final = "snapshots"
+INTERVAL_MS: Final = 3_600_000
+
+
+def snapshot_key(index: int, key: Key) -> bytes:
+    return f"{index}/{key[0]}/".encode() + key[1]
+
+
+def read_snapshots(
+    connection: Connection, shard: int, is_wanted: Callable[[JournalPosition], bool]
+) -> Iterator[Records]:
+    """Newest first."""
+    place = (TOPIC, shard)
+
+    def read(start: int, end: int) -> list[KafkaRecord]:
+        with TopicReader(connection, TOPIC, {place: start}, {place: end}) as reader:
+            return list(reader)
+
+    with TopicReader(connection, TOPIC, {}) as reader:
+        first, end = reader.first_offsets[place], reader.end_offsets[place]
+    while end > first:
+        start, is_chosen = end - 1, False
+        for last in read(end - 1, end):
+            index, key = _parse(last)
+            start = max(first, last.offset - index)
+            with suppress(Unreadable):
+                is_manifest = key == manifest_key(shard)
+                is_chosen = is_manifest and is_wanted(Manifest.unpack(last.value).finished)
+        if is_chosen:
+            yield {_parse(record)[1]: record.value or b"" for record in read(start, end)}
+        end = start
+
+
+def _parse(record: KafkaRecord) -> tuple[int, Key]:
+    parts = (record.key or b"").split(b"/", 2)
+    if len(parts) < 3 or not parts[0].isdigit():
+        return 0, ("", b"")
+    return int(parts[0]), (parts[1].decode(errors="replace"), parts[2])

@@ -1,0 +1,50 @@
+"""The reasons not to go on, each with what to do about it. A worker never skips ahead."""
+
+from typing import Final
+
+from riskfuse.errors import RiskfuseError
+
+_START_AFRESH: Final = (
+    "start afresh under a new --prefix, and publish the settings and the standing blocks again"
+)
+
+
+class FatalError(RiskfuseError):
+    """Trying again would not help, as it might where Kafka is merely out of reach."""
+
+
+def aged_out(where: str, needed: int, oldest: int) -> FatalError:
+    return FatalError(
+        f"offset {needed} of {where} is needed but has aged out (the oldest kept is {oldest}), "
+        f"and riskfuse never skips ahead; restore the topic from a backup, or {_START_AFRESH}; "
+        "then raise the topics' retention"
+    )
+
+
+def cut_short(where: str, needed: int) -> FatalError:
+    return FatalError(
+        f"{where} does not hold what was read from it up to offset {needed}, so it has been "
+        f"truncated or made anew; restore it from a backup, or {_START_AFRESH}"
+    )
+
+
+def repartitioned(topic: str, then: int) -> FatalError:
+    return FatalError(
+        f"{topic} no longer has the {then} partitions that its history was written with, "
+        f"so members would move away from their counts and blocks; {_START_AFRESH}"
+    )
+
+
+def unreadable_journal(where: str, offset: int, cause: str) -> FatalError:
+    return FatalError(
+        f"cannot follow offset {offset} of {where}: {cause}; run the riskfuse that wrote it or a "
+        f"newer one, restore the topic from a backup, or {_START_AFRESH}"
+    )
+
+
+def diverged(shard: int, step: int, then: int, now: int) -> FatalError:
+    return FatalError(
+        f"step {step} of shard {shard} gave {then} decisions, and gives {now} in this version, so "
+        "going on could lose or double one; run the former version, end it with SIGTERM so that "
+        "it leaves a checkpoint at the journal's end, and then start this one"
+    )

@@ -1,0 +1,109 @@
+"""The Faust app: one agent over the four input topics, four tables, and a web server."""
+
+import socket
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Final
+
+import faust
+from aiohttp.web import Application, BaseSite, SockSite
+from faust.web.drivers import aiohttp as web_driver
+
+from riskfuse.connectors.kafka.connection import Connection
+from riskfuse.topology.faust_app.checkpoint_tables import PageTable, PromptTableManager
+from riskfuse.topology.faust_app.fetcher import FetchedPartition
+from riskfuse.topology.faust_app.transport import FAUST_LOG, Transport
+from riskfuse.topology.loop.lanes import TOPICS
+
+SESSION_TIMEOUT_S: Final = 6.0  # the least that a broker allows by default
+REQUEST_TIMEOUT_S: Final = 30.0
+
+_SETTINGS: Final = {
+    "broker_client_id": "riskfuse",
+    "broker_session_timeout": SESSION_TIMEOUT_S,
+    "broker_heartbeat_interval": 0.5,
+    "broker_rebalance_timeout": 20.0,
+    "broker_request_timeout": REQUEST_TIMEOUT_S,
+    "broker_max_poll_interval": 2_000_000.0,  # aiokafka is polled only to restore tables
+    "consumer_metadata_max_age_ms": 5_000,
+    "producer_request_timeout": REQUEST_TIMEOUT_S,
+    "producer_max_batch_size": 900_000,  # a checkpoint in a few round trips, not one a page
+    "producer_max_request_size": 1_000_000,
+    "stream_recovery_delay": 0.0,
+    "stream_wait_empty": False,
+    "table_standby_replicas": 0,
+    "topic_allow_declare": False,
+    "topic_disable_leader": True,
+    "web_in_thread": False,
+    "Table": PageTable,
+    "TableManager": PromptTableManager,
+}
+
+
+class _WholeFetches(faust.Schema[None, list[FetchedPartition]]):
+    """A message's value is already what the agent wants."""
+
+    def loads_key(self, app: Any, message: Any, **_: Any) -> None:
+        return None
+
+    def loads_value(self, app: Any, message: Any, **_: Any) -> Any:
+        return message.value
+
+
+class _Web(web_driver.Web):
+    """Listens on a socket that is already bound, and has none of Faust's routes."""
+
+    logger = FAUST_LOG
+
+    def __init__(self, app: Any, listener: socket.socket) -> None:
+        super().__init__(app)
+        self._listener = listener
+
+    def _enabled_blueprints(self) -> list[Any]:
+        return []
+
+    def _create_site(self) -> BaseSite:
+        return SockSite(self._runner, self._listener)
+
+
+class App(faust.App):
+    logger = FAUST_LOG
+
+    def __init__(
+        self,
+        connection: Connection,
+        listener: socket.socket,
+        url: str,
+        data_dir: Path | None,
+        on_fetch: Callable[[list[FetchedPartition]], None],
+    ) -> None:
+        settings: dict[str, Any] = _SETTINGS | connection.faust_settings()
+        if data_dir is not None:
+            settings["datadir"] = data_dir
+        group = f"{connection.prefix}.workers"
+        super().__init__(group, canonical_url=url, **settings)
+        self._listener = listener
+        inputs = self.topic(*map(connection.topic, TOPICS), schema=_WholeFetches(), acks=False)
+
+        @self.agent(inputs, name="monitor")
+        async def monitor(fetches: faust.StreamT[list[FetchedPartition]]) -> None:
+            async for arrivals in fetches:
+                on_fetch(arrivals)
+
+    @property
+    def web_app(self) -> Application:
+        assert isinstance(self.web, _Web)
+        return self.web.web_app
+
+    async def _on_agent_error(self, agent: Any, exc: BaseException) -> None:
+        """Faust would restart the agent, and lose the fetch."""
+        await self.crash(exc)
+
+    def _new_transport(self) -> Transport:
+        return Transport(self.conf.broker_consumer, self, loop=self.loop)
+
+    def _new_web(self) -> _Web:
+        return _Web(self, self._listener)
+
+    def _create_directories(self) -> None:
+        """The tables live in memory and in Kafka."""

@@ -1,0 +1,116 @@
+"""The Faust tables that hold checkpoints. Faust restores them whenever a shard comes here."""
+
+import asyncio
+from typing import Any
+
+import faust
+from aiokafka.errors import KafkaError
+from faust.exceptions import ProducerSendError
+from faust.tables import TableManager
+from faust.types import TP
+
+from riskfuse.connectors.kafka.connection import Connection
+from riskfuse.engine.saved_state import TABLES
+from riskfuse.topology.checkpoints import snapshots
+from riskfuse.topology.checkpoints.pages import Key, Records, changelog_of, key_prefix
+from riskfuse.topology.faust_app.transport import FAUST_LOG
+from riskfuse.topology.shard.committer import ShardLost
+
+
+class PageTable(faust.Table[bytes, bytes]):
+    """Knows how much of its changelog it holds, so a rebalance does not read that back."""
+
+    logger = FAUST_LOG
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.written_to: dict[int, int] = {}
+
+    def persisted_offset(self, tp: TP) -> int | None:
+        return self.written_to.get(tp.partition)
+
+    async def put(self, shard: int, key: bytes, value: bytes) -> None:
+        """Unlike `table[key] = value`, this fails if the changelog does."""
+        sent = await self.app.producer.send_and_wait(
+            self.changelog_topic_name, key, value, shard, None, None
+        )
+        self.data[key] = value
+        self.written_to[shard] = max(sent.offset, self.written_to.get(shard, 0))
+
+    def keys_of(self, shard: int) -> list[bytes]:
+        prefix = key_prefix(shard)
+        return [key for key in self.data if key and key.startswith(prefix)]
+
+
+class PromptTableManager(TableManager):
+    """Faust's waits a second for more tables to be declared."""
+
+    logger = FAUST_LOG
+
+    async def on_start(self) -> None:
+        await self._update_channels()
+        await self.recovery.start()
+
+
+class Tables:
+    def __init__(self, app: faust.App, connection: Connection) -> None:
+        self._app = app
+        self._snapshots = connection.topic(snapshots.TOPIC)
+        self._tables: dict[str, PageTable] = {}
+        for name in TABLES:
+            changelog = app.topic(
+                connection.topic(changelog_of(name)),
+                key_serializer="raw",
+                value_serializer="raw",
+                acks=False,
+                allow_empty=True,
+                maxsize=app.conf.stream_buffer_maxsize,
+            )
+            table = app.Table(name, key_type=bytes, value_type=bytes, changelog_topic=changelog)
+            assert isinstance(table, PageTable)
+            self._tables[name] = table
+
+    def read(self, shard: int) -> Records:
+        return {
+            (name, key): table.data[key] or b""
+            for name, table in self._tables.items()
+            for key in table.keys_of(shard)
+        }
+
+    async def write(self, shard: int, records: Records) -> None:
+        puts = [self._tables[name].put(shard, key, page) for (name, key), page in records.items()]
+        try:
+            await asyncio.gather(*puts)
+        except (KafkaError, ProducerSendError) as error:
+            raise ShardLost(f"a checkpoint could not be written: {error}") from None
+
+    def keep_only(self, shard: int, keys: list[Key]) -> None:
+        """In memory. The changelog keeps both slots of a page, and needs no tombstones."""
+        kept = set(keys)
+        for name, table in self._tables.items():
+            for key in table.keys_of(shard):
+                if (name, key) not in kept:
+                    del table.data[key]
+
+    def forget(self, shard: int) -> None:
+        self.keep_only(shard, [])
+        for table in self._tables.values():
+            table.written_to.pop(shard, None)
+
+    async def archive(self, shard: int, keys: list[Key]) -> None:
+        records = self.read(shard)
+        try:
+            sent = [
+                await self._app.producer.send(
+                    self._snapshots,
+                    snapshots.snapshot_key(index, key),
+                    records[key],
+                    shard,
+                    None,
+                    None,
+                )
+                for index, key in enumerate(keys)
+            ]
+            await asyncio.gather(*sent)
+        except (KafkaError, ProducerSendError) as error:
+            raise ShardLost(f"a snapshot could not be written: {error}") from None

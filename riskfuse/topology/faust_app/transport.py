@@ -1,0 +1,154 @@
+"""Faust's Kafka driver, made to deliver whole fetches.
+
+Group membership and the tables' recovery are Faust's own. Input is not: a message costs Faust
+four asyncio tasks, so the agent gets one message for a whole fetch, straight from the `Fetcher`.
+This reaches into Faust and aiokafka, which is why both are pinned.
+"""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator, Iterable, Mapping
+from contextlib import suppress
+from typing import Any, Final
+
+from aiokafka import errors
+from aiokafka.protocol.group import HeartbeatRequest
+from aiokafka.structs import OffsetAndMetadata
+from faust.transport.drivers import aiokafka as driver
+from faust.types import TP, ConsumerMessage, Message
+
+from riskfuse.topology.fatal_errors import FatalError
+from riskfuse.topology.faust_app.fetcher import Fetcher
+
+FAUST_LOG: Final = logging.getLogger("faust")
+"""For our subclasses of its services, whose chatter would otherwise pass for ours."""
+
+_CHANGELOG_WAIT_S: Final = 0.05
+
+
+class _Listener(driver.ConsumerRebalanceListener):
+    async def on_partitions_assigned(self, assigned: Iterable[Any]) -> None:
+        changelogs = self._thread.app.tables.changelog_topics
+        inputs = [place for place in assigned if place.topic not in changelogs]
+        self._thread._ensure_consumer().pause(*inputs)
+        await super().on_partitions_assigned(assigned)
+
+
+class _Thread(driver.AIOKafkaConsumerThread):
+    logger = FAUST_LOG
+
+    def _create_consumer(self, loop: asyncio.AbstractEventLoop) -> Any:
+        consumer = super()._create_consumer(loop)
+        # A recovery's requests queue behind a long poll, which Faust sets to 1.5 s.
+        consumer._fetch_max_wait_ms = int(_CHANGELOG_WAIT_S * 1000)
+        return consumer
+
+    async def confirm(self, generation: int) -> bool:
+        consumer = self._ensure_consumer()
+        group = consumer._coordinator
+        await self.check()
+        try:
+            request = HeartbeatRequest(group.group_id, generation, group.member_id)
+            is_current = (await group._send_req(request)).error_code == 0
+        except errors.KafkaError:
+            return False
+        if not is_current or group.generation != generation or self.app.rebalancing:
+            return False
+        consumer.pause(*consumer.assignment())  # the tables are restored
+        return True
+
+    async def show(self, offsets: Mapping[Any, int]) -> None:
+        """One attempt. `commit` would go on trying through an outage, and fail in the log."""
+        consumer = self._ensure_consumer()
+        shown = {place: OffsetAndMetadata(offset, "") for place, offset in offsets.items()}
+        assignment = consumer._subscription.subscription.assignment
+        with suppress(errors.KafkaError, TimeoutError):
+            await asyncio.wait_for(consumer._coordinator._do_commit_offsets(assignment, shown), 1)
+
+    async def leave(self) -> None:
+        await self._ensure_consumer()._coordinator.close()
+
+    async def check(self) -> None:
+        group = self._ensure_consumer()._coordinator
+        try:
+            group.check_errors()
+        except errors.KafkaError as error:
+            cause = type(error).__name__
+            raise FatalError(f"Kafka keeps this worker out of {group.group_id}: {cause}") from None
+
+
+class Consumer(driver.Consumer):
+    logger = FAUST_LOG
+    RebalanceListener = _Listener
+    _thread: _Thread
+
+    feed: Fetcher | None = None
+    restored_records = 0
+
+    def _new_consumer_thread(self) -> _Thread:
+        return _Thread(self, loop=self.loop, beacon=self.beacon)
+
+    async def is_settled(self) -> bool:
+        """Asks the group, since a worker that was suspended may not know that it is out."""
+        generation = self.app.consumer_generation_id
+        if self.app.rebalancing:
+            return False
+        is_confirmed = await self._thread.call_thread(self._thread.confirm, generation)
+        is_same = not self.app.rebalancing and generation == self.app.consumer_generation_id
+        return bool(is_confirmed and is_same)
+
+    async def check_group(self) -> None:
+        """Raises what keeps this worker out of the group, which Faust would never ask for."""
+        await self._thread.call_thread(self._thread.check)
+
+    async def show_offsets(self, offsets: Mapping[Any, int]) -> None:
+        """For Kafka's own lag tools. Only the journal says where a shard goes on."""
+        await self._thread.call_thread(self._thread.show, offsets)
+
+    async def leave(self) -> None:
+        """Tells the group, so that it need not wait for the session to time out."""
+        await self._thread.call_thread(self._thread.leave)
+
+    async def seek_to_committed(self) -> Mapping[TP, int]:
+        return {}
+
+    def verify_event_path(self, now: float, tp: TP) -> None:
+        """The watchdog does this, and knows about the feed."""
+
+    async def getmany(self, timeout: float) -> AsyncIterator[tuple[TP, Message]]:
+        generation = self.app.consumer_generation_id
+        if not self.flow_active:
+            await self.wait(self.can_resume_flow.wait())
+            return
+        messages = await (self._changelog_records() if self.app.rebalancing else self._fetches())
+        for message in messages:
+            if not self.flow_active or generation != self.app.consumer_generation_id:
+                return
+            yield message.tp, message
+
+    async def _changelog_records(self) -> list[Message]:
+        places = {tp for tp in self._get_active_partitions() if self._is_changelog_tp(tp)}
+        if not places:
+            await asyncio.sleep(_CHANGELOG_WAIT_S)
+            return []
+        fetched = await self._getmany(places, _CHANGELOG_WAIT_S)
+        self.restored_records += sum(map(len, fetched.values()))
+        return [self._to_message(TP(*tp), record) for tp in fetched for record in fetched[tp]]
+
+    async def _fetches(self) -> list[Message]:
+        assert self.feed is not None
+        arrivals: Any = await self.feed.next()
+        places = (TP(*arrival.place) for arrival in arrivals)
+        tp = next((tp for tp in places if tp in self._active_partitions), None)
+        if tp is None:
+            return []
+        generation = self.app.consumer_generation_id
+        return [
+            ConsumerMessage(
+                *tp, 0, 0, 0, None, None, arrivals, None, tp=tp, generation_id=generation
+            )
+        ]
+
+
+class Transport(driver.Transport):
+    Consumer = Consumer

@@ -1,0 +1,1 @@
+"""The stored formats. Each has a versioned schema in `avsc/`."""

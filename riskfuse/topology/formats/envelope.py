@@ -1,0 +1,55 @@
+"""The envelope of all that the workers store: a name, a version, and compressed Avro.
+
+Version N of a format is the schema `avsc/NAME-N.avsc`. A released schema never changes: a new
+version is a new file, and Avro's schema resolution reads the older ones.
+"""
+
+import io
+import json
+import zlib
+from functools import cache
+from importlib import resources
+from typing import Any, Final
+
+import fastavro
+
+VERSIONS: Final = {"step": 1, "manifest": 1, "page": 1, "common": 1}
+
+
+class Unreadable(ValueError):
+    """The bytes are damaged, or come from a newer riskfuse."""
+
+
+def pack(name: str, fields: dict[str, Any]) -> bytes:
+    version = VERSIONS[name]
+    body = io.BytesIO()
+    fastavro.schemaless_writer(body, _schema(name, version), fields)
+    return _label(name) + bytes([version]) + zlib.compress(body.getbuffer(), 1)
+
+
+def unpack(name: str, data: bytes | None) -> dict[str, Any]:
+    label = _label(name)
+    if data is None or not data.startswith(label) or data == label:
+        raise Unreadable(f"it is not a riskfuse {name}")
+    version, newest = data[len(label)], VERSIONS[name]
+    if not 1 <= version <= newest:
+        raise Unreadable(
+            f"it is a {name} of version {version}, and this riskfuse reads up to version {newest}"
+        )
+    try:
+        body = io.BytesIO(zlib.decompress(data[len(label) + 1 :]))
+        wanted = None if version == newest else _schema(name, newest)
+        fields: Any = fastavro.schemaless_reader(body, _schema(name, version), wanted)
+    except (zlib.error, EOFError, ValueError, IndexError) as error:
+        raise Unreadable(f"the {name} is damaged: {error}") from None
+    return dict(fields)
+
+
+def _label(name: str) -> bytes:
+    return f"riskfuse.{name}:".encode()
+
+
+@cache
+def _schema(name: str, version: int) -> Any:
+    file = resources.files(__package__) / "avsc" / f"{name}-{version}.avsc"
+    return fastavro.parse_schema(json.loads(file.read_text(encoding="utf-8")))

@@ -1,0 +1,191 @@
+"""Reads Kafka's record batches (format 2) as a `read_committed` consumer would.
+
+Every input passes through here, so it builds one small object a record, and only when the merge
+asks for it. Of the headers it reads ours alone: another's cannot be malformed.
+"""
+
+import struct
+from collections.abc import Iterator
+from typing import Final
+
+from aiokafka import codec
+from aiokafka.record.util import calc_crc32c
+from mypy_extensions import i64, mypyc_attr
+
+from riskfuse.connectors.kafka.encoding import sequence_header
+from riskfuse.connectors.kafka.partitioning import FORWARDED_HEADER
+
+NOT_FORWARDED: Final = -1
+
+_FORWARDED_NAME: Final = FORWARDED_HEADER.encode()
+_SEQUENCE_NAME: Final = sequence_header.HEADER.encode()
+_FORWARDED: Final = struct.Struct(">qH")
+
+# Base offset, length, format, checksum, attributes, last offset delta, newest time, producer, count
+_BATCH_HEADER: Final = struct.Struct(">qi4xbIhi8xqq6xi")
+_LENGTH_ENDS_AT: Final = 12
+_CHECKSUM_ENDS_AT: Final = 21
+_COMPRESSION_BITS: Final = 0x07
+_TRANSACTIONAL_BIT: Final = 0x10
+_MARKER_BIT: Final = 0x20
+_DECOMPRESSORS: Final = {
+    1: codec.gzip_decode,
+    2: codec.snappy_decode,
+    3: codec.lz4_decode,
+    4: codec.zstd_decode,
+}
+
+
+class CorruptBatch(Exception):
+    """The broker sent bytes that no producer can have written."""
+
+
+@mypyc_attr(acyclic=True, free_list_len=1)
+class InputRecord:
+    """One Kafka record. `run` is 0 unless its publisher numbers what it sends."""
+
+    def __init__(
+        self, offset: int, appended_ns: int, key: bytes | None, value: bytes | None
+    ) -> None:
+        self.offset = offset
+        self.appended_ns = appended_ns
+        self.key = key
+        self.value = value
+        self.run = 0
+        self.number = 0
+        self.forwarded_by = NOT_FORWARDED
+
+    def take_header(self, name: bytes, value: bytes) -> None:
+        if name == _SEQUENCE_NAME and len(value) == 16:
+            # Seven bytes of each, which stay machine integers when compiled.
+            self.run = _big_endian(value, 1, 8) + 1
+            self.number = _big_endian(value, 9, 16)
+        elif name == _FORWARDED_NAME and len(value) == _FORWARDED.size:
+            first_appended_ns: int
+            first_appended_ns, self.forwarded_by = _FORWARDED.unpack(value)
+            if 0 < first_appended_ns < self.appended_ns:
+                self.appended_ns = first_appended_ns
+
+
+def forwarded_header(delivery: InputRecord, shard: int) -> tuple[str, bytes]:
+    return FORWARDED_HEADER, _FORWARDED.pack(delivery.appended_ns, shard)
+
+
+class Batch:
+    """Committed records, still packed."""
+
+    def __init__(
+        self, body: bytes, compression: int, base_offset: int, count: int, appended_ns: int
+    ) -> None:
+        self.body = body
+        self.compression = compression
+        self.base_offset = base_offset
+        self.count = count
+        self.appended_ns = appended_ns
+
+
+class BatchReader:
+    """Unpacks a batch, a record at a time."""
+
+    def __init__(self, batch: Batch) -> None:
+        self._batch = batch
+        self._left = batch.count
+        self._at: i64 = 0
+        self._data: bytes = batch.body
+        if batch.compression:
+            self._data = _DECOMPRESSORS[batch.compression](batch.body)
+
+    def next(self) -> InputRecord | None:
+        if self._left <= 0:
+            return None
+        self._left -= 1
+        length = self._varint()
+        end = self._at + length
+        self._at += 1  # attributes, which are unused
+        self._varint()  # the producer's time
+        offset = self._batch.base_offset + self._varint()
+        key = self._bytes()
+        delivery = InputRecord(offset, self._batch.appended_ns, key, self._bytes())
+        for _ in range(self._varint()):
+            name = self._bytes()
+            value = self._bytes()
+            if name is not None and value is not None:
+                delivery.take_header(name, value)
+        self._at = end
+        return delivery
+
+    def _bytes(self) -> bytes | None:
+        length = self._varint()
+        if length < 0:
+            return None
+        start = self._at
+        self._at = start + length
+        return self._data[start : start + length]
+
+    def _varint(self) -> i64:
+        zigzag: i64 = 0
+        shift: i64 = 0
+        while True:
+            byte: i64 = self._data[self._at]
+            self._at += 1
+            zigzag |= (byte & 0x7F) << shift
+            if byte < 0x80:
+                return (zigzag >> 1) ^ -(zigzag & 1)
+            shift += 7
+
+
+class Fetch:
+    """One partition's part of a fetch: all that was committed from `start` up to `end`.
+
+    `aborted` lists aborted transactions as (producer, first offset). `stable_end` is how far the
+    broker could have gone.
+    """
+
+    def __init__(
+        self, data: bytes, start: int, stable_end: int, aborted: list[tuple[int, int]]
+    ) -> None:
+        self.start = start
+        self.end = start
+        self.stable_end = stable_end
+        self.batches: list[Batch] = []
+        self._upcoming = sorted([(first, producer) for producer, first in aborted], reverse=True)
+        self._aborting: set[int] = set()
+        for batch in _whole_batches(data):
+            self._add(batch)
+
+    def _add(self, data: memoryview) -> None:
+        base, _, _, checksum, attributes, last_delta, time_ms, producer, count = (
+            _BATCH_HEADER.unpack_from(data)
+        )
+        if calc_crc32c(data[_CHECKSUM_ENDS_AT:]) != checksum:
+            raise CorruptBatch(f"the batch at offset {base} fails its checksum")
+        self.end = max(self.end, base + last_delta + 1)
+        while self._upcoming and self._upcoming[-1][0] < self.end:
+            self._aborting.add(self._upcoming.pop()[1])
+        if attributes & _MARKER_BIT:
+            self._aborting.discard(producer)
+        elif not (attributes & _TRANSACTIONAL_BIT and producer in self._aborting):
+            body = bytes(data[_BATCH_HEADER.size :])
+            compression = attributes & _COMPRESSION_BITS
+            self.batches.append(Batch(body, compression, base, count, time_ms * 1_000_000))
+
+
+def _whole_batches(data: bytes) -> Iterator[memoryview]:
+    """The broker may cut the last one short."""
+    start = 0
+    while start + _BATCH_HEADER.size <= len(data):
+        base, length, batch_format = _BATCH_HEADER.unpack_from(data, start)[:3]
+        end = start + _LENGTH_ENDS_AT + length
+        if batch_format != 2 or end < start + _BATCH_HEADER.size:
+            raise CorruptBatch(f"the batch at offset {base} is not in Kafka's format 2")
+        if end > len(data):
+            return
+        yield memoryview(data)[start:end]
+        start = end
+
+
+def _big_endian(data: bytes, start: int, end: int) -> int:
+    number = 0
+    for index in range(start, end):
+        number = number * 256 + data[index]
+    return number

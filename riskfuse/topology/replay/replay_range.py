@@ -1,0 +1,92 @@
+"""The part of the history between `--from` and `--to`, each a time or some offsets.
+
+Times choose records by the time at which they count, wherever they lie. Offsets cut a shard's
+order, at the first record that reaches one of them. The start is inside, and the end outside.
+"""
+
+import re
+from dataclasses import dataclass, field
+from datetime import tzinfo
+from typing import Final
+
+from riskfuse.connectors.files.fields.numbers import NumberReader
+from riskfuse.connectors.files.fields.times import TimeReader
+from riskfuse.errors import RiskfuseError
+from riskfuse.schemas.record import InvalidRecord
+from riskfuse.topology.loop.lanes import TOPICS
+
+# No offset has more digits than this, and no time in nanoseconds has so few.
+_MARK: Final = re.compile(r"(?:([^:\s]*[a-z]):(?:(\d{1,6}):)?)?(\d{1,15})", re.ASCII)
+_SPELLING: Final = "a time such as 2026-10-05T09:30:00, or offsets such as orders:0:1500"
+
+
+@dataclass(frozen=True)
+class RangeBound:
+    """`offsets` are by topic and partition, where None stands for every partition."""
+
+    ts: int | None = None
+    offsets: dict[tuple[str, int | None], int] = field(default_factory=dict)
+
+    def offsets_in(self, shard: int) -> dict[str, int]:
+        everywhere = {topic: at for (topic, part), at in self.offsets.items() if part is None}
+        return everywhere | {
+            topic: at for (topic, part), at in self.offsets.items() if part == shard
+        }
+
+    def leaves_out(self, shard: int) -> bool:
+        return bool(self.offsets) and not self.offsets_in(shard)
+
+
+@dataclass(frozen=True)
+class ReplayRange:
+    start: RangeBound = field(default_factory=RangeBound)
+    end: RangeBound = field(default_factory=RangeBound)
+
+    def __post_init__(self) -> None:
+        ends = [(self.start.ts, self.end.ts)]
+        ends += [(at, self.end.offsets.get(place)) for place, at in self.start.offsets.items()]
+        if any(start is not None and end is not None and start > end for start, end in ends):
+            raise RiskfuseError("--from is after --to")
+
+    def shards(self, count: int) -> list[int]:
+        return [
+            it
+            for it in range(count)
+            if not self.start.leaves_out(it) and not self.end.leaves_out(it)
+        ]
+
+    def is_partial(self) -> bool:
+        return self.start != RangeBound() or self.end != RangeBound()
+
+    def holds_time(self, ts: int) -> bool:
+        start, end = self.start.ts, self.end.ts
+        return (start is None or start <= ts) and (end is None or ts < end)
+
+
+def parse_bound(option: str, texts: list[str], zone: tzinfo, shards: int) -> RangeBound:
+    """`texts` are the values of an option that may be repeated, to name several offsets."""
+    marks = [_MARK.fullmatch(part.strip()) for text in texts for part in text.split(",")]
+    if all(marks):
+        return RangeBound(
+            offsets=dict(pair for it in marks if it for pair in _offsets(option, it, shards))
+        )
+    if len(texts) > 1:
+        raise RiskfuseError(f"{option} takes {_SPELLING}; only offsets can be repeated")
+    try:
+        return RangeBound(ts=TimeReader(zone, NumberReader(), lambda _: None, None).read(texts[0]))
+    except InvalidRecord as error:
+        raise RiskfuseError(f"{option} takes {_SPELLING}: {error}") from None
+
+
+def _offsets(
+    option: str, mark: re.Match[str], shards: int
+) -> list[tuple[tuple[str, int | None], int]]:
+    topic = None if mark[1] is None else mark[1].rpartition(".")[2]
+    partition = None if mark[2] is None else int(mark[2])
+    if topic is not None and topic not in TOPICS:
+        raise RiskfuseError(f"{option}: the topic {mark[1]} is not one of {', '.join(TOPICS)}")
+    if partition is not None and partition >= shards:
+        raise RiskfuseError(
+            f"{option}: there is no partition {partition}; the last is {shards - 1}"
+        )
+    return [((name, partition), int(mark[3])) for name in TOPICS if topic in (None, name)]

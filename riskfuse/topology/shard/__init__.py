@@ -1,0 +1,1 @@
+"""The life of one shard in a worker: claim it, decide, commit, and hand it over."""

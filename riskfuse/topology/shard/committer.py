@@ -1,0 +1,147 @@
+"""Writes a step, and all that it decided, in one Kafka transaction. Every call blocks.
+
+A shard has one transactional id, so a new owner's `fence` aborts whatever a former owner left
+open, and makes its next commit fail.
+"""
+
+import logging
+import secrets
+from collections import Counter
+from collections.abc import Iterator
+from threading import Event
+from typing import Final
+
+from confluent_kafka import KafkaError, KafkaException, Producer
+
+from riskfuse.connectors.kafka.cluster import cause_of
+from riskfuse.connectors.kafka.connection import Connection
+from riskfuse.connectors.kafka.encoding import sequence_header
+from riskfuse.connectors.kafka.encoding.dead_letters import encode_dead_letter
+from riskfuse.connectors.kafka.encoding.registry import RegistryUnavailable
+from riskfuse.connectors.kafka.transactional_writer import (
+    ATTEMPT_S,
+    OutgoingRecord,
+    TransactionalWriter,
+)
+from riskfuse.schemas import avro
+from riskfuse.schemas.catalog import TOPIC_OF
+from riskfuse.schemas.dead_letter import dead_letter
+from riskfuse.schemas.decisions import Decision
+from riskfuse.topology.fatal_errors import FatalError
+from riskfuse.topology.formats.journal import STEP_HEADER, JournalStep
+from riskfuse.topology.loop.decider import Draft
+from riskfuse.topology.loop.lanes import TOPICS
+from riskfuse.topology.loop.record_batches import forwarded_header
+
+_WRITTEN_TOPICS: Final = ("journal", "commands", "alerts", "dead-letters", *TOPICS)
+_SETTINGS: Final = {
+    "transaction.timeout.ms": 30_000,
+    # A commit flushes at once; this only keeps a step's records in one batch.
+    "linger.ms": 20,
+    # The broker refuses a transaction while it is still closing the last one.
+    "retry.backoff.ms": 1,
+    "retry.backoff.max.ms": 100,
+    "queue.buffering.max.messages": 1_000_000,
+    "message.max.bytes": 1_040_000,
+    # Being fenced would be written to stderr as an emergency. The shard logs it calmly.
+    "logger": logging.Logger("librdkafka", logging.CRITICAL + 1),
+}
+_DENIED: Final = (
+    KafkaError.TOPIC_AUTHORIZATION_FAILED,
+    KafkaError.CLUSTER_AUTHORIZATION_FAILED,
+    KafkaError.TRANSACTIONAL_ID_AUTHORIZATION_FAILED,
+)
+
+
+class ShardLost(Exception):
+    """Fenced, or the commit's fate is unknown. Only the journal can say what now holds."""
+
+
+class Committer:
+    def __init__(self, connection: Connection, shard: int) -> None:
+        self.is_abandoned = Event()
+        self._connection = connection
+        self._shard = shard
+        self._encoder = connection.encoder()
+        self._topics = {name: connection.topic(name) for name in _WRITTEN_TOPICS}
+        self._run = secrets.randbits(64)
+        self._forwarded: Counter[int] = Counter()
+        self._id = f"{connection.prefix}.shard-{shard}"
+        self._producer = Producer(
+            connection.confluent_settings(_SETTINGS | {"transactional.id": self._id})
+        )
+        self._transactions = TransactionalWriter(self._producer, self.is_abandoned.is_set)
+
+    def connect(self) -> None:
+        """Else the fence, and each topic's first record, could wait up to a second."""
+        try:
+            for topic in self._topics.values():
+                self._producer.list_topics(topic, ATTEMPT_S)
+        except KafkaException as error:
+            raise self._failure(error) from None
+
+    def fence(self) -> None:
+        try:
+            self._transactions.fence()
+        except KafkaException as error:
+            raise self._failure(error) from None
+
+    def commit(self, step: JournalStep, draft: Draft) -> int:
+        """Returns the step's offset in the journal."""
+        records = [
+            OutgoingRecord(self._topics["journal"], self._shard, None, step.pack()),
+            *self._decisions(step, draft),
+            *self._dead_letters(draft),
+            *self._forwards(draft),
+        ]
+        try:
+            return self._transactions.commit(records)
+        except KafkaException as error:
+            raise self._failure(error) from None
+
+    def close(self) -> None:
+        self._producer.purge(blocking=False)
+        del self._producer, self._transactions
+
+    def _decisions(self, step: JournalStep, draft: Draft) -> Iterator[OutgoingRecord]:
+        headers = [(STEP_HEADER, str(step.number).encode())]
+        for decision in draft.decisions:
+            topic = self._topics[TOPIC_OF[decision.type]]
+            yield OutgoingRecord(
+                topic, self._shard, decision.member, self._encode(decision), headers
+            )
+
+    def _dead_letters(self, draft: Draft) -> Iterator[OutgoingRecord]:
+        for topic, delivery, cause in draft.dead_letters:
+            letter = dead_letter(
+                ts=delivery.appended_ns,
+                topic=self._topics[topic],
+                partition=self._shard,
+                offset=delivery.offset,
+                cause=cause,
+                key=delivery.key,
+                value=delivery.value,
+            )
+            value = encode_dead_letter(letter)
+            yield OutgoingRecord(self._topics["dead-letters"], self._shard, letter.key, value)
+
+    def _forwards(self, draft: Draft) -> Iterator[OutgoingRecord]:
+        """Numbered as a publisher would, so that they keep their order across topics."""
+        for topic, delivery, member, shard in draft.forwards:
+            headers = [
+                forwarded_header(delivery, self._shard),
+                (sequence_header.HEADER, sequence_header.pack(self._run, self._forwarded[shard])),
+            ]
+            self._forwarded[shard] += 1
+            yield OutgoingRecord(self._topics[topic], shard, member, delivery.value, headers)
+
+    def _encode(self, decision: Decision) -> bytes:
+        try:
+            return self._encoder.encode(decision)
+        except RegistryUnavailable:
+            return avro.encode(decision)  # a block must not wait for a registry
+
+    def _failure(self, error: KafkaException) -> Exception:
+        if error.args[0].code() in _DENIED:
+            return FatalError(f"Kafka does not let {self._id} commit: {cause_of(error)}")
+        return ShardLost(cause_of(error))

@@ -1,0 +1,238 @@
+"""One unbroken ownership of a shard: from a recovery until it is handed over or fenced.
+
+Three loops share the event loop. One decides, in slices. One seals what has been decided into a
+step and commits it on the shard's thread, while the next is being decided. One takes checkpoints.
+"""
+
+import asyncio
+import logging
+import random
+import time
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Final
+
+from riskfuse.connectors.kafka.connection import Connection
+from riskfuse.connectors.kafka.encoding.codec import Decoder
+from riskfuse.connectors.kafka.encoding.registry import Registry
+from riskfuse.errors import RiskfuseError
+from riskfuse.schemas.record import InvalidRecord
+from riskfuse.topology.checkpoints.checkpointer import Checkpointer, CheckpointStore
+from riskfuse.topology.checkpoints.recovery import RestoredShard
+from riskfuse.topology.formats.journal import JournalPosition, JournalStep
+from riskfuse.topology.loop.decider import Decider, Draft
+from riskfuse.topology.loop.lanes import UNKNOWN
+from riskfuse.topology.loop.shard_state import SchemaWanted
+from riskfuse.topology.shard.committer import Committer
+from riskfuse.topology.shard.sequence_timeout import SequenceTimeout
+from riskfuse.topology.shard.worker_view import Commit
+
+log = logging.getLogger(__name__)
+
+QUIET_COMMIT_S: Final = 0.5
+MAX_SCHEMA_LENGTH: Final = 100_000
+
+_SLICE_S: Final = 0.002
+_SLICE_RECORDS: Final = 64
+_REGISTRY_RETRY_S: Final = 0.5
+_STALE_S: Final = 3.0
+
+
+@dataclass(frozen=True)
+class ShardContext:
+    """What all the shards of a worker share."""
+
+    connection: Connection
+    shards: int
+    store: CheckpointStore
+    checkpoint_s: float
+
+
+class ShardOwnership:
+    def __init__(
+        self,
+        shard: int,
+        around: ShardContext,
+        state: RestoredShard,
+        committer: Committer,
+        thread: Executor,
+        on_commit: Callable[[Commit], None],
+    ) -> None:
+        self.state = state
+        self.held: str | None = None
+        self.fetched_s = 0.0
+        connection = around.connection
+        self._shard = shard
+        self._around = around
+        self._committer = committer
+        self._thread = thread
+        self._on_commit = on_commit
+        self._registry = Registry(connection.registry) if connection.registry else None
+        decoder = Decoder(state.memory if self._registry else None, connection.writer_schemas)
+        self._decider = Decider(
+            shard, around.shards, state.position.offsets, state.engine, state.memory, decoder
+        )
+        self._decider.latest_ts = state.position.latest_ts
+        self.lanes = self._decider.merge.lanes
+        self._checkpointer = Checkpointer(shard, around.shards, state, around.store)
+        self._sealed_moves = state.position.moves
+        self._sealed_s = time.monotonic()
+        self._awaited_moves = 0
+        self._patience = SequenceTimeout(self.lanes)
+        self._is_finishing = False
+        self._can_decide = asyncio.Event()
+        self._can_commit = asyncio.Event()
+        self._has_committed = asyncio.Condition()
+
+    @property
+    def moves(self) -> int:
+        return self._sealed_moves + len(self._decider.draft.moves)
+
+    @property
+    def lag(self) -> int | None:
+        is_stale = time.monotonic() - self.fetched_s > _STALE_S and not self.held
+        if is_stale or any(lane.stable_end == UNKNOWN for lane in self.lanes):
+            return None
+        return sum(max(0, lane.stable_end - lane.position()) for lane in self.lanes)
+
+    @property
+    def is_caught_up(self) -> bool:
+        return self.moves == self.state.position.moves and self.lag == 0
+
+    def wake(self) -> None:
+        self._can_decide.set()
+
+    def hold_broadcasts(self, is_held: bool) -> None:
+        self._decider.holds_broadcasts = is_held
+        self.wake()
+
+    async def committed(self) -> JournalPosition:
+        moves = self._awaited_moves = self.moves
+        self._can_commit.set()
+        async with self._has_committed:
+            await self._has_committed.wait_for(lambda: self.state.position.moves >= moves)
+        return self.state.position
+
+    async def serve(self) -> None:
+        """Ends only with `ShardLost`, another error, or by being cancelled."""
+        loops = [self._decide(), self._commit(), self._take_checkpoints()]
+        tasks = [asyncio.create_task(loop) for loop in loops]
+        try:
+            await asyncio.gather(*tasks)
+        finally:
+            for task in tasks:
+                task.cancel()
+
+    async def finish(self) -> None:
+        """Takes no more input, and leaves the next owner nothing to do again."""
+        self._is_finishing = True
+        await self.committed()
+        await self._checkpointer.take(self)
+
+    async def _decide(self) -> None:
+        while not self._is_finishing:
+            self._can_decide.clear()
+            try:
+                has_more = self._decide_slice()
+            except SchemaWanted as wanted:
+                await self._fetch_schema(wanted.schema_id)
+                has_more = True
+            if self._is_commit_due():
+                self._can_commit.set()
+            if has_more or self._has_lost_patience():
+                await asyncio.sleep(0)
+            else:
+                await self._can_decide.wait()
+
+    def _decide_slice(self) -> bool:
+        deadline_s = time.monotonic() + _SLICE_S
+        while self._decider.run(_SLICE_RECORDS):
+            if time.monotonic() > deadline_s:
+                return True
+        return False
+
+    def _has_lost_patience(self) -> bool:
+        is_waiting = self._decider.merge.is_waiting_for_publisher
+        if not self._patience.is_lost(is_waiting, self.moves, time.monotonic()):
+            return False
+        log.warning("shard %d goes on without a record that its publisher numbered", self._shard)
+        return True
+
+    async def _fetch_schema(self, schema_id: int) -> None:
+        assert self._registry is not None
+        lane = self._decider.merge.unread()
+        try:
+            text = await asyncio.to_thread(self._registry.schema_text, schema_id)
+            if len(text) > MAX_SCHEMA_LENGTH:
+                raise InvalidRecord(f"schema id {schema_id} is too long to keep in the journal")
+            self._decider.learn(schema_id, text)
+        except InvalidRecord as error:
+            self._decider.merge.refuse(lane, str(error))
+        except RiskfuseError as error:
+            if self.held is None:
+                log.error("shard %d waits: %s", self._shard, error)
+            self.held = str(error)
+            self._decider.hold(lane, self.held)
+            self._can_commit.set()
+            await asyncio.sleep(_REGISTRY_RETRY_S)
+            return
+        self.held = None
+
+    def _is_commit_due(self) -> bool:
+        """A step that decided nothing rides along with the next, for a while."""
+        draft = self._decider.draft
+        if draft.is_awaited() or draft.is_full() or self._awaited_moves > self._sealed_moves:
+            return True
+        if time.monotonic() - self._sealed_s < QUIET_COMMIT_S:
+            return False
+        return [lane.position() for lane in self.lanes] != self.state.position.offsets
+
+    async def _commit(self) -> None:
+        loop = asyncio.get_running_loop()
+        while True:
+            self._can_commit.clear()
+            if not self._is_commit_due():
+                await self._can_commit.wait()
+                continue
+            step, draft = self._seal()
+            written_at = await loop.run_in_executor(
+                self._thread, self._committer.commit, step, draft
+            )
+            self.state.position = self.state.position.after(step, written_at)
+            now_ns = time.time_ns()
+            delays_s = [max(0, now_ns - then_ns) / 1e9 for then_ns in draft.causes_appended_ns]
+            dead_letters = len(draft.dead_letters)
+            self._on_commit(
+                Commit(self._shard, draft.events, dead_letters, draft.decisions, delays_s)
+            )
+            async with self._has_committed:
+                self._has_committed.notify_all()
+
+    def _seal(self) -> tuple[JournalStep, Draft]:
+        draft, self._decider.draft = self._decider.draft, Draft()
+        self._sealed_moves += len(draft.moves)
+        self._sealed_s = time.monotonic()
+        self.wake()
+        step = JournalStep(
+            number=self.state.position.step + 1,
+            shards=self._around.shards,
+            starts=self.state.position.offsets,
+            ends=[lane.position() for lane in self.lanes],
+            moves=bytes(draft.moves),
+            remarks=draft.remarks,
+            schemas=draft.schemas,
+            decided=len(draft.decisions),
+            latest_ts=self._decider.latest_ts,
+            sealed_ms=time.time_ns() // 1_000_000,
+        )
+        return step, draft
+
+    async def _take_checkpoints(self) -> None:
+        interval_s = self._around.checkpoint_s
+        # Shards that were claimed together should not pause together.
+        await asyncio.sleep(interval_s * random.random())
+        while True:
+            due_s = time.monotonic() + interval_s
+            await self._checkpointer.take(self)
+            await asyncio.sleep(max(due_s - time.monotonic(), interval_s / 2))

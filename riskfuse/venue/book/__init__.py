@@ -1,0 +1,1 @@
+"""What rests on a market: orders, quotes, and the books that hold them."""

@@ -1,0 +1,109 @@
+"""The controls that concern the venue: the rulebook, the listings and the appointments.
+
+They are judged by the engine's own code, so the venue refuses what the monitor refuses.
+"""
+
+from typing import Final, NamedTuple
+
+from riskfuse.engine.base.rulebook import ActiveRulebook
+from riskfuse.engine.control_validation import refusal_of
+from riskfuse.engine.rules.complex.strategies import FAULTS, strategy_of_legs
+from riskfuse.schemas.controls import Appointments, Control, Listings, Rulebook
+from riskfuse.schemas.events import BUY, Leg
+from riskfuse.schemas.symbols import parse_series
+from riskfuse.venue.book.interest import Instrument
+from riskfuse.venue.book.market import Market
+from riskfuse.venue.notices import Refused
+
+PREFERRED_QUOTING_PERCENT: Final = 90
+
+
+class ClassRules(NamedTuple):
+    """Where matching is not automatic, complex orders trade only by name, and on the tick."""
+
+    tick: int
+    allocation: str
+    legging_limit: int
+    is_automatic: bool
+
+
+class Spelling(NamedTuple):
+    """Legs as someone wrote them are `multiple` units of the instrument, bought or sold."""
+
+    instrument: Instrument
+    buys: bool
+    multiple: int
+
+
+class VenueSettings:
+    def __init__(self) -> None:
+        self.rules = ActiveRulebook()
+        self.legging_limit: int | None = None  # overrides the rulebook's
+        self._listings: dict[tuple[str | None, str | None], Listings] = {}
+        self._appointments: dict[str, Appointments] = {}
+
+    def apply(self, control: Control) -> bool:
+        """Whether the rulebook has changed."""
+        if refusal_of(control, self.rules) is not None:
+            return False
+        if isinstance(control, Listings):
+            self._listings[control.market, control.option_class] = control
+        elif isinstance(control, Appointments):
+            self._appointments[control.member] = control
+        elif isinstance(control, Rulebook):
+            self.rules.change(control)
+            return True
+        return False
+
+    def controls(self) -> list[Control]:
+        """Those that would give these settings."""
+        return [self.rules.as_control(), *self._listings.values(), *self._appointments.values()]
+
+    def of(self, option_class: str) -> ClassRules:
+        rules = self.rules
+        return ClassRules(
+            tick=rules.ticks.get(option_class, rules.tick),
+            allocation=rules.allocations.get(option_class, rules.allocation),
+            legging_limit=self.legging_limit or rules.legging_limit_of(option_class),
+            is_automatic=rules.preset != "ise-2001",
+        )
+
+    def spell(self, legs: list[Leg]) -> Spelling:
+        """Raises `Refused` for a strategy that the rulebook does not allow."""
+        if len(legs) == 1:
+            series = parse_series(legs[0].series)
+            instrument = Instrument(self.rules.class_of(series), ((series.symbol, 1),))
+            return Spelling(instrument, legs[0].side == BUY, legs[0].ratio)
+        strategy = strategy_of_legs(legs)
+        if fault := strategy.fault(self.rules):
+            raise Refused(fault, FAULTS[fault])
+        positions = tuple((leg.series.symbol, leg.units) for leg in strategy.positions)
+        instrument = Instrument(strategy.option_class(self.rules), positions)
+        return Spelling(instrument, strategy.multiple > 0, abs(strategy.multiple))
+
+    def is_appointed(self, member: str, option_class: str) -> bool:
+        appointments = self._appointments.get(member)
+        return appointments is None or option_class in (appointments.classes or ())
+
+    def may_be_preferred(self, member: str, market: Market, option_class: str) -> bool:
+        """Whether it has two-sided quotes in enough series, and has not opted out of the class."""
+        appointments = self._appointments.get(member)
+        chosen = None if appointments is None else appointments.preferred_classes
+        if chosen is not None and option_class not in chosen:
+            return False
+        listed = self._listed(market, option_class)
+        quotes = market.quotes.get(member, {})
+        quoted = sum((each, True) in quotes and (each, False) in quotes for each in listed)
+        return quoted > 0 and 100 * quoted >= PREFERRED_QUOTING_PERCENT * len(listed)
+
+    def _listed(self, market: Market, option_class: str) -> set[Instrument]:
+        """Without listings, a class's series are those that have an order or a quote."""
+        listings = self._listings.get((market.name, option_class))
+        listings = listings or self._listings.get((None, option_class))
+        if listings is not None:
+            symbols = {parse_series(series).symbol for series in listings.series or ()}
+        else:
+            in_class = (each for each in market.books if each.option_class == option_class)
+            symbols = {series for each in in_class for series, _ in each.legs}
+        options = (symbol for symbol in symbols if parse_series(symbol).is_option)
+        return {Instrument(option_class, ((symbol, 1),)) for symbol in options}

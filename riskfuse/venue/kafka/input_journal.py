@@ -1,0 +1,126 @@
+"""What lets the venue survive a crash: its input, in the order in which it took it.
+
+Each step's input goes to a topic of the venue's own, in one Kafka transaction with the step's
+executions. The venue is deterministic, so running the steps again gives the same books, and a
+step that was not committed has left no trace. Now and then the whole state is written too, and
+what lies before it is deleted. Starting a venue fences the one before it.
+
+A page is a step or a snapshot, as compressed JSON. It is cut into Kafka records that each start
+with the format's version, and whether they end the page.
+"""
+
+import json
+import time
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from typing import Any, Final
+
+from confluent_kafka import KafkaError, KafkaException, Producer, TopicPartition
+
+from riskfuse.connectors.kafka.cluster import REQUEST_TIMEOUT_S, cause_of, connect, partition_counts
+from riskfuse.connectors.kafka.connection import Connection
+from riskfuse.connectors.kafka.partitioning import partition_of
+from riskfuse.connectors.kafka.topic_reader import TopicReader
+from riskfuse.connectors.kafka.topics import TopicSpec, create_topics
+from riskfuse.connectors.kafka.transactional_writer import OutgoingRecord, TransactionalWriter
+from riskfuse.errors import RiskfuseError
+from riskfuse.schemas.events import Execution
+
+VERSION: Final = 1
+PIECE_BYTES: Final = 500_000
+TOPIC: Final = TopicSpec(
+    "venue-journal",
+    required={"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"},
+    partitions=1,
+)
+
+_PATIENCE_S: Final = 60
+_SETTINGS: Final = {
+    "linger.ms": 1,
+    "retry.backoff.ms": 2,
+    "transaction.timeout.ms": _PATIENCE_S * 1_000,
+    "message.max.bytes": 1_040_000,
+}
+
+Page = dict[str, Any]
+
+
+def pieces_of(page: Page) -> list[bytes]:
+    body = zlib.compress(json.dumps(page, separators=(",", ":")).encode(), 1)
+    return [
+        bytes([VERSION, start + PIECE_BYTES >= len(body)]) + body[start : start + PIECE_BYTES]
+        for start in range(0, len(body), PIECE_BYTES)
+    ]
+
+
+def pages_of(pieces: Iterable[bytes]) -> Iterator[Page]:
+    """Raises `ValueError` for what `pieces_of` did not write."""
+    body = b""
+    for piece in pieces:
+        if len(piece) < 2 or piece[0] != VERSION:
+            raise ValueError(f"a record is not of format {VERSION}")
+        body += piece[2:]
+        if piece[1]:
+            try:
+                yield json.loads(zlib.decompress(body))
+            except zlib.error as error:
+                raise ValueError(f"a page is damaged: {error}") from error
+            body = b""
+
+
+class InputJournal:
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self._shards = partition_counts(connection, ["executions"])["executions"]
+        self._encoder = connection.encoder()
+        self._first_offset = 0
+        self._began_s = time.monotonic()
+        self.topic = connection.topic(TOPIC.name)
+        create_topics(connection, specs=[TOPIC])
+        self._admin, _ = connect(connection)
+        own_id = {"transactional.id": connection.topic("venue")}
+        producer = Producer(connection.confluent_settings(_SETTINGS | own_id))
+        self._transactions = TransactionalWriter(producer, self._has_waited_too_long)
+        try:
+            for topic in (self.topic, connection.topic("executions")):
+                producer.list_topics(topic, timeout=REQUEST_TIMEOUT_S)
+            self._transactions.fence()
+        except KafkaException as error:
+            raise RiskfuseError(f"cannot start a Kafka transaction: {cause_of(error)}") from None
+
+    def pages(self) -> Iterator[Page]:
+        with TopicReader(self._connection, TOPIC.name) as reader:
+            yield from pages_of(stored.value or b"" for stored in reader)
+
+    def commit(self, page: Page, executions: Sequence[Execution] = ()) -> None:
+        """Publishes both or neither."""
+        records = [OutgoingRecord(self.topic, 0, None, piece) for piece in pieces_of(page)]
+        topic = self._connection.topic("executions")
+        for each in executions:
+            shard = partition_of(each.member, self._shards)
+            records.append(OutgoingRecord(topic, shard, each.member, self._encoder.encode(each)))
+        self._began_s = time.monotonic()
+        try:
+            self._first_offset = self._transactions.commit(records)
+        except KafkaException as error:
+            raise _failure(error) from None
+
+    def forget_earlier_pages(self) -> None:
+        """Deletes all before the page last committed. To fail at it only costs time later."""
+        if self._first_offset:
+            start = TopicPartition(self.topic, 0, self._first_offset)
+            for answer in self._admin.delete_records([start], request_timeout=10).values():
+                with suppress(KafkaException):
+                    answer.result()
+
+    def _has_waited_too_long(self) -> bool:
+        return time.monotonic() - self._began_s > _PATIENCE_S
+
+
+def _failure(error: KafkaException) -> RiskfuseError:
+    if error.args[0].code() == KafkaError._FENCED:
+        return RiskfuseError("another venue has started on this prefix, and has taken over")
+    return RiskfuseError(
+        f"Kafka did not commit a step: {cause_of(error)}. Nothing is lost: start the venue again"
+    )

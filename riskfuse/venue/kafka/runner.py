@@ -1,0 +1,167 @@
+"""Runs the venue on Kafka: recover from the journal, then read, match and commit."""
+
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, Final
+
+from riskfuse.connectors.kafka.connection import Connection
+from riskfuse.connectors.kafka.publisher import Publisher
+from riskfuse.connectors.kafka.topic_reader import Place
+from riskfuse.errors import RiskfuseError
+from riskfuse.schemas.controls import Rulebook
+from riskfuse.schemas.decisions import Accept
+from riskfuse.schemas.events import Execution
+from riskfuse.schemas.record import InvalidRecord
+from riskfuse.venue import venue_state
+from riskfuse.venue.kafka.input_journal import InputJournal, Page
+from riskfuse.venue.kafka.input_merge import InputMerge, VenueInput
+from riskfuse.venue.notices import Output
+from riskfuse.venue.venue import Venue
+
+POLL_S: Final = 0.05
+SNAPSHOT_EVERY: Final = 50_000
+QUIET_COMMIT_S: Final = 0.5  # input that traded nothing rides along with a later commit
+UNANSWERED_WARNING_S: Final = 10.0
+
+
+@dataclass
+class Counts:
+    """Of this run."""
+
+    records: int = 0
+    skipped: int = 0
+    executions: int = 0
+
+
+class Runner:
+    """`tell` hears the venue's output once it is committed, and `warn` what goes wrong."""
+
+    def __init__(
+        self,
+        connection: Connection,
+        *,
+        gated: bool,
+        tell: Callable[[list[Output]], None],
+        warn: Callable[[str], None],
+    ) -> None:
+        self._connection = connection
+        self._tell = tell
+        self._warn = warn
+        self._journal = InputJournal(connection)
+        try:
+            self.venue, positions, self._since_snapshot = recover(self._journal.pages())
+        except (KeyError, TypeError, ValueError) as error:
+            raise RiskfuseError(f"cannot recover from {self._journal.topic}: {error}") from error
+        self.counts = Counts()
+        self._feed = InputMerge(connection, positions, warn)
+        self.venue.gated = gated
+        self._inputs: list[list[Any]] = []
+        self._output: list[Output] = []
+        self._committed_s = self._answered_s = self._heard_s = time.monotonic()
+        self._clock_set = (self.venue.now, time.monotonic())
+        if gated:
+            with Publisher(connection) as publisher:
+                publisher.publish(Rulebook(accepts=True, by="venue", note="The venue is gated."))
+
+    def run(self, should_stop: Callable[[], bool], idle_exit_s: float | None = None) -> None:
+        try:
+            while not should_stop():
+                arrivals = self._feed.take(POLL_S)
+                for arrival in arrivals:
+                    self._take(arrival)
+                if arrivals or not self._feed.is_idle:
+                    self._heard_s = time.monotonic()
+                elif self.venue.floor.clock.wakes.next_ns() is not None:
+                    self._let_time_pass()
+                elif idle_exit_s is not None and time.monotonic() - self._heard_s >= idle_exit_s:
+                    break
+                if self._output or time.monotonic() - self._committed_s >= QUIET_COMMIT_S:
+                    self._commit()
+                if self._since_snapshot >= SNAPSHOT_EVERY:
+                    self._write_snapshot()
+                self._watch_the_gate()
+            self._write_snapshot()
+        finally:
+            self._feed.close()
+
+    def _take(self, arrival: VenueInput) -> None:
+        stored, record = arrival.stored, arrival.record
+        if record is None and not arrival.fault:
+            return
+        self.counts.records += 1
+        before_ns = self.venue.now
+        try:
+            if record is None:
+                raise InvalidRecord(arrival.fault)
+            self._output += self.venue.apply(record, stored.appended_ns)
+        except InvalidRecord as error:
+            self.counts.skipped += 1
+            place = f"partition {stored.partition} offset {stored.offset}"
+            self._warn(f"skipped {self._connection.topic(stored.topic)} {place}: {error}")
+            return
+        self._inputs.append([stored.appended_ns, venue_state.dump_record(record)])
+        if self.venue.now > before_ns:
+            self._clock_set = (self.venue.now, time.monotonic())
+        if isinstance(record, Accept):
+            self._answered_s = time.monotonic()
+
+    def _let_time_pass(self) -> None:
+        """An exposure must end though no event comes to say that its time is up."""
+        set_to_ns, set_at_s = self._clock_set
+        due_ns = self.venue.floor.clock.wakes.next_ns()
+        if due_ns is not None and due_ns - set_to_ns <= (time.monotonic() - set_at_s) * 1e9:
+            self._output += self.venue.advance(due_ns)
+            self._inputs.append([due_ns, None])
+            self._heard_s = time.monotonic()
+
+    def _watch_the_gate(self) -> None:
+        if self.venue.floor.answers.longest_waiting() is None:
+            self._answered_s = time.monotonic()
+        elif time.monotonic() - self._answered_s > UNANSWERED_WARNING_S:
+            waiting = len(self.venue.floor.answers.waiting())
+            self._warn(f"orders awaiting an accept: {waiting:,}. Is a worker running?")
+            self._answered_s = float("inf")  # said once, until one is answered
+
+    def _commit(self) -> None:
+        self._committed_s = time.monotonic()
+        if not self._inputs:
+            return
+        executions = [each for each in self._output if isinstance(each, Execution)]
+        page = self._page(gated=self.venue.gated, inputs=self._inputs)
+        self._journal.commit(page, executions)
+        self.counts.executions += len(executions)
+        self._since_snapshot += len(self._inputs)
+        self._tell(self._output)
+        self._inputs, self._output = [], []
+
+    def _write_snapshot(self) -> None:
+        self._commit()
+        self._journal.commit(self._page(snapshot=venue_state.dump(self.venue)))
+        self._journal.forget_earlier_pages()
+        self._since_snapshot = 0
+
+    def _page(self, **contents: Any) -> Page:
+        positions = [[*place, offset] for place, offset in self._feed.positions.items()]
+        return contents | {"positions": positions}
+
+
+def recover(pages: Iterable[Page]) -> tuple[Venue, dict[Place, int], int]:
+    """The venue, where it stood in its topics, and how many inputs followed the last snapshot.
+
+    An input is its append time and a record or, where only time passed, that time and None.
+    """
+    venue, positions, since_snapshot = Venue(), {}, 0
+    for page in pages:
+        positions = {(topic, index): offset for topic, index, offset in page["positions"]}
+        if "snapshot" in page:
+            venue, since_snapshot = venue_state.load(page["snapshot"]), 0
+            continue
+        venue.gated = page["gated"]
+        since_snapshot += len(page["inputs"])
+        for at_ns, record in page["inputs"]:
+            if record is None:
+                venue.advance(at_ns)
+            else:
+                venue.apply(venue_state.load_record(record), at_ns)
+    return venue, positions, since_snapshot

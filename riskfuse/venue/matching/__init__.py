@@ -1,0 +1,1 @@
+"""Decides what trades with what, and at which prices."""

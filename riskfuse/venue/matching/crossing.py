@@ -1,0 +1,46 @@
+"""Facilitation and solicitation (Rule 722(b)(5)): trading against one's own customer's order.
+
+The order must first have been shown to everyone for 30 s. Until then 40% of it may be crossed,
+and only if one leg is at least 50 contracts. The rule holds for an order that says whom it
+`crosses`, and also for a firm's own order that merely meets its customer's on the book.
+"""
+
+from typing import Final, NamedTuple
+
+from riskfuse.venue.book.interest import Interest
+
+EXPOSURE_NS: Final = 30_000_000_000
+LARGE_LEG_CONTRACTS: Final = 50
+AT_ONCE_PERCENT: Final = 40
+
+_PRINCIPAL: Final = ("firm", "market_maker")
+
+
+class Restraint(NamedTuple):
+    """Until `ends_ns`, no more than `units` of the `agency` order may be crossed."""
+
+    agency: Interest
+    units: int
+    ends_ns: int
+
+
+def restraint(one: Interest, other: Interest, now: int) -> Restraint | None:
+    """What limits a trade between these two complex orders, if anything does."""
+    agency = other if _crosses(one, other) else one if _crosses(other, one) else None
+    if agency is None:
+        return None
+    ends_ns = min(one.entered_ns, other.entered_ns) + EXPOSURE_NS
+    if now >= ends_ns:
+        return None
+    is_large = agency.size * max(agency.instrument.contracts()) >= LARGE_LEG_CONTRACTS
+    at_once = agency.size * AT_ONCE_PERCENT // 100 if is_large else 0
+    return Restraint(agency, at_once - agency.crossed, ends_ns)
+
+
+def _crosses(contra: Interest, agency: Interest) -> bool:
+    if contra.order is None or agency.order is None:
+        return False
+    if contra.order.crosses is not None:
+        return True  # it meets no order but the one that it names
+    is_own = contra.member == agency.member
+    return is_own and contra.capacity in _PRINCIPAL and agency.capacity not in _PRINCIPAL

@@ -1,0 +1,155 @@
+"""What becomes of an order or quote from its entry until it rests or is gone.
+
+Most trade at once, and rest with what is left. Three kinds of complex order stay aside: an
+interest order, for good; one marked for price improvement, for up to a second; and one that
+crosses an agency order, until that has had its exposure.
+"""
+
+from fractions import Fraction
+from typing import Final
+
+from riskfuse.venue.book.interest import Instrument, Interest
+from riskfuse.venue.book.market import Market
+from riskfuse.venue.matching.allocation import CUSTOMER_PRO_RATA
+from riskfuse.venue.matching.matcher import Matcher
+
+IMPROVEMENT_EXPOSURE_NS: Final = 1_000_000_000
+
+
+def enter(matcher: Matcher, interest: Interest) -> None:
+    """Takes an interest that its market has just added."""
+    if not interest.instrument.is_strategy:
+        _trade_and_rest(matcher, interest)
+    elif interest.price is None:
+        if interest.is_immediate:
+            matcher.market.remove(interest)
+    elif _names_an_order(interest):
+        _trade_with_named(matcher, interest)
+    else:
+        _enter_complex(matcher, interest)
+
+
+def wake(matcher: Matcher, interest: Interest) -> None:
+    """The exposure that it waited for is over."""
+    matcher.market.clock.wake(interest, None)
+    if interest.is_resting:
+        matcher.market.stir(interest.instrument)
+    elif _names_an_order(interest):
+        _trade_with_named(matcher, interest)
+    else:
+        _trade_and_rest(matcher, interest)
+
+
+def named_order(market: Market, interest: Interest) -> Interest | None:
+    """The order that it takes or crosses, if that is live and its opposite within its limit."""
+    order = interest.order
+    if order is None:
+        return None
+    named = market.order(order.contra_member or order.member, order.crosses or order.takes or "")
+    if named is None or named.price is None or _names_an_order(named):
+        return None
+    is_opposite = named.instrument == interest.instrument and named.buying != interest.buying
+    return named if is_opposite and interest.accepts(named.price) else None
+
+
+def exposed(market: Market, instrument: Instrument, buying: bool) -> list[Interest]:
+    """The orders on one side that wait for a better price, by price and time."""
+    book = market.books.get(instrument)
+    waiting = [
+        each
+        for each in (book.aside.values() if book else ())
+        if each.buying == buying and each.wakes_ns is not None and not _names_an_order(each)
+    ]
+    return sorted(waiting, key=lambda each: (-_cost(each, each.price or 0), each.sequence))
+
+
+def _enter_complex(matcher: Matcher, newcomer: Interest) -> None:
+    market = matcher.market
+    for waiting in exposed(market, newcomer.instrument, not newcomer.buying):
+        if newcomer.is_live and waiting.is_live:
+            _offer_improvement(matcher, newcomer, waiting)
+    if not newcomer.is_live:
+        return
+    is_marked = newcomer.order is not None and newcomer.order.price_improvement
+    if is_marked and _is_marketable(matcher, newcomer):
+        market.clock.wake(newcomer, market.clock.now + IMPROVEMENT_EXPOSURE_NS)
+        return
+    for waiting in exposed(market, newcomer.instrument, newcomer.buying):
+        # Being exposed must not cost an order its turn.
+        overtakes = newcomer.accepts(waiting.price or 0) or _is_marketable(matcher, newcomer)
+        if overtakes and waiting.is_live:
+            wake(matcher, waiting)
+    _trade_and_rest(matcher, newcomer)
+
+
+def _offer_improvement(matcher: Matcher, newcomer: Interest, waiting: Interest) -> None:
+    """Trades with an exposed order at once, if that beats what was already there for it."""
+    price = newcomer.price or 0
+    rival = matcher.market.best(waiting.instrument, waiting.buying)
+    if rival is not None and newcomer.accepts(rival.price):
+        price = rival.price + _cost(waiting, matcher.rules(waiting.instrument).tick)
+    available = _least_cost(matcher, waiting)
+    if available is None or _cost(waiting, price) < available:
+        matcher.pair(waiting, newcomer, price, towards=waiting)
+
+
+def _trade_and_rest(matcher: Matcher, interest: Interest) -> None:
+    if interest.is_live:
+        matcher.work(interest)
+    if not interest.is_live:
+        return
+    if interest.is_immediate or interest.price is None:
+        matcher.market.remove(interest)
+    else:
+        matcher.market.rest(interest)
+
+
+def _trade_with_named(matcher: Matcher, interest: Interest) -> None:
+    named = named_order(matcher.market, interest)
+    if named is not None and not _passes_a_customer(matcher, interest, named):
+        # A cross is at the contra order's price, so that the customer gets any improvement.
+        is_cross = interest.order is not None and interest.order.crosses is not None
+        maker, towards = (interest, named) if is_cross else (named, interest)
+        matcher.pair(interest, named, maker.price or 0, towards)
+    if interest.is_live and (interest.wakes_ns is None or interest.is_immediate):
+        matcher.market.remove(interest)
+
+
+def _passes_a_customer(matcher: Matcher, interest: Interest, named: Interest) -> bool:
+    """Where Priority Customers come first, naming an order is no way around them."""
+    if matcher.rules(named.instrument).allocation != CUSTOMER_PRO_RATA:
+        return False
+    for party in (named, interest):
+        for level in matcher.market.books[named.instrument].side(party.buying).levels():
+            if _cost(party, level.price) < _cost(party, named.price or 0):
+                break
+            is_level_with_customer = party.is_customer and level.price == party.price
+            if level.has_customer() and not is_level_with_customer:
+                return True
+    return False
+
+
+def _is_marketable(matcher: Matcher, interest: Interest) -> bool:
+    available = _least_cost(matcher, interest)
+    if available is None or not matcher.rules(interest.instrument).is_automatic:
+        return False
+    return available <= _cost(interest, interest.price or 0)
+
+
+def _least_cost(matcher: Matcher, interest: Interest) -> Fraction | None:
+    """What a unit would cost it now, on the complex book or in the legs."""
+    costs = []
+    if best := matcher.market.best(interest.instrument, not interest.buying):
+        costs.append(Fraction(_cost(interest, best.price)))
+    if legging := matcher.legging(interest):
+        costs.append(Fraction(_cost(interest, legging.net), legging.scale))
+    return min(costs, default=None)
+
+
+def _cost(interest: Interest, price: int) -> int:
+    """A price as a buyer sees it, so that less is better on either side."""
+    return price if interest.buying else -price
+
+
+def _names_an_order(interest: Interest) -> bool:
+    return interest.order is not None and bool(interest.order.takes or interest.order.crosses)

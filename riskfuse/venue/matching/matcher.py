@@ -1,0 +1,175 @@
+"""Trades one order or quote against what rests, a price at a time.
+
+Each price is a transaction of its own, reported before the next is looked for, so that a
+command can take effect in between. Only an order that is all or none takes several prices in
+one transaction, which is undone if it falls short.
+
+A complex order tries its own book first. Those trades lie within the legs' markets, so legging
+in is never cheaper.
+"""
+
+from collections.abc import Callable
+
+from riskfuse.venue.book.interest import Instrument, Interest
+from riskfuse.venue.book.market import Market
+from riskfuse.venue.book.order_book import Level
+from riskfuse.venue.book.venue_settings import ClassRules, VenueSettings
+from riskfuse.venue.matching import crossing, pricing
+from riskfuse.venue.matching.allocation import CUSTOMER_PRO_RATA, Share, allocate
+from riskfuse.venue.matching.transaction import Transaction
+
+
+class Matcher:
+    def __init__(
+        self, market: Market, settings: VenueSettings, report: Callable[[Transaction], None]
+    ) -> None:
+        self.market = market
+        self._settings = settings
+        self._report = report
+
+    def rules(self, instrument: Instrument) -> ClassRules:
+        return self._settings.of(instrument.option_class)
+
+    def work(self, taker: Interest, most: int | None = None) -> bool:
+        """Trades as much as it can, or `most` units. Says whether anything traded."""
+        before = taker.leaves
+        stop_at = 0 if most is None else max(before - most, 0)
+        preferred = self._preferred(taker)
+        transaction = Transaction()
+        while taker.is_live and taker.leaves > stop_at:
+            if not self._take_a_price(taker, taker.leaves - stop_at, preferred, transaction):
+                break
+            preferred = None  # it is earned at the best price only
+            if not taker.all_or_none:
+                self._settle(transaction)
+                transaction = Transaction()
+        if taker.all_or_none and taker.leaves:
+            transaction.undo()
+        elif transaction.parties:
+            self._settle(transaction)
+        return taker.leaves < before
+
+    def pair(self, taker: Interest, resting: Interest, price: int, towards: Interest) -> None:
+        """Trades two complex interests with each other alone, at `price` or the nearest allowed."""
+        units = min(taker.leaves, self._caps(taker, [resting]).get(resting, resting.leaves))
+        if not units or any(each.all_or_none and units < each.leaves for each in (taker, resting)):
+            return
+        prices = pricing.prices_between(self.market, self.rules(taker.instrument), price, towards)
+        if prices is not None:
+            transaction = Transaction()
+            self._trade(taker, [Share(resting, units)], prices, transaction)
+            self._settle(transaction)
+
+    def legging(self, taker: Interest) -> pricing.Legging | None:
+        """Where it could leg in now, whatever its limit."""
+        rules = self.rules(taker.instrument)
+        may_leg = rules.is_automatic and len(taker.instrument.legs) <= rules.legging_limit
+        if taker.is_quote or not may_leg:
+            return None
+        return pricing.legging(self.market, taker.instrument, taker.buying)
+
+    def _take_a_price(
+        self, taker: Interest, units: int, preferred: str | None, transaction: Transaction
+    ) -> bool:
+        if not taker.instrument.is_strategy:
+            return self._take_regular(taker, units, transaction)
+        if not self.rules(taker.instrument).is_automatic:
+            return False
+        if self._take_complex(taker, units, preferred, transaction):
+            return True
+        return self._leg_in(taker, units, transaction)
+
+    def _take_regular(self, taker: Interest, units: int, transaction: Transaction) -> bool:
+        book = self.market.books[taker.instrument]
+        for level in book.side(not taker.buying).levels():
+            if not taker.accepts(level.price):
+                break
+            if _stands_ahead(book.side(taker.buying).best(), level.price, taker.buying):
+                # Only all-or-none orders can be here. They get their turn once this one rests.
+                continue
+            if shares := allocate(CUSTOMER_PRO_RATA, list(level), units):
+                self._trade(taker, shares, [level.price], transaction)
+                return True
+        return False
+
+    def _take_complex(
+        self, taker: Interest, units: int, preferred: str | None, transaction: Transaction
+    ) -> bool:
+        rules = self.rules(taker.instrument)
+        for level in self.market.books[taker.instrument].side(not taker.buying).levels():
+            if not taker.accepts(level.price):
+                break
+            resting = list(level)
+            caps = self._caps(taker, resting)
+            if shares := allocate(rules.allocation, resting, units, preferred, caps):
+                prices = pricing.prices_between(self.market, rules, level.price, taker)
+                if prices is not None:
+                    self._trade(taker, shares, prices, transaction)
+                return prices is not None
+        return False
+
+    def _leg_in(self, taker: Interest, units: int, transaction: Transaction) -> bool:
+        legging = self.legging(taker)
+        if legging is None or not taker.accepts(legging.net, legging.scale):
+            return False
+        units = min(units, legging.units())
+        transaction.legged = True
+        transaction.take(taker, units)
+        for (series, ratio), level in zip(taker.instrument.legs, legging.levels, strict=True):
+            sign = 1 if taker.buying == (ratio > 0) else -1
+            shares = allocate(CUSTOMER_PRO_RATA, list(level.firm()), units * abs(ratio))
+            for resting, qty in shares:
+                transaction.take(resting, qty)
+                transaction.fill(taker, resting, series, sign * qty, level.price)
+        return True
+
+    def _caps(self, taker: Interest, resting: list[Interest]) -> dict[Interest, int]:
+        """What the crossing rule leaves to those that it concerns."""
+        caps = {}
+        promised = 0  # of the taker's own 40%, if it is the agency order
+        for interest in resting:
+            if restraint := crossing.restraint(taker, interest, self.market.clock.now):
+                caps[interest] = min(interest.leaves, restraint.units - promised)
+                promised += caps[interest] if restraint.agency is taker else 0
+                if taker.wakes_ns is None or restraint.ends_ns < taker.wakes_ns:
+                    self.market.clock.wake(taker, restraint.ends_ns)
+        return caps
+
+    def _trade(
+        self, taker: Interest, shares: list[Share], prices: list[int], transaction: Transaction
+    ) -> None:
+        sign = 1 if taker.buying else -1
+        for resting, units in shares:
+            transaction.take(taker, units)
+            transaction.take(resting, units)
+            for (series, ratio), price in zip(taker.instrument.legs, prices, strict=True):
+                transaction.fill(taker, resting, series, sign * ratio * units, price)
+            if restraint := crossing.restraint(taker, resting, self.market.clock.now):
+                transaction.cross(restraint.agency, units)
+
+    def _settle(self, transaction: Transaction) -> None:
+        for party in transaction.parties.values():
+            for interest in party.units:
+                self.market.stir(interest.instrument)
+                if not interest.leaves:
+                    self.market.remove(interest)
+        self._report(transaction)
+
+    def _preferred(self, taker: Interest) -> str | None:
+        """The member that the order prefers, if it quotes enough of the class to be preferred."""
+        member = None if taker.order is None else taker.order.preferred
+        if member is None or not taker.instrument.is_strategy:
+            return None
+        is_earned = self._settings.may_be_preferred(
+            member, self.market, taker.instrument.option_class
+        )
+        return member if is_earned else None
+
+
+def _stands_ahead(best: Level | None, price: int, buying: bool) -> bool:
+    """Whether a trade at `price` would pass over a better price, or a Priority Customer's."""
+    if best is None:
+        return False
+    if best.price == price:
+        return best.has_customer()
+    return (best.price > price) == buying

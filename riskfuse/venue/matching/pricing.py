@@ -1,0 +1,93 @@
+"""What the regular market means for a strategy: where it can leg in, and where it may trade."""
+
+from typing import Final, NamedTuple
+
+from riskfuse.schemas.symbols import parse_series
+from riskfuse.venue.book.interest import Instrument, Interest
+from riskfuse.venue.book.market import Market
+from riskfuse.venue.book.order_book import Level
+from riskfuse.venue.book.venue_settings import ClassRules
+from riskfuse.venue.matching.leg_prices import LegMarket, leg_prices
+
+TICKS_TRIED: Final = 4
+
+
+class Legging(NamedTuple):
+    """The legs' best prices hold the strategy at a net price of `net` / `scale`."""
+
+    instrument: Instrument
+    levels: list[Level]
+    net: int
+    scale: int
+
+    def units(self) -> int:
+        legs = zip(self.instrument.legs, self.levels, strict=True)
+        return min(sum(it.leaves for it in at.firm()) // abs(ratio) for (_, ratio), at in legs)
+
+
+def legging(market: Market, instrument: Instrument, buying: bool) -> Legging | None:
+    levels = []
+    for series, ratio in instrument.legs:
+        level = market.best(instrument.leg(series), buying != (ratio > 0))
+        if level is None or not level.has_firm(abs(ratio)):
+            return None
+        levels.append(level)
+    weights, scale = instrument.weights()
+    net = sum(weight * level.price for weight, level in zip(weights, levels, strict=True))
+    return Legging(instrument, levels, net, scale)
+
+
+def prices_between(
+    market: Market, rules: ClassRules, price: int, towards: Interest
+) -> list[int] | None:
+    """Leg prices for a trade at `price` or else the nearest that is allowed.
+
+    The price gives way only at the expense of `towards`, and within its limit.
+    """
+    instrument = towards.instrument
+    weights, scale = instrument.weights()
+    legs = [
+        _leg_market(market, instrument.leg(series), weight)
+        for (series, _), weight in zip(instrument.legs, weights, strict=True)
+    ]
+    sign = 1 if towards.buying else -1
+    corner = _cheapest_corner(legs, sign)
+    if corner is not None and sign * price * scale < corner:
+        price = sign * -(-corner // scale)
+    for _ in range(TICKS_TRIED):
+        if not towards.accepts(price):
+            break
+        prices = leg_prices(
+            legs,
+            price * scale,
+            rules.tick,
+            on_tick=price % rules.tick == 0,
+            between_ticks=rules.is_automatic,
+        )
+        if prices is not None:
+            return prices
+        price = sign * (sign * price // rules.tick + 1) * rules.tick
+    return None
+
+
+def _cheapest_corner(legs: list[LegMarket], sign: int) -> int | None:
+    """The least that the legs' markets let the strategy, or with -1 its reverse, cost."""
+    corner = 0
+    for leg in legs:
+        price = (leg.bid or 0) if sign * leg.weight > 0 else leg.ask
+        if price is None:
+            return None
+        corner += sign * leg.weight * price
+    return corner
+
+
+def _leg_market(market: Market, leg: Instrument, weight: int) -> LegMarket:
+    bid, ask = market.best(leg, True), market.best(leg, False)
+    return LegMarket(
+        weight,
+        bid=None if bid is None else bid.price,
+        ask=None if ask is None else ask.price,
+        customer_at_bid=bid is not None and bid.has_customer(),
+        customer_at_ask=ask is not None and ask.has_customer(),
+        is_stock=not parse_series(leg.legs[0][0]).is_option,
+    )

@@ -1,0 +1,102 @@
+"""Lets resting orders trade when the market has come to them.
+
+A complex order rests until its legs' prices reach it, or until they allow a trade with its
+opposite on the complex book. An all-or-none order rests until there is enough for it. Every
+trade stirs more books, so this goes on until none is stirred.
+"""
+
+from itertools import takewhile
+
+from riskfuse.venue.book.interest import Interest
+from riskfuse.venue.book.order_book import Book, Side
+from riskfuse.venue.matching import entry, pricing
+from riskfuse.venue.matching.allocation import CUSTOMER_PRO_RATA, allocate
+from riskfuse.venue.matching.matcher import Matcher
+
+
+def trade_resting(matcher: Matcher) -> None:
+    market = matcher.market
+    while market.stirred:
+        books = [market.books[each] for each in market.stirred if each in market.books]
+        market.stirred.clear()
+        for book in sorted(filter(_may_trade, books), key=_age):
+            if not book.instrument.is_strategy:
+                _work_each(matcher, _all_or_none(book.bids) + _all_or_none(book.asks))
+            elif matcher.rules(book.instrument).is_automatic:
+                _uncross(matcher, book)
+                _leg_in(matcher, book.bids)
+                _leg_in(matcher, book.asks)
+
+
+def _may_trade(book: Book) -> bool:
+    if book.instrument.is_strategy:
+        return bool(book.bids or book.asks)
+    return bool(book.bids.all_or_none or book.asks.all_or_none) and book.is_crossed()
+
+
+def _age(book: Book) -> int:
+    """Of two strategies that want the same leg, the one that has waited longer goes first."""
+    return min(first.sequence for side in (book.bids, book.asks) if (first := side.first()))
+
+
+def _all_or_none(side: Side) -> list[Interest]:
+    sign = -1 if side.buying else 1
+    return sorted(
+        side.all_or_none.values(),
+        key=lambda each: (sign * (each.price or 0), not each.is_customer, each.sequence),
+    )
+
+
+def _uncross(matcher: Matcher, book: Book) -> None:
+    """The side that came later takes, and so the earlier one sets the price."""
+    bid, ask = book.bids.first(), book.asks.first()
+    if bid is None or ask is None or not book.is_crossed():
+        return
+    later, earlier = (bid, ask) if bid.sequence > ask.sequence else (ask, bid)
+    rules = matcher.rules(book.instrument)
+    if pricing.prices_between(matcher.market, rules, earlier.price or 0, later) is None:
+        return  # the other pairs have even fewer prices to choose from
+    customers_first = rules.allocation == CUSTOMER_PRO_RATA
+    levels = book.side(later.buying).levels()
+    takers = [
+        taker
+        for level in takewhile(lambda level: earlier.accepts(level.price), levels)
+        for taker in sorted(level, key=lambda it: customers_first and not it.is_customer)
+    ]
+    _work_each(matcher, takers + _all_or_none(book.side(earlier.buying)))
+
+
+def _leg_in(matcher: Matcher, side: Side) -> None:
+    """Shares what the legs offer among the best orders. A trade brings us here again."""
+    for level in side.levels():
+        first = next((each for each in level if not each.is_quote), None)
+        if first is None:
+            continue
+        legging = matcher.legging(first)
+        if legging is None or not first.accepts(legging.net, legging.scale):
+            return
+        instrument = first.instrument
+        if waiting := entry.exposed(matcher.market, instrument, side.buying):
+            entry.wake(matcher, waiting[0])
+            matcher.market.stir(instrument)
+            return
+        orders = [each for each in level if not each.is_quote]
+        shares = allocate(matcher.rules(instrument).allocation, orders, legging.units())
+        traded = [matcher.work(order, units) for order, units in shares if order.is_live]
+        if any(traded) or _work_each(matcher, [each for each in orders if each.all_or_none]):
+            return
+
+
+def _work_each(matcher: Matcher, takers: list[Interest]) -> bool:
+    """Where one cannot trade, a younger one just like it is not tried."""
+    traded = False
+    stuck = set()
+    for taker in takers:
+        likeness = (taker.member, taker.capacity, taker.buying, taker.price, taker.all_or_none)
+        sizes = (taker.size, taker.leaves, taker.is_quote)
+        if taker.is_live and (likeness, sizes) not in stuck:
+            if matcher.work(taker):
+                traded = True
+            else:
+                stuck.add((likeness, sizes))
+    return traded

@@ -1,0 +1,1 @@
+"""Obeys riskfuse's commands, and measures what they came too late to stop."""

@@ -1,0 +1,145 @@
+"""Reads riskfuse's commands and applies each once, for any matching engine.
+
+Kafka may deliver a command again, and a second `cancel_all` would cancel orders that were
+entered since the first. So the follower remembers ids. It also holds the blocks in force. An
+engine that stores `state()` together with its books keeps both across a restart.
+"""
+
+import json
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Protocol
+
+from riskfuse.schemas.avro import decode
+from riskfuse.schemas.catalog import to_fields
+from riskfuse.schemas.decisions import (
+    ORDERS,
+    QUOTES,
+    Block,
+    CancelAll,
+    Command,
+    PullQuotes,
+    Reject,
+    Unblock,
+)
+from riskfuse.schemas.events import Order, Quote
+from riskfuse.schemas.record import InvalidRecord
+from riskfuse.venue.protection.seen_ids import SeenIds
+
+STATE_VERSION = 1
+
+
+class MatchingEngine(Protocol):
+    """What a matching engine does when it is told to. Each call comes once."""
+
+    def reject(self, command: Reject) -> None:
+        """Drop the order, or the entries of the quote, that the command names."""
+
+    def cancel_all(self, command: CancelAll) -> None:
+        """Cancel each order of the member for which `CommandFollower.reaches` is true."""
+
+    def pull_quotes(self, command: PullQuotes) -> None:
+        """Remove the member's quotes in the command's markets, class and book."""
+
+
+class CommandFollower:
+    """Passes each command to `engine` once, and answers whether a member is blocked."""
+
+    def __init__(self, engine: MatchingEngine, state: bytes | None = None) -> None:
+        self._engine = engine
+        self._seen = SeenIds()
+        self._blocks: dict[str, list[Block]] = {}
+        if state is not None:
+            self._restore(state)
+
+    def read(self, value: bytes) -> bool:
+        """Applies one value of the commands topic. Raises `InvalidRecord` if it is no command."""
+        record = decode(value)
+        if not isinstance(record, Command):
+            raise InvalidRecord(f"{record.type} is not a command")
+        return self.apply(record)
+
+    def apply(self, command: Command) -> bool:
+        """Returns False, and does nothing, for a command that was applied before."""
+        if not self._seen.add(command.member, command.id):
+            return False
+        if isinstance(command, Block):
+            self._blocks.setdefault(command.member, []).append(command)
+        elif isinstance(command, Unblock):
+            self._lift(command)
+        elif isinstance(command, Reject):
+            self._engine.reject(command)
+        elif isinstance(command, CancelAll):
+            self._engine.cancel_all(command)
+        elif isinstance(command, PullQuotes):
+            self._engine.pull_quotes(command)
+        return True
+
+    def block_on(self, event: Order | Quote) -> Block | None:
+        """The block, if any, under which this order or quote must be turned away."""
+        for block in self._blocks.get(event.member, ()):
+            if isinstance(event, Quote):
+                if block.what == QUOTES and block.covers(event.market):
+                    return block
+            elif block.what == ORDERS and self.reaches(block, event):
+                return block
+        return None
+
+    @staticmethod
+    def reaches(command: Block | CancelAll, order: Order) -> bool:
+        """Whether the order is of the command's member, markets and group."""
+        is_there = order.member == command.member and command.covers(order.market)
+        return is_there and covers_group(command, order.group)
+
+    def state(self) -> bytes:
+        """The ids seen and the blocks in force, to be handed to the next follower."""
+        blocks = [to_fields(block) for held in self._blocks.values() for block in held]
+        state = {"version": STATE_VERSION, "seen": self._seen.rows(), "blocks": blocks}
+        return json.dumps(state).encode()
+
+    def _restore(self, state: bytes) -> None:
+        try:
+            stored = json.loads(state)
+            if stored["version"] != STATE_VERSION:
+                raise ValueError(f"its version is {stored['version']}, not {STATE_VERSION}")
+            self._seen = SeenIds(stored["seen"])
+            for fields in stored["blocks"]:
+                self._blocks.setdefault(fields["member"], []).append(Block(**fields))
+        except (KeyError, TypeError, ValueError) as error:
+            raise ValueError(f"not the state of a CommandFollower: {error}") from error
+
+    def _lift(self, unblock: Unblock) -> None:
+        if unblock.trip is not None:
+            self._seen.add(unblock.member, unblock.trip)  # should the block be yet to come
+        blocks = (_left_of(block, unblock) for block in self._blocks.pop(unblock.member, ()))
+        if left := [block for block in blocks if block is not None]:
+            self._blocks[unblock.member] = left
+
+
+def covers_group(command: Block | CancelAll, group: str | None) -> bool:
+    if command.group is not None:
+        return group == command.group
+    return group not in (command.except_groups or ())
+
+
+def pulls(command: PullQuotes, option_class: str, book: str) -> bool:
+    return command.option_class in (None, option_class) and command.book in (None, book)
+
+
+def entry_test(command: Reject) -> Callable[[int, str], bool]:
+    """Tells from an entry's place in its quote, and its class, whether it is rejected."""
+    if places := set(command.entries or ()):
+        return lambda place, _: place in places
+    return lambda _, option_class: command.option_class in (None, option_class)
+
+
+def _left_of(block: Block, unblock: Unblock) -> Block | None:
+    """An unblock that names no block lifts those of its flow and group, on its markets."""
+    if unblock.trip is not None:
+        return None if block.id == unblock.trip else block
+    if (block.what, block.group) != (unblock.what, unblock.group):
+        return block
+    markets = [market for market in block.markets if not unblock.covers(market)]
+    if unblock.all_markets or not markets:
+        return None
+    return replace(block, markets=markets)

@@ -1,0 +1,89 @@
+"""A venue's whole state as plain values, ready for JSON, and back.
+
+Records are kept by their field names, so that a field added to a schema takes its default.
+"""
+
+from dataclasses import fields
+from typing import Any, Final
+
+from riskfuse.schemas.catalog import Record, from_fields, to_fields
+from riskfuse.venue.book.interest import Instrument, Interest
+from riskfuse.venue.protection.command_follower import CommandFollower
+from riskfuse.venue.protection.leakage import Trade
+from riskfuse.venue.venue import Venue
+
+VERSION: Final = 1
+
+
+def dump(venue: Venue) -> dict[str, Any]:
+    floor = venue.floor
+    return {
+        "version": VERSION,
+        "gated": venue.gated,
+        "now": floor.clock.now,
+        "sequence": floor.sequence,
+        "settings": [dump_record(control) for control in venue.settings.controls()],
+        "interests": [_dump_interest(interest) for interest in floor.everything()],
+        "commands": venue.follower.state().decode(),
+        "answers": [dump_record(answer) for answer in floor.answers.kept()],
+        "waiting": [dump_record(order) for order in floor.answers.waiting()],
+        "repeats": {member: each.text() for member, each in venue.repeats.items()},
+        "trades": floor.leakage.trades(),
+        "leakage": [[*key, contracts] for key, contracts in floor.leakage.totals.items()],
+    }
+
+
+def load(state: dict[str, Any]) -> Venue:
+    """Raises `ValueError` for a state of another version."""
+    if state["version"] != VERSION:
+        raise ValueError(f"a snapshot is of version {state['version']}, not {VERSION}")
+    venue = Venue(gated=state["gated"])
+    floor = venue.floor
+    floor.clock.now, floor.sequence = state["now"], state["sequence"]
+    for control in state["settings"]:
+        venue.settings.apply(load_record(control))
+    for stored in state["interests"]:
+        interest = _load_interest(stored)
+        market = floor.market(interest.market)
+        market.add(interest)
+        if interest.is_resting:
+            market.rest(interest)
+        market.stirred.clear()
+    venue.follower = CommandFollower(floor, state["commands"].encode())
+    for answer in state["answers"]:
+        floor.answers.keep(load_record(answer))
+    for order in state["waiting"]:
+        floor.answers.hold(load_record(order))
+    for member, text in state["repeats"].items():
+        venue.repeats[member].load(text)
+    for trade in state["trades"]:
+        floor.leakage.record(Trade(*trade))
+    for member, reason, contracts in state["leakage"]:
+        floor.leakage.totals[member, reason] = contracts
+    return venue
+
+
+def dump_record(record: Record) -> list[Any]:
+    present = {name: value for name, value in to_fields(record).items() if value is not None}
+    return [record.type, present]
+
+
+def load_record(stored: list[Any]) -> Any:
+    return from_fields(*stored)
+
+
+def _dump_interest(interest: Interest) -> dict[str, Any]:
+    return {field.name: getattr(interest, field.name) for field in fields(Interest)} | {
+        "order": None if interest.order is None else dump_record(interest.order),
+        "replaced": [_dump_interest(each) for each in interest.replaced],
+    }
+
+
+def _load_interest(stored: dict[str, Any]) -> Interest:
+    option_class, legs = stored["instrument"]
+    built: dict[str, Any] = {
+        "instrument": Instrument(option_class, tuple((series, ratio) for series, ratio in legs)),
+        "order": None if stored["order"] is None else load_record(stored["order"]),
+        "replaced": [_load_interest(each) for each in stored["replaced"]],
+    }
+    return Interest(**(stored | built))

@@ -1,0 +1,209 @@
+import json
+import random
+import tracemalloc
+from types import SimpleNamespace
+
+import pytest
+
+from riskfuse.connectors.kafka.encoding import known_schemas
+from riskfuse.connectors.kafka.encoding.codec import Decoder
+from riskfuse.connectors.kafka.encoding.dead_letters import decode_dead_letter, encode_dead_letter
+from riskfuse.connectors.kafka.publisher import MAX_VALUE_BYTES
+from riskfuse.errors import RiskfuseError
+from riskfuse.schemas import avro
+from riskfuse.schemas.catalog import schema_of
+from riskfuse.schemas.dead_letter import dead_letter
+from riskfuse.schemas.events import Cancel
+from riskfuse.schemas.record import InvalidRecord
+from tests.support import build
+from tests.support.kafka.records import body, changed, confluent
+
+ORDER = build.order(id="o1", qty=7, price=10_500, customer="C1")
+BILLIONS = b"\xfe\xff\xff\xff\xff\x7f"
+OLDER = changed("order", drop=["market", "preferred", "takes", "tif"])
+NEWER = changed(
+    "order",
+    add=[
+        {"name": "desk", "type": "string", "default": "delta-one"},
+        {"name": "tags", "type": {"type": "map", "values": "double"}, "default": {"urgency": 0.5}},
+        {"name": "hash", "type": {"type": "fixed", "name": "Hash", "size": 2}, "default": "ab"},
+    ],
+)
+EXTRAS = {"hash": b"ab"}
+
+
+def decoder_of(schema):
+    return Decoder(SimpleNamespace(schema_text=lambda _: json.dumps(schema)))
+
+
+def with_extra(kind):
+    return changed("order", add=[{"name": "extra", "type": kind}])
+
+
+def array(items):
+    return {"type": "array", "items": items}
+
+
+@pytest.mark.parametrize(
+    "schema",
+    [
+        schema_of("order"),
+        OLDER,
+        NEWER,
+        changed("order", qty="int"),
+        changed("order", member={"type": "string", "avro.java.string": "String"}),
+        changed("order", ts={"type": "long", "logicalType": "timestamp-nanos"}),
+        changed("order") | {"namespace": "com.firm.risk"},
+        changed("order") | {"fields": changed("order")["fields"][::-1]},
+    ],
+    ids=["ours", "older", "newer", "narrower", "java", "logical", "namespace", "reordered"],
+)
+def test_a_compatible_writer_gives_the_same_order_in_both_framings(schema, tmp_path):
+    data = body(schema, ORDER, **EXTRAS)
+    assert decoder_of(schema).decode(confluent(7, data)) == ORDER
+    (tmp_path / "order.avsc").write_text(json.dumps(schema))
+    assert Decoder(None, str(tmp_path)).decode(avro.header_of(schema) + data) == ORDER
+
+
+def test_a_named_type_may_be_defined_in_a_field_that_we_lack():
+    rate = schema_of("limits")["fields"]
+    rate = next(field["type"] for field in rate if field["name"] == "order_rate")
+    added = {"name": "cancel_rate", "type": rate, "default": None}
+    schema = changed("limits", add=[added], order_rate=["null", "Rate"])
+    limits = build.order_limit(5)
+    assert decoder_of(schema).decode(confluent(1, body(schema, limits))) == limits
+
+
+def test_a_topic_may_be_registered_as_a_union():
+    cancel = Cancel(ts=1, member="BD1", order_id="o1")
+    decoder = decoder_of(["null", OLDER, schema_of("cancel")])
+    assert decoder.decode(confluent(1, b"\x02" + body(OLDER, ORDER))) == ORDER
+    assert decoder.decode(confluent(1, b"\x04" + body(schema_of("cancel"), cancel))) == cancel
+    with pytest.raises(InvalidRecord, match="not a riskfuse record"):
+        decoder.decode(confluent(1, b"\x00"))
+
+
+def test_a_released_schema_is_read_without_any_setting(monkeypatch):
+    value = avro.header_of(OLDER) + body(OLDER, ORDER)
+    with pytest.raises(InvalidRecord, match="unknown schema"):
+        Decoder().decode(value)
+    monkeypatch.setattr(known_schemas, "released_schemas", lambda: [OLDER])
+    assert Decoder().decode(value) == ORDER
+
+
+@pytest.mark.parametrize(
+    ("schema", "fields", "cause"),
+    [
+        (changed("order", drop=["qty"]), {}, "qty"),
+        (changed("order", qty="string"), {"qty": "7"}, "not readable as our order"),
+        (changed("order", qty="double"), {"qty": 7.5}, "not readable as our order"),
+        (changed("order", qty=["null", "long"]), {"qty": None}, "not readable as our order"),
+        (changed("order") | {"name": "Invoice"}, {}, "not that of a riskfuse record"),
+        (
+            changed("order", ts={"type": "long", "logicalType": "timestamp-millis"}),
+            {},
+            "ts: .*unit",
+        ),
+    ],
+)
+def test_an_incompatible_writer_is_refused_with_the_cause(schema, fields, cause):
+    with pytest.raises(InvalidRecord, match=cause):
+        decoder_of(schema).decode(confluent(1, body(schema, ORDER, **fields)))
+
+
+def doubling(levels):
+    """A short schema that spells 2 ** levels fields, none of which takes a byte."""
+    kind = {"type": "record", "name": "T0", "fields": []}
+    for level in range(1, levels):
+        fields = [{"name": "a", "type": kind}, {"name": "b", "type": kind["name"]}]
+        kind = {"type": "record", "name": f"T{level}", "fields": fields}
+    return kind
+
+
+@pytest.mark.parametrize(
+    ("schema", "data"),
+    [
+        (with_extra(array("null")), BILLIONS),
+        (with_extra(array("double")), BILLIONS),
+        (with_extra(array(array("null"))), b"\xd0\x0f" + b"\xd0\x0f\x00" * 1_000 + b"\x00"),
+        (with_extra(array(doubling(10))), b"\xd0\x0f\x00"),
+        (with_extra({"type": "map", "values": "null"}), BILLIONS),
+        (with_extra("bytes"), BILLIONS),
+        (with_extra("string"), b"\x01"),
+        (with_extra("long"), b"\xff" * 10_000),
+        (with_extra({"type": "fixed", "name": "Huge", "size": 1 << 40}), b"abc"),
+        (with_extra(doubling(22)), b""),
+        (with_extra(["null", "Order"]), b"\x02" * 10_000),
+        (with_extra("NoSuchType"), b""),
+        ({"type": "record", "name": 5}, b""),
+        (None, b""),
+    ],
+    ids=range(14),
+)
+def test_a_few_bytes_cannot_claim_much_memory(schema, data):
+    decoder = decoder_of(schema)
+    value = confluent(1, data + body(schema_of("order"), ORDER))
+    tracemalloc.start()
+    try:
+        with pytest.raises(InvalidRecord):
+            decoder.decode(value)
+        assert tracemalloc.get_traced_memory()[1] < 5_000_000
+    finally:
+        tracemalloc.stop()
+
+
+def test_damaged_bytes_under_a_foreign_schema_give_an_order_or_a_refusal():
+    chance, decoder = random.Random(7), decoder_of(NEWER)
+    whole = body(NEWER, ORDER, **EXTRAS)
+    for length in range(len(whole)):
+        with pytest.raises(InvalidRecord, match="end before"):
+            decoder.decode(confluent(1, whole[:length]))
+    outcomes = set()
+    for _ in range(3_000):
+        at, width = chance.randrange(len(whole)), chance.randint(1, 4)
+        data = whole[:at] + chance.randbytes(chance.choice([width, 1])) + whole[at + width :]
+        try:
+            outcomes.add(decoder.decode(confluent(1, data)).type)
+        except InvalidRecord:
+            outcomes.add("refused")
+    assert outcomes == {"order", "refused"}
+
+
+def test_the_largest_mass_quote_passes_under_a_foreign_schema():
+    quote = build.quote(series=[build.call(strike) for strike in range(1, 20_001)])
+    schema = changed("quote", drop=["market"])
+    assert decoder_of(schema).decode(confluent(1, body(schema, quote))) == quote
+
+
+@pytest.mark.parametrize(
+    ("value", "cause"),
+    [
+        (None, "empty"),
+        (b"", "empty"),
+        (b'{"type": "order"}', "not Avro"),
+        (b"\x00\x00", "not Avro"),
+        (bytes(40), "not Avro"),
+        (confluent(7, b"abc"), "schema id 7.*no schema registry is set"),
+    ],
+)
+def test_a_value_in_no_known_framing_is_refused(value, cause):
+    with pytest.raises(InvalidRecord, match=cause):
+        Decoder().decode(value)
+
+
+def test_a_wrong_file_among_the_writer_schemas_is_named(tmp_path):
+    with pytest.raises(RiskfuseError, match=r"no \.avsc files"):
+        Decoder(None, str(tmp_path))
+    (tmp_path / "torn.avsc").write_text('{"type":')
+    with pytest.raises(RiskfuseError, match=r"torn\.avsc: .*line 1"):
+        Decoder(None, str(tmp_path))
+
+
+def test_the_dead_letter_of_a_huge_record_fits_a_kafka_message():
+    huge = b"x" * 3_000_000
+    place = {"ts": 1, "topic": "riskfuse.orders", "partition": 2, "offset": 3}
+    letter = dead_letter(**place, cause="\udc80" * 100_000, key=huge, value=huge)
+    value = encode_dead_letter(letter)
+    assert len(value) < MAX_VALUE_BYTES
+    assert decode_dead_letter(value) == letter
+    assert (letter.value_size, letter.value) == (3_000_000, huge[:524_288])

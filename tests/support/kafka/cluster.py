@@ -1,0 +1,44 @@
+"""Several real Kafka nodes on loopback, so that leaders and coordinators can move."""
+
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from tests.support.kafka.broker import LocalBroker, new_cluster_id
+
+
+class LocalCluster:
+    """Each of `brokers` is also a controller. With three or more, any one may be down."""
+
+    def __init__(self, directory, size):
+        cluster_id = new_cluster_id()
+        self.brokers = [
+            LocalBroker(Path(directory) / f"broker-{node}", cluster_id=cluster_id)
+            for node in range(size)
+        ]
+        self.bootstrap = ",".join(broker.bootstrap for broker in self.brokers)
+        voters = [f"{node}@{it.address('CONTROLLER')}" for node, it in enumerate(self.brokers)]
+        replicas = min(3, size)
+        shared = {
+            "controller.quorum.voters": ",".join(voters),
+            "offsets.topic.replication.factor": replicas,
+            "transaction.state.log.replication.factor": replicas,
+            "transaction.state.log.min.isr": max(1, replicas - 1),
+            # So that a broker which has come back leads again, and its next fault matters.
+            "leader.imbalance.check.interval.seconds": 5,
+        }
+        for node, broker in enumerate(self.brokers):
+            broker.configure(shared | {"node.id": node})
+
+    def __enter__(self):
+        try:
+            # None is ready until most of them have met.
+            with ThreadPoolExecutor(len(self.brokers)) as pool:
+                list(pool.map(LocalBroker.start, self.brokers))
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *_):
+        for broker in self.brokers:
+            broker.kill()

@@ -1,0 +1,173 @@
+"""A pytest plugin that gives the tests a real Kafka.
+
+It is the one in RISKFUSE_BOOTSTRAP, else a container where Docker answers, else Apache Kafka from
+Maven. It starts when a test first asks. Under xdist the controller owns it, and the workers ask
+the controller for its address.
+"""
+
+import contextlib
+import multiprocessing.connection
+import os
+import tempfile
+import threading
+import uuid
+
+import pytest
+from confluent_kafka import KafkaException
+
+from riskfuse.connectors.kafka.cluster import connect
+from riskfuse.connectors.kafka.connection import Connection
+from riskfuse.connectors.kafka.topics import create_topics
+from tests.support.kafka.broker import LocalBroker, Unavailable, kafka_jars
+
+KAFKA_IMAGE = "confluentinc/cp-kafka:7.9.0"
+
+
+def docker_answers():
+    """RISKFUSE_TEST_DOCKER=0 keeps the tests from asking."""
+    if os.environ.get("RISKFUSE_TEST_DOCKER") == "0":
+        return False
+    sockets = ("/var/run/docker.sock", os.path.expanduser("~/.docker/run/docker.sock"))
+    if not (os.environ.get("DOCKER_HOST") or any(map(os.path.exists, sockets))):
+        return False
+    import docker
+
+    try:
+        with contextlib.closing(docker.from_env(timeout=5)) as client:
+            return client.ping()
+    except (docker.errors.DockerException, OSError):
+        return False
+
+
+def skip_or_fail(reason):
+    """A newcomer is told what to install; CI must not pass without it."""
+    if os.environ.get("CI"):
+        pytest.fail(reason, pytrace=False)
+    pytest.skip(reason)
+
+
+class SharedKafka:
+    """The one broker of a test run."""
+
+    def __init__(self):
+        self._resources = contextlib.ExitStack()
+        self._outcome = None
+        self._desk = None
+
+    def outcome(self):
+        """Its address, or the exception that says why there is none."""
+        if self._outcome is None:
+            try:
+                self._outcome = self._start()
+            except Unavailable as error:
+                self._outcome = error
+            except Exception as error:
+                self._outcome = RuntimeError(str(error))
+        return self._outcome
+
+    def _start(self):
+        if docker_answers():
+            from testcontainers.community.kafka import KafkaContainer
+
+            container = KafkaContainer(KAFKA_IMAGE).with_kraft()
+            return self._resources.enter_context(container).get_bootstrap_server()
+        directory = self._resources.enter_context(tempfile.TemporaryDirectory())
+        return self._resources.enter_context(LocalBroker(directory)).bootstrap
+
+    @pytest.hookimpl(optionalhook=True)
+    def pytest_configure_node(self, node):
+        if self._desk is None:
+            self._desk = multiprocessing.connection.Listener(family="AF_UNIX", backlog=64)
+            threading.Thread(target=self._answer_workers, daemon=True).start()
+        node.workerinput["kafka_desk"] = self._desk.address
+
+    def _answer_workers(self):
+        while True:
+            with self._desk.accept() as worker, contextlib.suppress(ConnectionError):
+                worker.send(self.outcome())
+
+    def pytest_unconfigure(self):
+        self._resources.close()
+
+
+def pytest_configure(config):
+    config.pluginmanager.register(SharedKafka(), "shared-kafka")
+
+
+_GIVEN_BOOTSTRAP = os.environ.get("RISKFUSE_BOOTSTRAP")
+
+
+@pytest.fixture(scope="session")
+def bootstrap(pytestconfig):
+    """HOST:PORT of the broker that all tests share."""
+    if _GIVEN_BOOTSTRAP:
+        return _GIVEN_BOOTSTRAP
+    if hasattr(pytestconfig, "workerinput"):
+        with multiprocessing.connection.Client(pytestconfig.workerinput["kafka_desk"]) as desk:
+            outcome = desk.recv()
+    else:
+        outcome = pytestconfig.pluginmanager.get_plugin("shared-kafka").outcome()
+    if isinstance(outcome, Unavailable):
+        skip_or_fail(f"no Kafka: set RISKFUSE_BOOTSTRAP, or start Docker, or mend this: {outcome}")
+    if isinstance(outcome, Exception):
+        raise outcome
+    return outcome
+
+
+def unique_prefix():
+    return f"test-{uuid.uuid4().hex[:12]}"
+
+
+def options_for(connection):
+    """The command-line options that lead to a plain connection's topics."""
+    return ["--bootstrap", connection.bootstrap, "--prefix", connection.prefix]
+
+
+def delete_topics(connection):
+    admin, counts = connect(connection)
+    topics = [topic for topic in counts if topic.startswith(connection.prefix)]
+    for answer in admin.delete_topics(topics).values() if topics else ():
+        with contextlib.suppress(KafkaException):
+            answer.result()
+
+
+@contextlib.contextmanager
+def fresh_topics(bootstrap, partitions=2):
+    """A `Connection` under a prefix of its own. With `partitions=None` it has no topics yet."""
+    connection = Connection(bootstrap, unique_prefix())
+    if partitions is not None:
+        create_topics(connection, partitions)
+    try:
+        yield connection
+    finally:
+        delete_topics(connection)
+
+
+@pytest.fixture
+def make_topics(bootstrap):
+    """`make_topics(partitions)` gives `fresh_topics` that last as long as the test."""
+    with contextlib.ExitStack() as made:
+        yield lambda partitions=2: made.enter_context(fresh_topics(bootstrap, partitions))
+
+
+@pytest.fixture
+def kafka(make_topics):
+    """A `Connection` to fresh topics with two partitions."""
+    return make_topics()
+
+
+@contextlib.contextmanager
+def own_broker(directory, **options):
+    """A started `LocalBroker` that no other test sees."""
+    try:
+        kafka_jars()
+    except Unavailable as error:
+        skip_or_fail(f"no private Kafka: {error}")
+    with LocalBroker(directory, **options) as broker:
+        yield broker
+
+
+@pytest.fixture
+def private_broker(tmp_path):
+    with own_broker(tmp_path / "broker") as broker:
+        yield broker

@@ -1,0 +1,65 @@
+"""`doomed_worker.py MOMENT worker ...` is a real worker that gets SIGKILL at an exact moment."""
+
+import os
+import signal
+import sys
+from itertools import count
+
+from riskfuse.cli.main import main
+from riskfuse.connectors.kafka.transactional_writer import TransactionalWriter
+from riskfuse.topology.faust_app.checkpoint_tables import Tables
+from riskfuse.topology.shard.assigned_shard import AssignedShard
+from riskfuse.topology.shard.committer import Committer
+
+
+def die():
+    os.kill(os.getpid(), signal.SIGKILL)
+
+
+def in_a_commit():
+    """The decisions and the step are on the broker, and the transaction is open."""
+    insist, calls = TransactionalWriter._insist, count(1)
+
+    def die_instead(self, call):
+        if call.__name__ == "commit_transaction" and next(calls) >= 30:
+            die()
+        insist(self, call)
+
+    TransactionalWriter._insist = die_instead
+
+
+def just_after_a_commit():
+    """It succeeded, but the worker never learns that."""
+    commit, calls = Committer.commit, count(1)
+
+    def commit_and_die(self, step, draft):
+        written_at = commit(self, step, draft)
+        if next(calls) >= 30 and draft.decisions:
+            die()
+        return written_at
+
+    Committer.commit = commit_and_die
+
+
+def in_a_checkpoint():
+    """Half of the pages of a shard's third checkpoint are written."""
+    write, rounds = Tables.write, {}
+
+    async def write_half_and_die(self, shard, records):
+        if len(records) > 1 and next(rounds.setdefault(shard, count(1))) >= 3:
+            await write(self, shard, dict(list(records.items())[::2]))
+            die()
+        await write(self, shard, records)
+
+    Tables.write = write_half_and_die
+
+
+def in_a_recovery():
+    """It has fenced, and has followed one step of the journal."""
+    reach = AssignedShard._reach
+    AssignedShard._reach = lambda self, step: reach(self, step) if self.tenure else die()
+
+
+if __name__ == "__main__":
+    globals()[sys.argv[1].replace(" ", "_")]()
+    sys.exit(main(sys.argv[2:]))

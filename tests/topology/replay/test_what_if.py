@@ -1,0 +1,94 @@
+"""The pairing of trips and the holding of settings, which need no broker."""
+
+import pytest
+
+from riskfuse.engine import views
+from riskfuse.engine.core import Engine
+from riskfuse.errors import RiskfuseError
+from riskfuse.schemas.controls import Rate, Reenable, Rulebook
+from riskfuse.topology.replay.changes import TripChanges
+from riskfuse.topology.replay.overrides import Overrides
+from tests.support import build
+from tests.support.build import MS, at, order_limit, quote_limits
+
+
+def burst(ms, count):
+    return [build.order(ms + number) for number in range(count)]
+
+
+def fills(*times):
+    return [build.execution(ms, 5, member="MM1", quote_book="simple") for ms in times]
+
+
+@pytest.mark.parametrize(
+    ("was", "now", "events", "expected"),
+    [
+        (order_limit(9), order_limit(3), burst(0, 5), [("comes", None)]),
+        (order_limit(3), order_limit(9), burst(0, 5), [("goes", None)]),
+        (order_limit(3), order_limit(1), burst(0, 5), [("moves", -2 * MS)]),
+        (order_limit(3), order_limit(3, 2_000), burst(0, 5), []),
+        (order_limit(3), order_limit(5), burst(0, 4) + burst(9_000, 6), [("moves", 9_002 * MS)]),
+        (
+            *(order_limit(3), order_limit(5)),
+            [*burst(0, 4), Reenable(member="BD1", ts=at(5)), *burst(9_000, 6)],
+            [("goes", None), ("moves", 2 * MS)],
+        ),
+        (quote_limits(volume=9), quote_limits(volume=14), fills(0, 1, 2), [("moves", MS)]),
+        (
+            *(quote_limits(volume=9), quote_limits(volume=14)),
+            fills(0, 1, 60_000, 60_001, 60_002),
+            [("goes", None), ("moves", MS)],
+        ),
+    ],
+)
+def test_a_trip_comes_goes_moves_or_stays(was, now, events, expected):
+    changes, engines = TripChanges(), (Engine(), Engine())
+    engines[0].apply(was)
+    engines[1].apply(now)
+    for event in events:
+        changes.compare(tuple(engine.apply(event) for engine in engines), engines)
+    assert [(it.kind, it.shift_ns) for it in changes.in_time_order()] == expected
+    assert changes.stays == (not expected)
+
+
+def held(setting, *logged):
+    engine = Engine()
+    overrides = Overrides(engine, [setting])
+    overrides.advance(at(0))
+    for control in logged:
+        overrides.apply_logged(control, 0)
+    return engine, list(overrides.notes())
+
+
+@pytest.mark.parametrize(
+    ("setting", "logged", "survives", "is_told"),
+    [
+        (order_limit(5), order_limit(9), None, False),
+        (order_limit(5), order_limit(9, group="desk"), order_limit(9, group="desk"), False),
+        (order_limit(5), order_limit(9, markets=["A"]), order_limit(9, markets=["A"]), True),
+        (order_limit(5, markets=["A"]), order_limit(9), order_limit(9), False),
+        (
+            *(order_limit(5, markets=["A"]), order_limit(9, markets=["A", "B"])),
+            *(order_limit(9, markets=["B"]), False),
+        ),
+        (order_limit(5, ts=at(1)), order_limit(9), order_limit(9), False),
+        (quote_limits(volume=5), quote_limits(), None, False),
+        (quote_limits(), quote_limits(book="complex"), quote_limits(book="complex"), False),
+        (quote_limits(option_class="*"), quote_limits(), quote_limits(), True),
+    ],
+)
+def test_a_setting_wins_over_what_it_replaces_and_no_more(setting, logged, survives, is_told):
+    engine, notes = held(setting, logged)
+    in_force = views.settings(engine.members[setting.member])
+    assert [it for it in in_force if it != setting] == [survives] * (survives is not None)
+    assert (setting in in_force, bool(notes)) == (setting.ts == 0, is_told)
+
+
+def test_a_logged_rulebook_changes_only_the_fields_that_the_file_leaves_alone():
+    engine, _ = held(Rulebook(max_legs=7), Rulebook(preset="ise-2001"))
+    assert (engine.rules.max_legs, engine.rules.named_strategies_only) == (7, True)
+
+
+def test_a_setting_that_the_rulebook_of_the_time_refuses_is_an_error():
+    with pytest.raises(RiskfuseError, match=r"order_rate\.period_ms"):
+        held(order_limit(5, order_rate=Rate(5, 10)))
