@@ -13,10 +13,10 @@ from riskfuse.connectors.files.merging import FileMerge
 from riskfuse.connectors.files.name_check import NameCheck
 from riskfuse.connectors.files.opening import STANDARD_INPUT, InputFile
 from riskfuse.connectors.files.read_options import ReadOptions
-from riskfuse.connectors.files.read_summary import ReadSummary
-from riskfuse.connectors.files.read_summary_text import account_lines
 from riskfuse.connectors.files.rulebook_tracker import RulebookTracker
 from riskfuse.connectors.fix import add_fix_arguments, fix_options
+from riskfuse.connectors.read_summary import ReadSummary
+from riskfuse.connectors.read_summary_text import summary_lines
 from riskfuse.connectors.settings import SettingsFile, read_settings
 from riskfuse.errors import RiskfuseError
 from riskfuse.schemas.catalog import Input
@@ -75,7 +75,7 @@ class Inputs:
     ) -> None:
         self.settings_file = settings
         self.settings = [] if settings is None else settings.controls
-        self.accounts = [source.account for source in sources]
+        self.accounts = [source.summary for source in sources]
         self.roll_call = NameCheck()
         self._merge = FileMerge(self.settings, sources, on_idle)
 
@@ -119,7 +119,7 @@ def open_inputs(
 
 def finish_inputs(inputs: Inputs, *, repeats: int = 0, to_stderr: bool = False) -> int:
     """Prints the account of the input, and returns the exit status that it calls for."""
-    lines = account_lines(inputs.accounts, repeats)
+    lines = summary_lines(inputs.accounts, repeats)
     notes = inputs.roll_call.notes()
     if (settings := inputs.settings_file) is not None:
         lines.append(f"  {settings.name} (settings): {len(settings.controls):,} read")

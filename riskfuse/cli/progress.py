@@ -24,7 +24,7 @@ def progress_bar(files: Sequence[InputFile]) -> Iterator[None]:
     task = bar.add_task("", total=sum(sizes) if len(sizes) == len(files) else None)
 
     def drawn() -> RenderableType:
-        bar.update(task, completed=sum(file.position for file in files))
+        bar.update(task, completed=sum(file.bytes_read for file in files))
         return bar
 
     # What is printed meanwhile goes above the bar, unless it is bound for a file or a pipe.

@@ -13,7 +13,7 @@ from riskfuse.schemas import controls, decisions, events
 from riskfuse.schemas.controls import Control
 from riskfuse.schemas.decisions import Decision
 from riskfuse.schemas.events import Event
-from riskfuse.schemas.record import Part
+from riskfuse.schemas.record import ValueObject
 
 Input = Event | Control
 Record = Event | Control | Decision
@@ -87,7 +87,7 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value]
     if isinstance(value, controls.Rate):
         return {"max": value.max, "period_ms": value.period_ms}
-    if isinstance(value, Part):
+    if isinstance(value, ValueObject):
         return {name: _plain(getattr(value, name)) for name in value.FIELDS}
     return value
 

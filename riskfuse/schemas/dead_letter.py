@@ -24,7 +24,7 @@ class DeadLetter:
     value_size: int = 0
 
 
-def dead_letter(
+def make_dead_letter(
     *,
     ts: int,
     topic: str,

@@ -8,7 +8,7 @@ from typing import ClassVar, Final
 
 from mypy_extensions import mypyc_attr
 
-from riskfuse.schemas.record import Part
+from riskfuse.schemas.record import ValueObject
 
 BUY: Final = "buy"
 SELL: Final = "sell"
@@ -31,7 +31,7 @@ TIMES_IN_FORCE: Final[tuple[str, ...]] = ("day", "gtc", "timed", "ioc", "fok")
 
 
 @mypyc_attr(acyclic=True, free_list_len=1)
-class Leg(Part):
+class Leg(ValueObject):
     """One series of an order or strategy."""
 
     FIELDS: ClassVar[tuple[str, ...]] = ("series", "side", "ratio")
@@ -43,7 +43,7 @@ class Leg(Part):
 
 
 @mypyc_attr(acyclic=True)
-class Fill(Part):
+class Fill(ValueObject):
     """What traded in one series at one price."""
 
     FIELDS: ClassVar[tuple[str, ...]] = ("series", "side", "qty", "price")
@@ -56,7 +56,7 @@ class Fill(Part):
 
 
 @mypyc_attr(acyclic=True)
-class QuoteEntry(Part):
+class QuoteEntry(ValueObject):
     """A two-sided quote in a `series`, or in the strategy that `legs` spell."""
 
     FIELDS: ClassVar[tuple[str, ...]] = ("series", "legs", "bid", "bid_size", "ask", "ask_size")
@@ -80,7 +80,7 @@ class QuoteEntry(Part):
 
 
 @mypyc_attr(acyclic=True)
-class Event(Part):
+class Event(ValueObject):
     """Something that a member did on a market."""
 
     type: ClassVar[str] = ""

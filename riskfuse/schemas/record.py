@@ -10,7 +10,7 @@ class InvalidRecord(ValueError):
 
 
 @mypyc_attr(acyclic=True)
-class Part:
+class ValueObject:
     """A plain value, compared and shown by the attributes that `FIELDS` names.
 
     Events are built millions of times, so they are not dataclasses, whose generated
@@ -23,7 +23,7 @@ class Part:
         return [getattr(self, name) for name in self.FIELDS]
 
     def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Part):
+        if not isinstance(other, ValueObject):
             return False
         return type(self) is type(other) and self.values() == other.values()
 

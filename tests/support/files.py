@@ -6,7 +6,7 @@ from riskfuse.connectors.files.file_source import FileSource
 from riskfuse.connectors.files.merging import FileMerge
 from riskfuse.connectors.files.opening import CHUNK_BYTES
 from riskfuse.connectors.files.read_options import ReadOptions
-from riskfuse.connectors.files.read_summary import ReadSummary
+from riskfuse.connectors.read_summary import ReadSummary
 from tests.support import ROOT
 
 SAMPLE_DAY = ROOT / "examples" / "day.csv"
@@ -26,13 +26,13 @@ def merged(*sources, settings=()):
 
 
 def read(data, **how):
-    """The records of one file, and its account."""
+    """The records of one file, and its summary."""
     source = source_of(data, **how)
-    return list(merged(source)), source.account
+    return list(merged(source)), source.summary
 
 
-def skips(account):
-    return [(remark.first, cause) for cause, remark in account.skip_causes.items()]
+def skips(summary):
+    return [(remark.first, cause) for cause, remark in summary.skip_causes.items()]
 
 
 SPLINTERS = [

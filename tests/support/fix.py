@@ -6,8 +6,8 @@ Bodies are written with `|`. A tag given to a builder replaces its default, and 
 from datetime import UTC, datetime
 from typing import NamedTuple
 
-from riskfuse.connectors.files.read_summary import ReadSummary
 from riskfuse.connectors.fix import FixOptions, FixReader
+from riskfuse.connectors.read_summary import ReadSummary
 
 SOH = "\x01"
 TIME = "20261019-14:00:00.000"
@@ -53,35 +53,35 @@ def log(*messages):
     return "".join(text + "\n" for text in messages).encode()
 
 
-class Reading(NamedTuple):
+class ReadResult(NamedTuple):
     events: list
-    account: ReadSummary
+    summary: ReadSummary
 
     @property
     def counts(self):
         """Used, repeated, not relevant and skipped."""
-        account = self.account
-        return account.used, account.repeated, account.not_relevant, account.skipped
+        summary = self.summary
+        return summary.used, summary.repeated, summary.not_relevant, summary.skipped
 
     @property
     def notes(self):
-        return {text: remark.count for text, remark in self.account.notes.items()}
+        return {text: remark.count for text, remark in self.summary.notes.items()}
 
     @property
     def skips(self):
-        return [(remark.first, cause) for cause, remark in self.account.skip_causes.items()]
+        return [(remark.first, cause) for cause, remark in self.summary.skip_causes.items()]
 
     def of(self, kind):
         return [event for event in self.events if event.type == kind]
 
 
 def read_bytes(data, chunk_bytes=65_536, **options):
-    account = ReadSummary("log")
-    reader = FixReader(account, FixOptions(**options))
+    summary = ReadSummary("log")
+    reader = FixReader(summary, FixOptions(**options))
     events = []
     for start in range(0, len(data), chunk_bytes):
         events += reader.feed(data[start : start + chunk_bytes])
-    return Reading(events + reader.finish(), account)
+    return ReadResult(events + reader.finish(), summary)
 
 
 def read(*messages, **options):

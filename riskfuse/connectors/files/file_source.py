@@ -16,8 +16,8 @@ from riskfuse.connectors.files.formats.workbook import workbook_rows
 from riskfuse.connectors.files.layouts.record_reader import NotAnInput, RecordReader
 from riskfuse.connectors.files.opening import CHUNK_BYTES, Chunks, DamagedFile, unpacked
 from riskfuse.connectors.files.read_options import ReadOptions
-from riskfuse.connectors.files.read_summary import Place, ReadSummary
 from riskfuse.connectors.fix import FixOptions, FixReader
+from riskfuse.connectors.read_summary import Location, ReadSummary
 from riskfuse.errors import RiskfuseError
 from riskfuse.schemas.catalog import Input
 from riskfuse.schemas.events import Event
@@ -36,16 +36,16 @@ class FileSource:
     def __init__(
         self,
         generations: Iterable[Chunks],
-        account: ReadSummary,
+        summary: ReadSummary,
         options: ReadOptions,
         zone: tzinfo,
     ) -> None:
-        self.account = account
+        self.summary = summary
         self.format: Format | None = None
         self._generations = generations
         self._options = options
-        self._place: Place = 0
-        self._records = RecordReader(zone, options, lambda text: account.note(text, self._place))
+        self._place: Location = 0
+        self._records = RecordReader(zone, options, lambda text: summary.note(text, self._place))
         # Readers outlive a rotation, with the header or the identities that they know.
         self._text: TextFormat | None = None
         self._fix: FixReader | None = None
@@ -55,15 +55,15 @@ class FileSource:
         if self._fix is not None:
             self._fix.zone = zone
 
-    def record_of(self, place: Place, named: dict[str, Any]) -> Input | None:
+    def record_of(self, place: Location, named: dict[str, Any]) -> Input | None:
         """Converts a row, or accounts for why it gives no record."""
         self._place = place
         try:
             return self._records.read(named)
         except NotAnInput:
-            self.account.pass_over("decisions", place)
+            self.summary.pass_over("decisions", place)
         except InvalidRecord as error:
-            self.account.skip(place, str(error))
+            self.summary.skip(place, str(error))
         return None
 
     def items(self) -> Iterator[Item]:
@@ -71,7 +71,7 @@ class FileSource:
             try:
                 yield from self._items(unpacked(generation))
             except DamagedFile as error:
-                self.account.skip(_after(self._place) if self._place else 0, str(error))
+                self.summary.skip(_after(self._place) if self._place else 0, str(error))
                 break
             if self.format in _WHOLE_FILES:
                 break
@@ -90,10 +90,10 @@ class FileSource:
         if self.format is Format.FIX:
             yield from self._fix_events(chunks)
         elif self.format is Format.WORKBOOK:
-            yield from workbook_rows(chunks, self.account)
+            yield from workbook_rows(chunks, self.summary)
         elif self.format is Format.AVRO:
             self._records.numbers.whole_prices_are_units = True
-            yield from container_rows(chunks, self.account)
+            yield from container_rows(chunks, self.summary)
         elif self.format is not None:
             text = self._text = self._text or self._text_format()
             for chunk in chunks:
@@ -113,27 +113,27 @@ class FileSource:
             if not chunk:
                 yield None
         if not head.strip() and len(head) < detection.MAX_HEAD_BYTES:
-            self.account.note("the file is empty")
+            self.summary.note("the file is empty")
             return head
-        self.format = self.format or detection.last_resort(head, self.account.name)
+        self.format = self.format or detection.last_resort(head, self.summary.name)
         if self.format is None:
-            raise RiskfuseError(f"{self.account.name}: {detection.why_unknown(head)}")
-        self.account.format = self.format.value
+            raise RiskfuseError(f"{self.summary.name}: {detection.why_unknown(head)}")
+        self.summary.format = self.format.value
         if self.format is Format.TOML:
-            self.account.on_skip = None  # A fault in settings ends the run, with its own message.
+            self.summary.on_skip = None  # A fault in settings ends the run, with its own message.
         return head
 
     def _text_format(self) -> TextFormat:
         if self.format is Format.CSV:
-            return Csv(self.account, self._options.encoding, self._records.numbers)
+            return Csv(self.summary, self._options.encoding, self._records.numbers)
         if self.format is Format.TOML:
-            return Toml(self.account, self._options.encoding)
+            return Toml(self.summary, self._options.encoding)
         kind = JsonDocument if self.format is Format.JSON else JsonLines
-        return kind(self.account, self._options.encoding)
+        return kind(self.summary, self._options.encoding)
 
     def _fix_events(self, chunks: Chunks) -> Iterator[Event | None]:
         if self._fix is None:
-            self._fix = FixReader(self.account, self._options.fix or FixOptions())
+            self._fix = FixReader(self.summary, self._options.fix or FixOptions())
             self._fix.zone = self._records.times.zone
         else:
             yield from self._fix.next_file()
@@ -147,5 +147,5 @@ class FileSource:
             was_silent = not chunk
 
 
-def _after(place: Place) -> str:
+def _after(place: Location) -> str:
     return f"after line {place}" if isinstance(place, int) else f"after {place}"

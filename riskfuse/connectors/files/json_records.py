@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from riskfuse.connectors.files.fields.field_specs import FieldSpec, shape_of
+from riskfuse.connectors.files.fields.field_specs import FieldSpec, record_spec
 from riskfuse.connectors.files.layouts.record_reader import RecordReader
 from riskfuse.connectors.files.read_options import ReadOptions
 from riskfuse.schemas.catalog import Input, to_fields
@@ -22,7 +22,9 @@ def from_json(named: Mapping[str, Any], timezone: str = "America/New_York") -> I
 
 def to_json(record: Input) -> dict[str, Any]:
     """Times are UTC text and prices are dollars as text. Whatever has its default is left out."""
-    named: dict[str, Any] = {"type": record.type} | _plain(shape_of(record.type), to_fields(record))
+    named: dict[str, Any] = {"type": record.type} | _plain(
+        record_spec(record.type), to_fields(record)
+    )
     if isinstance(record, Control) and record.ts == 0:
         del named["ts"]
     return named

@@ -57,7 +57,7 @@ class FileMerge:
                     continue
             _, _, index, record, row = heapq.heappop(heads)
             if row is not None:
-                self._sources[index].account.use()
+                self._sources[index].summary.use()
             if isinstance(record, Rulebook):
                 self._obey(record)
             yield record
@@ -127,4 +127,4 @@ def _feed(source: FileSource) -> _Feed:
         elif (record := source.record_of(*item)) is not None:
             yield record, item
     if source.format is Format.TOML:
-        refuse_faults(source.account)
+        refuse_faults(source.summary)

@@ -37,11 +37,11 @@ class DamagedFile(Exception):
 
 
 class InputFile:
-    """An open file. `size` is None for a pipe, and `position` counts the bytes read."""
+    """An open file. `size` is None for a pipe, and `bytes_read` counts the bytes read."""
 
     def __init__(self, path: str, *, follow: bool = False) -> None:
         self.name = "standard input" if path == STANDARD_INPUT else path
-        self.position = 0
+        self.bytes_read = 0
         self._path = path
         try:
             self._file = _open(path)
@@ -74,7 +74,7 @@ class InputFile:
                 while self._is_live_pipe and not select.select([self._file], [], [], 0)[0]:
                     yield b""
                 chunk = self._file.read(CHUNK_BYTES)
-                self.position += len(chunk)
+                self.bytes_read += len(chunk)
                 tail = (tail + chunk)[-_FINGERPRINT_BYTES:]
                 if not chunk and not self._follow:
                     return

@@ -13,7 +13,7 @@ from typing import Any, Final, TextIO
 from riskfuse.connectors.files.fields.field_specs import (
     CONTROL_TYPES,
     EVENT_TYPES,
-    shape_of,
+    record_spec,
     spellings,
 )
 from riskfuse.connectors.files.json_records import to_json
@@ -52,7 +52,7 @@ def _write_json_lines(records: Iterable[Input], out: TextIO) -> int:
 
 
 def _write_csv(records: Iterable[Input], out: TextIO) -> int:
-    names = [name for kind in EVENT_TYPES + CONTROL_TYPES for name in spellings(shape_of(kind))]
+    names = [name for kind in EVENT_TYPES + CONTROL_TYPES for name in spellings(record_spec(kind))]
     columns = dict.fromkeys(name for name in (*_FIRST_COLUMNS, *names) if "." not in name)
     writer = csv.DictWriter(out, columns)
     writer.writeheader()
@@ -66,7 +66,7 @@ def _write_csv(records: Iterable[Input], out: TextIO) -> int:
 def _flattened(record: Input) -> dict[str, Any]:
     """A lone leg, fill or quote entry stands on the record itself."""
     named = to_json(record)
-    flat = shape_of(record.type).flat_list
+    flat = record_spec(record.type).flat_list
     if flat is not None and len(named[flat.name]) == 1:
         named |= named.pop(flat.name)[0]
     return named

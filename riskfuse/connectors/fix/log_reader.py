@@ -5,18 +5,18 @@ from datetime import tzinfo
 from typing import Final
 from zoneinfo import ZoneInfo
 
-from riskfuse.connectors.files.read_summary import ReadSummary
 from riskfuse.connectors.fix.codec import tags
 from riskfuse.connectors.fix.codec.framing import MAX_NESTING, START, Frame, Framer
 from riskfuse.connectors.fix.codec.tag_values import Fields
 from riskfuse.connectors.fix.codec.tokenizer import TokenizedFrame
+from riskfuse.connectors.fix.handlers.execution_reports import Reports, report_kind
+from riskfuse.connectors.fix.handlers.order_messages import Orders
+from riskfuse.connectors.fix.handlers.quote_messages import Quotes
 from riskfuse.connectors.fix.messages.bounded_memory import Identities
 from riskfuse.connectors.fix.messages.event_queue import EventQueue
-from riskfuse.connectors.fix.messages.execution_reports import Reports, report_kind
 from riskfuse.connectors.fix.messages.message import EXECUTION_REPORT, Message
-from riskfuse.connectors.fix.messages.order_messages import Orders
-from riskfuse.connectors.fix.messages.quote_messages import Quotes
 from riskfuse.connectors.fix.messages.tag_options import FixOptions, TagChoices
+from riskfuse.connectors.read_summary import ReadSummary
 from riskfuse.schemas.events import Event
 from riskfuse.schemas.record import InvalidRecord
 
@@ -33,17 +33,17 @@ class FixReader:
     Ids are unique within a trading day, so `zone` must follow the rulebook's.
     """
 
-    def __init__(self, account: ReadSummary, options: FixOptions) -> None:
+    def __init__(self, summary: ReadSummary, options: FixOptions) -> None:
         self.zone: tzinfo = ZoneInfo("America/New_York")
-        self._account = account
+        self._summary = summary
         self._options = options
         self._choices = TagChoices(options)
-        self._framer = Framer(account)
-        self._outbox = EventQueue(account)
+        self._framer = Framer(summary)
+        self._outbox = EventQueue(summary)
         seen = Identities()
-        self._orders = orders = Orders(account, self._outbox, seen)
-        quotes = Quotes(account, self._outbox, seen)
-        self._reports = Reports(account, self._outbox, seen, orders, quotes)
+        self._orders = orders = Orders(summary, self._outbox, seen)
+        quotes = Quotes(summary, self._outbox, seen)
+        self._reports = Reports(summary, self._outbox, seen, orders, quotes)
         self._requests: dict[str, Callable[[Message], None]] = {
             **dict.fromkeys(("D", "AB"), lambda message: orders.request([message])),
             **dict.fromkeys(("G", "AC"), lambda message: orders.request([message], replacing=True)),
@@ -66,7 +66,7 @@ class FixReader:
     def next_file(self) -> list[Event]:
         """Line numbers start again. What has been seen is remembered."""
         self._take_all(self._framer.finish())
-        self._framer = Framer(self._account)
+        self._framer = Framer(self._summary)
         return self._outbox.take()
 
     def finish(self) -> list[Event]:
@@ -77,7 +77,7 @@ class FixReader:
             try:
                 self._take(frame, frame.line, depth=0)
             except InvalidRecord as error:
-                self._account.skip(frame.line, str(error))
+                self._summary.skip(frame.line, str(error))
 
     def _take(self, frame: Frame, line: int, depth: int) -> None:
         tokens = TokenizedFrame(frame)
@@ -86,9 +86,9 @@ class FixReader:
             fields.note(flaw)
         message_type = fields.get(tags.MSG_TYPE)
         if message_type in _SESSION_TYPES:
-            self._account.pass_over("session message", line)
+            self._summary.pass_over("session message", line)
         elif message_type not in (*self._requests, EXECUTION_REPORT, _ENVELOPE, ""):
-            self._account.pass_over(f"message of type {message_type[:8]}", line)
+            self._summary.pass_over(f"message of type {message_type[:8]}", line)
         elif tokens.cut_short:
             raise InvalidRecord("the message breaks off before its trailer (tag 10)")
         elif message_type == _ENVELOPE:
@@ -103,7 +103,7 @@ class FixReader:
             self._reports.take(message, kind)
             self._outbox.release(message.ts)
         else:
-            self._account.pass_over("status of an order", line)
+            self._summary.pass_over("status of an order", line)
 
     def _noter(self, line: int) -> Callable[[str], None]:
         """Counts each remark once a message, however many of its fields give cause."""
@@ -112,14 +112,14 @@ class FixReader:
         def note(text: str) -> None:
             if text not in noted:
                 noted.add(text)
-                self._account.note(text, line)
+                self._summary.note(text, line)
 
         return note
 
     def _unwrap(self, data: str, line: int, depth: int) -> None:
         """Some drop copies wrap each message in an XML message, whose header is the copy's."""
         if not START.search(data):
-            self._account.pass_over(f"message of type {_ENVELOPE}", line)
+            self._summary.pass_over(f"message of type {_ENVELOPE}", line)
             return
         if depth > MAX_NESTING:
             raise InvalidRecord(f"messages are nested deeper than the limit of {MAX_NESTING}")

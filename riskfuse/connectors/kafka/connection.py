@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Final
 
 from riskfuse.connectors.kafka.encoding.codec import Decoder, Encoder
-from riskfuse.connectors.kafka.encoding.registry import Registry, RegistrySettings
+from riskfuse.connectors.kafka.encoding.registry import RegistrySettings, SchemaRegistry
 from riskfuse.connectors.kafka.security import ClientConfig, Sasl, Tls, protocol
 from riskfuse.errors import RiskfuseError
 
@@ -93,10 +93,12 @@ class Connection:
         return {"broker": brokers, "broker_credentials": credentials}
 
     def decoder(self) -> Decoder:
-        return Decoder(Registry(self.registry) if self.registry else None, self.writer_schemas)
+        return Decoder(
+            SchemaRegistry(self.registry) if self.registry else None, self.writer_schemas
+        )
 
     def encoder(self) -> Encoder:
-        return Encoder(Registry(self.registry) if self.registry else None, self.prefix)
+        return Encoder(SchemaRegistry(self.registry) if self.registry else None, self.prefix)
 
 
 def _is_free_of_secrets(record: logging.LogRecord) -> bool:

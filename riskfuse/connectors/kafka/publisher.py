@@ -14,7 +14,7 @@ from riskfuse.connectors.kafka.connection_file import load_connection
 from riskfuse.connectors.kafka.delivery_reports import serve
 from riskfuse.connectors.kafka.encoding import sequence_header
 from riskfuse.connectors.kafka.partitioning import partition_of
-from riskfuse.connectors.kafka.topic_reader import Place
+from riskfuse.connectors.kafka.topic_reader import PartitionId
 from riskfuse.connectors.kafka.topics import INPUTS
 from riskfuse.errors import RiskfuseError
 from riskfuse.schemas.catalog import TOPIC_OF, Input
@@ -68,8 +68,8 @@ class Publisher:
         self._encoder = self._connection.encoder()
         self._run = secrets.randbits(64) if ordered else None
         self._sent = [0] * self._shards
-        self._known_until_s: dict[Place, float] = {}
-        self._introducing: set[Place] = set()
+        self._known_until_s: dict[PartitionId, float] = {}
+        self._introducing: set[PartitionId] = set()
         self._last_was_control: bool | None = None
         self._failure: str | None = None
         self._on_confirm = on_confirm
@@ -146,7 +146,7 @@ class Publisher:
             time.sleep(_APPEND_TICK_S)
         self._last_was_control = is_control
 
-    def _send(self, place: Place, key: bytes | None, value: bytes) -> None:
+    def _send(self, place: PartitionId, key: bytes | None, value: bytes) -> None:
         """A partition that does not know this producer must confirm one record before the next.
 
         It would take a second batch after refusing the first, as a new leader may, and librdkafka

@@ -9,7 +9,12 @@ from riskfuse.connectors.kafka.connection import Connection
 from riskfuse.connectors.kafka.connection_file import load_connection
 from riskfuse.connectors.kafka.encoding.dead_letters import decode_dead_letter
 from riskfuse.connectors.kafka.encoding.registry import RETRY_AFTER_S, RegistryUnavailable
-from riskfuse.connectors.kafka.topic_reader import STALL_TIMEOUT_S, KafkaRecord, Place, TopicReader
+from riskfuse.connectors.kafka.topic_reader import (
+    STALL_TIMEOUT_S,
+    KafkaRecord,
+    PartitionId,
+    TopicReader,
+)
 from riskfuse.connectors.kafka.topics import OUTPUTS
 from riskfuse.errors import RiskfuseError
 from riskfuse.schemas.catalog import TOPIC_OF
@@ -49,7 +54,7 @@ class Subscription(Generic[Item]):
         self._idle_timeout_s = idle_timeout_s
         self._on_trouble = on_trouble
         self._was_disconnected = False
-        start: Literal["start", "end"] | dict[Place, int] = "start" if from_start else "end"
+        start: Literal["start", "end"] | dict[PartitionId, int] = "start" if from_start else "end"
         if positions is not None:
             with TopicReader(self._connection, topic, {}) as survey:
                 start = survey.first_offsets | {(topic, at): positions[at] for at in positions}

@@ -20,7 +20,7 @@ from riskfuse.connectors.kafka.cluster import REQUEST_TIMEOUT_S, cause_of, parti
 from riskfuse.connectors.kafka.connection import Connection
 from riskfuse.errors import RiskfuseError
 
-Place = tuple[str, int]
+PartitionId = tuple[str, int]
 """A topic's name without the prefix, and a partition."""
 
 BATCH_SIZE: Final = 5_000
@@ -79,13 +79,13 @@ class TopicReader:
         self,
         connection: Connection,
         topics: str | Sequence[str],
-        start: Literal["start", "end"] | Mapping[Place, int] = "start",
-        until: Literal["end"] | Mapping[Place, int] | None = "end",
+        start: Literal["start", "end"] | Mapping[PartitionId, int] = "start",
+        until: Literal["end"] | Mapping[PartitionId, int] | None = "end",
     ) -> None:
         self._connection = connection
         counts = partition_counts(connection, [topics] if isinstance(topics, str) else topics)
         self._names = {connection.topic(name): name for name in counts}
-        self.places = [(name, index) for name in counts for index in range(counts[name])]
+        self.partitions = [(name, index) for name in counts for index in range(counts[name])]
         self._is_down = False
         self._consumer = Consumer(
             connection.confluent_settings(_SETTINGS | {"error_cb": self._note_error})
@@ -97,7 +97,7 @@ class TopicReader:
             raise
 
     def _attach(
-        self, start: str | Mapping[Place, int], until: str | Mapping[Place, int] | None
+        self, start: str | Mapping[PartitionId, int], until: str | Mapping[PartitionId, int] | None
     ) -> None:
         self.first_offsets = self._look_up(OFFSET_BEGINNING)
         self.end_offsets = self._look_up(OFFSET_END)
@@ -134,19 +134,19 @@ class TopicReader:
                 pass
         return self._is_down
 
-    def offsets_at(self, time_ns: int) -> dict[Place, int]:
+    def offsets_at(self, time_ns: int) -> dict[PartitionId, int]:
         """In each partition, the first record stamped at or after this time, or else the end."""
         found = self._look_up(max(0, time_ns) // 1_000_000)
         return {place: self.end_offsets[place] if at < 0 else at for place, at in found.items()}
 
-    def current_ends(self) -> dict[Place, int]:
+    def current_ends(self) -> dict[PartitionId, int]:
         """Asks again; `end_offsets` stays as it was when the reader attached."""
         return self._look_up(OFFSET_END)
 
-    def pause(self, place: Place) -> None:
+    def pause(self, place: PartitionId) -> None:
         self._consumer.pause([self._handle(place, OFFSET_END)])
 
-    def resume(self, place: Place) -> None:
+    def resume(self, place: PartitionId) -> None:
         """Goes on after the last record that `poll` gave."""
         if place in self._open:
             self._consumer.resume([self._handle(place, OFFSET_END)])
@@ -220,10 +220,10 @@ class TopicReader:
             headers_of(message),
         )
 
-    def _place_of(self, message: Message) -> Place:
+    def _place_of(self, message: Message) -> PartitionId:
         return self._names[message.topic() or ""], message.partition() or 0
 
-    def _advance(self, place: Place, position: int) -> None:
+    def _advance(self, place: PartitionId, position: int) -> None:
         if self._until is not None and position >= self._stop(place):
             position = self._stop(place)
             self._open.discard(place)
@@ -233,10 +233,10 @@ class TopicReader:
             self._behind.discard(place)
         self.positions[place] = position
 
-    def _stop(self, place: Place) -> int:
+    def _stop(self, place: PartitionId) -> int:
         return self._until.get(place, 0) if self._until else 0
 
-    def _require_held(self, place: Place, offset: int) -> None:
+    def _require_held(self, place: PartitionId, offset: int) -> None:
         where = f"{self._connection.topic(place[0])} partition {place[1]}"
         if place not in self.first_offsets:
             raise RiskfuseError(f"there is no {where}")
@@ -246,11 +246,11 @@ class TopicReader:
                 f"the oldest that is kept is {self.first_offsets[place]}"
             )
 
-    def _look_up(self, time_ms: int) -> dict[Place, int]:
+    def _look_up(self, time_ms: int) -> dict[PartitionId, int]:
         """Kafka takes the two logical offsets as times, so one request serves all partitions."""
         deadline_s = time.monotonic() + REQUEST_TIMEOUT_S
         while True:
-            asked = [self._handle(place, time_ms) for place in self.places]
+            asked = [self._handle(place, time_ms) for place in self.partitions]
             try:
                 found = self._consumer.offsets_for_times(asked, REQUEST_TIMEOUT_S)
                 for answer in found:
@@ -265,7 +265,7 @@ class TopicReader:
                     raise RiskfuseError(f"cannot read {names}: {cause_of(error)}") from None
                 time.sleep(0.05)
 
-    def _handle(self, place: Place, offset: int) -> TopicPartition:
+    def _handle(self, place: PartitionId, offset: int) -> TopicPartition:
         return TopicPartition(self._connection.topic(place[0]), place[1], offset)
 
     def _note_error(self, error: KafkaError) -> None:

@@ -9,9 +9,9 @@ from typing import Final
 from riskfuse.connectors.files.file_source import FileSource
 from riskfuse.connectors.files.opening import CHUNK_BYTES, Chunks, InputFile
 from riskfuse.connectors.files.read_options import ReadOptions
-from riskfuse.connectors.files.read_summary import Place, ReadSummary
 from riskfuse.connectors.files.rulebook_tracker import RulebookTracker
 from riskfuse.connectors.files.settings_rows import placed_controls, refuse_faults
+from riskfuse.connectors.read_summary import Location, ReadSummary
 from riskfuse.schemas.catalog import to_fields
 from riskfuse.schemas.controls import Control, Rulebook
 
@@ -56,30 +56,30 @@ def _settings(
     rehearsal = RulebookTracker()
     for control in rulebook:
         rehearsal.refusal(control)
-    account = ReadSummary(name)
-    source = FileSource([chunks], account, options or ReadOptions(), rehearsal.zone)
+    summary = ReadSummary(name)
+    source = FileSource([chunks], summary, options or ReadOptions(), rehearsal.zone)
     placed = placed_controls(source, source.items())
     for place, candidate in placed:
         if (objection := rehearsal.refusal(candidate)) is not None:
-            account.skip(place, objection)
-    refuse_faults(account)
-    _note_replacements(placed, account)
+            summary.skip(place, objection)
+    refuse_faults(summary)
+    _note_replacements(placed, summary)
     if not placed:
-        account.note("there are no settings in it, so only the defaults apply")
-    for kind, remark in account.irrelevant_kinds.items():
+        summary.note("there are no settings in it, so only the defaults apply")
+    for kind, remark in summary.irrelevant_kinds.items():
         if kind != "comments":
-            account.note(f"{kind} are not read ({remark.count:,})", remark.first)
-    notes = [f"{account.where(remark.first)}: {text}" for text, remark in account.notes.items()]
+            summary.note(f"{kind} are not read ({remark.count:,})", remark.first)
+    notes = [f"{summary.where(remark.first)}: {text}" for text, remark in summary.notes.items()]
     return SettingsFile(name, [control for _, control in placed], notes)
 
 
-def _note_replacements(placed: list[tuple[Place, Control]], account: ReadSummary) -> None:
-    places: dict[str, Place] = {}
+def _note_replacements(placed: list[tuple[Location, Control]], summary: ReadSummary) -> None:
+    places: dict[str, Location] = {}
     for place, control in placed:
         if control.type in _REPLACING:
             fields = to_fields(control)
             identity = repr([control.type, *(fields.get(name) for name in _IDENTITY)])
             if identity in places:
-                earlier = account.where(places[identity])
-                account.note(f"this replaces the whole of the {control.type} at {earlier}", place)
+                earlier = summary.where(places[identity])
+                summary.note(f"this replaces the whole of the {control.type} at {earlier}", place)
             places[identity] = place

@@ -6,7 +6,7 @@ from types import NoneType, UnionType
 from typing import Annotated, Any, Final, Literal, Union, get_args, get_origin, get_type_hints
 
 import riskfuse
-from riskfuse.connectors.files.fields.field_specs import CONTROL_TYPES, FieldSpec, shape_of
+from riskfuse.connectors.files.fields.field_specs import CONTROL_TYPES, FieldSpec, record_spec
 from riskfuse.console import responses
 from riskfuse.console.api.routes import API, Route
 from riskfuse.schemas.catalog import schema_of
@@ -127,7 +127,7 @@ def _of_shape(shape: type, named: dict[str, Schema]) -> Schema:
 
 
 def _of_record(record_type: str) -> Schema:
-    avro, shape = schema_of(record_type), shape_of(record_type)
+    avro, shape = schema_of(record_type), record_spec(record_type)
     properties = {"type": {"const": record_type}} | {
         field.name: _of_field(field) | {"description": _meaning(source)}
         for field, source in zip(shape.fields, avro["fields"], strict=True)

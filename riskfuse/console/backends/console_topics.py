@@ -16,7 +16,7 @@ from riskfuse.connectors.kafka.connection import Connection
 from riskfuse.connectors.kafka.encoding.codec import Decoder
 from riskfuse.connectors.kafka.encoding.registry import RegistryUnavailable
 from riskfuse.connectors.kafka.publisher import Publisher
-from riskfuse.connectors.kafka.topic_reader import KafkaRecord, Place, TopicReader
+from riskfuse.connectors.kafka.topic_reader import KafkaRecord, PartitionId, TopicReader
 from riskfuse.console.backends.alert_feed import KEPT_ALERTS_A_SHARD, AlertFeed
 from riskfuse.console.backends.control_log import ControlLog, ControlOffset
 from riskfuse.console.time_slice import TimeSlice
@@ -133,7 +133,7 @@ class _Follower:
     """Reads one topic for ever. With `latest`, only so many of each partition's newest matter."""
 
     def __init__(self, connection: Connection, topic: str, latest: int | None) -> None:
-        self.positions: dict[Place, int] = {}
+        self.positions: dict[PartitionId, int] = {}
         self.has_caught_up = self.has_lost_its_head = False
         self._connection, self._topic, self._latest = connection, topic, latest
         self._thread = ThreadPoolExecutor(1, f"console-{topic}")

@@ -38,7 +38,7 @@ class DirectBackend:
         self._closing = ExitStack()
         self._offsets = TopicReader(connection, [*TOPICS, "journal"], {})
         self._closing.callback(self._offsets.close)
-        self.shard_count = sum(topic == "controls" for topic, _ in self._offsets.places)
+        self.shard_count = sum(topic == "controls" for topic, _ in self._offsets.partitions)
         self._topics = ConsoleTopics(connection, self.shard_count)
         self._closing.callback(self._topics.close)
         self.log, self.feed, self.metrics = self._topics.log, self._topics.feed, Metrics()

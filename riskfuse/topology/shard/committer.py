@@ -25,7 +25,7 @@ from riskfuse.connectors.kafka.transactional_writer import (
 )
 from riskfuse.schemas import avro
 from riskfuse.schemas.catalog import TOPIC_OF
-from riskfuse.schemas.dead_letter import dead_letter
+from riskfuse.schemas.dead_letter import make_dead_letter
 from riskfuse.schemas.decisions import Decision
 from riskfuse.topology.fatal_errors import FatalError
 from riskfuse.topology.formats.journal import STEP_HEADER, JournalStep
@@ -113,7 +113,7 @@ class Committer:
 
     def _dead_letters(self, draft: Draft) -> Iterator[OutgoingRecord]:
         for topic, delivery, cause in draft.dead_letters:
-            letter = dead_letter(
+            letter = make_dead_letter(
                 ts=delivery.appended_ns,
                 topic=self._topics[topic],
                 partition=self._shard,

@@ -15,7 +15,7 @@ from typing import Final
 
 from riskfuse.connectors.kafka.connection import Connection
 from riskfuse.connectors.kafka.encoding.codec import Decoder
-from riskfuse.connectors.kafka.encoding.registry import Registry
+from riskfuse.connectors.kafka.encoding.registry import SchemaRegistry
 from riskfuse.errors import RiskfuseError
 from riskfuse.schemas.record import InvalidRecord
 from riskfuse.topology.checkpoints.checkpointer import Checkpointer, CheckpointStore
@@ -68,7 +68,7 @@ class ShardOwnership:
         self._committer = committer
         self._thread = thread
         self._on_commit = on_commit
-        self._registry = Registry(connection.registry) if connection.registry else None
+        self._registry = SchemaRegistry(connection.registry) if connection.registry else None
         decoder = Decoder(state.memory if self._registry else None, connection.writer_schemas)
         self._decider = Decider(
             shard, around.shards, state.position.offsets, state.engine, state.memory, decoder

@@ -14,7 +14,7 @@ from typing import Final, NamedTuple
 from riskfuse.connectors.kafka.connection import Connection
 from riskfuse.connectors.kafka.encoding.registry import RegistryUnavailable
 from riskfuse.connectors.kafka.partitioning import FORWARDED_HEADER
-from riskfuse.connectors.kafka.topic_reader import KafkaRecord, Place, TopicReader
+from riskfuse.connectors.kafka.topic_reader import KafkaRecord, PartitionId, TopicReader
 from riskfuse.schemas.catalog import TOPIC_OF, Input
 from riskfuse.schemas.controls import Control
 from riskfuse.schemas.decisions import Accept, Command, Reject
@@ -39,7 +39,10 @@ class VenueInput(NamedTuple):
 
 class InputMerge:
     def __init__(
-        self, connection: Connection, positions: Mapping[Place, int], warn: Callable[[str], None]
+        self,
+        connection: Connection,
+        positions: Mapping[PartitionId, int],
+        warn: Callable[[str], None],
     ) -> None:
         self._reader = TopicReader(connection, TOPICS, positions or "start", until=None)
         # On the reader's own connection a question would queue behind a fetch that is waiting.
@@ -48,12 +51,12 @@ class InputMerge:
         self._decoder = connection.decoder()
         self._warn = warn
         self._ends = dict(self._reader.end_offsets)
-        self._buffers: dict[Place, deque[KafkaRecord]] = {
+        self._buffers: dict[PartitionId, deque[KafkaRecord]] = {
             place: deque() for place in self.positions
         }
-        self._heads: dict[Place, tuple[tuple[int, ...], VenueInput]] = {}
-        self._fetched_to: dict[Place, int] = {}
-        self._paused: set[Place] = set()
+        self._heads: dict[PartitionId, tuple[tuple[int, ...], VenueInput]] = {}
+        self._fetched_to: dict[PartitionId, int] = {}
+        self._paused: set[PartitionId] = set()
         self._is_held = False
 
     @property
@@ -107,7 +110,7 @@ class InputMerge:
             self._is_held = True
         return batch
 
-    def _earliest(self, before_ns: float = inf) -> Place:
+    def _earliest(self, before_ns: float = inf) -> PartitionId:
         """Among the heads that were appended before that time."""
         appended_ns = {place: head.stored.appended_ns for place, (_, head) in self._heads.items()}
         places = [place for place in self._heads if appended_ns[place] < before_ns]
@@ -125,7 +128,7 @@ class InputMerge:
                     return place
         return first
 
-    def _load_head(self, place: Place) -> bool:
+    def _load_head(self, place: PartitionId) -> bool:
         """False if the partition's next record in this round has yet to be fetched."""
         buffer = self._buffers[place]
         if not buffer:
@@ -135,7 +138,7 @@ class InputMerge:
             self._heads[place] = (_order_of(arrival), arrival)
         return True
 
-    def _is_awaited(self, place: Place) -> bool:
+    def _is_awaited(self, place: PartitionId) -> bool:
         # The one offset after a worker's command is the marker of its transaction, which the
         # reader passes only when a fetch has come back empty. Live orders cannot wait for that.
         end = self._ends[place]

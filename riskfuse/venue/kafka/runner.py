@@ -7,7 +7,7 @@ from typing import Any, Final
 
 from riskfuse.connectors.kafka.connection import Connection
 from riskfuse.connectors.kafka.publisher import Publisher
-from riskfuse.connectors.kafka.topic_reader import Place
+from riskfuse.connectors.kafka.topic_reader import PartitionId
 from riskfuse.errors import RiskfuseError
 from riskfuse.schemas.controls import Rulebook
 from riskfuse.schemas.decisions import Accept
@@ -146,7 +146,7 @@ class Runner:
         return contents | {"positions": positions}
 
 
-def recover(pages: Iterable[Page]) -> tuple[Venue, dict[Place, int], int]:
+def recover(pages: Iterable[Page]) -> tuple[Venue, dict[PartitionId, int], int]:
     """The venue, where it stood in its topics, and how many inputs followed the last snapshot.
 
     An input is its append time and a record or, where only time passed, that time and None.

@@ -10,7 +10,7 @@ from riskfuse.connectors.files import merging
 from riskfuse.connectors.files.file_source import FileSource
 from riskfuse.connectors.files.opening import InputFile
 from riskfuse.connectors.files.read_options import ReadOptions
-from riskfuse.connectors.files.read_summary import ReadSummary
+from riskfuse.connectors.read_summary import ReadSummary
 
 HEADER = "type,ts,member,order_id\n"
 
@@ -51,7 +51,7 @@ def follow(paths, *steps):
         ids.extend(
             getattr(record, "order_id", "-") for record in merging.FileMerge([], sources, on_idle)
         )
-    assert not any(source.account.skipped for source in sources)
+    assert not any(source.summary.skipped for source in sources)
     return ids
 
 

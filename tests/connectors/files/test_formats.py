@@ -61,9 +61,9 @@ SAVED_AS = {
 @pytest.mark.parametrize("chunk_bytes", [7, 65_536])
 @pytest.mark.parametrize("how", SAVED_AS)
 def test_a_day_gives_the_same_records_however_it_was_saved(how, chunk_bytes):
-    records, account = read(SAVED_AS[how], chunk_bytes=chunk_bytes)
-    assert (records, skips(account)) == (CLEAN, [])
-    assert account.used == len(ROWS)
+    records, summary = read(SAVED_AS[how], chunk_bytes=chunk_bytes)
+    assert (records, skips(summary)) == (CLEAN, [])
+    assert summary.used == len(ROWS)
 
 
 @pytest.mark.parametrize(
@@ -79,8 +79,8 @@ def test_a_day_gives_the_same_records_however_it_was_saved(how, chunk_bytes):
 )
 def test_a_bad_row_costs_only_itself(line, cause):
     quoted = ROWS[1].replace("MAKER", '"MAKER"')
-    records, account = read("\r\n".join([HEADER, ROWS[0], line, quoted, *ROWS[2:], ""]))
-    [(place, said)] = skips(account)
+    records, summary = read("\r\n".join([HEADER, ROWS[0], line, quoted, *ROWS[2:], ""]))
+    [(place, said)] = skips(summary)
     assert (records, place) == (CLEAN, 3)
     assert cause in said
 
@@ -101,15 +101,15 @@ def test_a_bad_row_costs_only_itself(line, cause):
 @pytest.mark.parametrize("position", [0, 5])
 def test_a_bad_json_line_costs_only_itself(line, position):
     lines = JSON_LINES.splitlines()
-    records, account = read("\n".join([*lines[:position], line, *lines[position:]]))
+    records, summary = read("\n".join([*lines[:position], line, *lines[position:]]))
     assert records == CLEAN
-    assert [place for place, _ in skips(account)] == [position + 1]
+    assert [place for place, _ in skips(summary)] == [position + 1]
 
 
 def test_a_bad_object_in_an_array_is_skipped_by_its_line():
     text = json.dumps(OBJECTS, indent=2).replace('"S1"', "S1", 1)
-    records, account = read(text)
-    [(line, _)] = skips(account)
+    records, summary = read(text)
+    [(line, _)] = skips(summary)
     assert records == CLEAN[:3] + CLEAN[4:]
     assert "S1" in text.splitlines()[line + 3]
 
@@ -125,8 +125,8 @@ def test_a_bad_object_in_an_array_is_skipped_by_its_line():
     ids=["CSV", "JSON", "gzip", "UTF-16"],
 )
 def test_a_file_that_is_cut_short_gives_its_whole_records_and_says_so(data, cause):
-    records, account = read(data)
-    [(_, said)] = skips(account)
+    records, summary = read(data)
+    [(_, said)] = skips(summary)
     assert records == CLEAN[:-1]
     assert cause in said
 
@@ -137,14 +137,14 @@ def test_a_quoted_cell_may_hold_separators_quotes_and_line_breaks():
 
 
 def test_another_script_in_a_code_page_is_not_guessed_at():
-    records, account = read("type,member\nkill,\u0411\u0430\u043d\u043a\n".encode("cp1251"))
+    records, summary = read("type,member\nkill,\u0411\u0430\u043d\u043a\n".encode("cp1251"))
     assert records == []
-    assert "--encoding" in skips(account)[0][1]
+    assert "--encoding" in skips(summary)[0][1]
 
 
 def test_half_a_character_in_utf16_costs_only_its_line():
-    records, account = read(DAY.replace("Q1", "Q\ud800").encode("utf-16", "surrogatepass"))
-    assert (records, [place for place, _ in skips(account)]) == (CLEAN[1:], [2])
+    records, summary = read(DAY.replace("Q1", "Q\ud800").encode("utf-16", "surrogatepass"))
+    assert (records, [place for place, _ in skips(summary)]) == (CLEAN[1:], [2])
 
 
 def test_a_stray_byte_leaves_the_utf8_around_it_alone():
@@ -154,12 +154,12 @@ def test_a_stray_byte_leaves_the_utf8_around_it_alone():
 
 def test_a_code_page_is_assumed_with_a_note_or_named_by_the_user():
     text = "type,member\nkill,Soci\xe9t\xe9\n"
-    [assumed], account = read(text.encode("cp1252"))
+    [assumed], summary = read(text.encode("cp1252"))
     [named], _ = read(
         "type,member\nkill,\u0411\u0430\u043d\u043a\n".encode("cp1251"), encoding="cp1251"
     )
     assert (assumed.member, named.member) == ("Soci\xe9t\xe9", "\u0411\u0430\u043d\u043a")
-    assert "--encoding" in next(iter(account.notes))
+    assert "--encoding" in next(iter(summary.notes))
 
 
 @pytest.mark.parametrize(
@@ -175,9 +175,9 @@ def test_a_code_page_is_assumed_with_a_note_or_named_by_the_user():
 )
 def test_a_number_that_reads_two_ways_follows_its_file_or_is_skipped(cells, options, expected):
     rows = "".join(f"order;1;A;1;X;buy;{pair}\n" for pair in cells)
-    orders, account = read("type;ts;member;id;series;side;qty;price\n" + rows, **options)
+    orders, summary = read("type;ts;member;id;series;side;qty;price\n" + rows, **options)
     assert [(order.qty, order.price) for order in orders] == expected
-    assert account.skipped == len(cells) - len(expected)
+    assert summary.skipped == len(cells) - len(expected)
 
 
 def test_nanoseconds_counted_from_zero_are_never_taken_for_seconds():
@@ -187,17 +187,17 @@ def test_nanoseconds_counted_from_zero_are_never_taken_for_seconds():
 
 
 def test_a_column_of_the_firms_own_does_not_cost_the_controls_among_its_events():
-    records, account = read(each_line(lambda line: line + ",north,,").replace(",north", ",desk", 1))
-    assert (records, list(account.notes)) == (CLEAN, ["the unknown field 'desk' is ignored"])
-    records, account = read(each_line(lambda line: line + ",orders").replace(",orders", ",wat", 1))
-    assert [cause for _, cause in skips(account)] == [
+    records, summary = read(each_line(lambda line: line + ",north,,").replace(",north", ",desk", 1))
+    assert (records, list(summary.notes)) == (CLEAN, ["the unknown field 'desk' is ignored"])
+    records, summary = read(each_line(lambda line: line + ",orders").replace(",orders", ",wat", 1))
+    assert [cause for _, cause in skips(summary)] == [
         "'wat' is not a field of reenable; did you mean 'what'?"
     ]
 
 
 def test_skips_with_one_cause_are_counted_together():
-    _, account = read(DAY.replace(",buy,", ",buy,x").replace(",sell,", ",sel,"))
-    assert {cause: remark.count for cause, remark in account.skip_causes.items()} == {
+    _, summary = read(DAY.replace(",buy,", ",buy,x").replace(",sell,", ",sel,"))
+    assert {cause: remark.count for cause, remark in summary.skip_causes.items()} == {
         "qty: 'x10' is not a number": 20,
         "side: 'sel' is not one of buy, sell": 4,
     }
@@ -205,10 +205,10 @@ def test_skips_with_one_cause_are_counted_together():
 
 def test_an_unknown_column_is_noted_and_a_decision_is_not_relevant():
     text = JSON_LINES.replace('"id": "Q', '"desk": 7, "id": "Q') + '{"type": "reject"}'
-    records, account = read(text)
+    records, summary = read(text)
     assert records == CLEAN
-    assert account.notes["the unknown field 'desk' is ignored"].count == 4
-    assert (account.read, account.not_relevant) == (len(ROWS) + 1, 1)
+    assert summary.notes["the unknown field 'desk' is ignored"].count == 4
+    assert (summary.read, summary.not_relevant) == (len(ROWS) + 1, 1)
 
 
 @pytest.mark.parametrize(
@@ -239,6 +239,6 @@ def test_an_avro_container_may_come_from_an_older_or_newer_schema():
     newer = {"name": "desk", "type": "string", "default": "north"}
     data = container(schema | {"fields": [*schema["fields"][:7], newer]}, map(to_fields, orders))
     assert read(data)[0] == orders
-    cut, account = read(data[:-20])
+    cut, summary = read(data[:-20])
     assert cut == orders[:-1]
-    assert "cannot be read" in skips(account)[0][1]
+    assert "cannot be read" in skips(summary)[0][1]

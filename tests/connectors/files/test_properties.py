@@ -11,7 +11,7 @@ import fastavro
 import pytest
 
 from riskfuse.connectors.files import from_json, to_json, write_records
-from riskfuse.connectors.files.fields.field_specs import CONTROL_TYPES, EVENT_TYPES, shape_of
+from riskfuse.connectors.files.fields.field_specs import CONTROL_TYPES, EVENT_TYPES, record_spec
 from riskfuse.connectors.files.fields.values import text_converter
 from riskfuse.connectors.settings import parse_settings, to_toml
 from riskfuse.engine.core import Engine
@@ -72,7 +72,7 @@ def any_records(types, count):
     chance, records = random.Random(7), []
     while len(records) < count:
         kind = types[len(records) % len(types)]
-        record = from_fields(kind, any_value(shape_of(kind), chance))
+        record = from_fields(kind, any_value(record_spec(kind), chance))
         try:
             if isinstance(record, Event):
                 validate(record)
@@ -86,8 +86,8 @@ def any_records(types, count):
 def test_written_records_read_back_the_same(tmp_path, name):
     records = any_records(EVENT_TYPES + CONTROL_TYPES, 280)
     assert write_records(records, str(tmp_path / name)) == 280
-    again, account = read((tmp_path / name).read_bytes())
-    assert (again, account.notes) == (records, {})
+    again, summary = read((tmp_path / name).read_bytes())
+    assert (again, summary.notes) == (records, {})
 
 
 def test_a_record_survives_json():
@@ -131,13 +131,13 @@ def test_damage_gives_sound_records_or_a_refusal_and_never_a_crash(kind):
     for _ in range(100):
         data = damaged(specimen, chance)
         try:
-            records, account = read(data, chunk_bytes=chance.choice([50, 65_536]))
-            assert account.used == len(records)
+            records, summary = read(data, chunk_bytes=chance.choice([50, 65_536]))
+            assert summary.used == len(records)
             engine = Engine()
             for record in records:
                 engine.apply(record)
                 encode(record)
-            faults += account.skipped > 0
+            faults += summary.skipped > 0
             if kind == "TOML":
                 parse_settings(data, "limits")
         except RiskfuseError:
@@ -163,7 +163,7 @@ def test_memory_stays_flat_on_ten_times_the_input(start, row, end):
             pass
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        assert source.account.read == count
+        assert source.summary.read == count
         return peak
 
     usual = peak_bytes(500)

@@ -2,8 +2,8 @@ from itertools import permutations
 
 import pytest
 
-from riskfuse.connectors.files.read_summary import ReadSummary
 from riskfuse.connectors.fix import FixOptions, FixReader
+from riskfuse.connectors.read_summary import ReadSummary
 from riskfuse.schemas.events import Execution, Fill
 from tests.support.fix import (
     CALL,

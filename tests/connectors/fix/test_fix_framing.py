@@ -1,8 +1,8 @@
 import pytest
 
-from riskfuse.connectors.files.read_summary import ReadSummary
 from riskfuse.connectors.fix import FixOptions, FixReader, looks_like_fix
 from riskfuse.connectors.fix.codec.framing import MAX_MESSAGE_BYTES, MAX_NESTING
+from riskfuse.connectors.read_summary import ReadSummary
 from tests.support.fix import SOH, TIME, fill, framed, log, message, order, read, read_bytes
 
 MESSAGES = [message("0"), order(), fill(), order("11=B")]
@@ -156,13 +156,13 @@ def test_a_message_or_line_past_the_limit_is_refused(text):
 
 
 def test_a_half_written_message_outlasts_silence_and_identities_outlast_rotation():
-    account = ReadSummary("log")
-    reader = FixReader(account, FixOptions())
+    summary = ReadSummary("log")
+    reader = FixReader(summary, FixOptions())
     data = log(order())
     assert reader.feed(data[:60]) + reader.idle() == []
     assert [event.id for event in reader.feed(data[60:])] == ["A"]
     assert reader.next_file() + reader.feed(log(order("11="), order())) == []
-    assert (account.repeated, [each.first for each in account.skip_causes.values()]) == (1, [1])
+    assert (summary.repeated, [each.first for each in summary.skip_causes.values()]) == (1, [1])
 
 
 @pytest.mark.parametrize(

@@ -66,7 +66,7 @@ def test_any_fields_give_valid_events_with_ids_of_their_own_and_a_whole_account(
     for _ in range(40):
         texts = [with_other_fields(random, text) for text in random.choices(GOOD[:-1], k=40)]
         found = read_bytes(log(*texts))
-        assert found.account.read == len(texts)
+        assert found.summary.read == len(texts)
         for event in found.events:
             validate(event)
         today = [e for e in found.events if e.type != "cancel" and e.ts > 10**18]

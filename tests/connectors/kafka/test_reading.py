@@ -10,7 +10,7 @@ from riskfuse.connectors.kafka.subscription import subscribe
 from riskfuse.connectors.kafka.topic_reader import TopicReader
 from riskfuse.errors import RiskfuseError
 from riskfuse.schemas import avro
-from riskfuse.schemas.dead_letter import dead_letter
+from riskfuse.schemas.dead_letter import make_dead_letter
 from riskfuse.schemas.decisions import Alert
 from tests.support import build, cli
 from tests.support.kafka.plugin import options_for
@@ -88,7 +88,7 @@ def test_watch_prints_each_record_at_once_and_as_text(kafka, tmp_path):
 
 def test_watch_shows_a_dead_letters_bytes_position_and_cause(kafka):
     place = {"topic": "riskfuse.orders", "partition": 1, "offset": 17, "cause": "not Avro"}
-    letter = dead_letter(ts=0, key=None, value=b"\xff\x1b", **place)
+    letter = make_dead_letter(ts=0, key=None, value=b"\xff\x1b", **place)
     put(kafka, "dead-letters", encode_dead_letter(letter))
     row = json.loads(watch("dead-letters", kafka, "--json").stdout)
     assert row.items() >= place.items()

@@ -40,7 +40,7 @@ class FieldSpec:
 
 
 @cache
-def shape_of(record_type: str) -> FieldSpec:
+def record_spec(record_type: str) -> FieldSpec:
     return _shape({"name": record_type, "type": schema_of(record_type)}, {})
 
 
@@ -64,7 +64,7 @@ def spellings(shape: FieldSpec) -> list[str]:
 @cache
 def field_names(record_type: str) -> dict[str, str]:
     """The same, by their squashed forms."""
-    return {squashed(name): name for name in spellings(shape_of(record_type))}
+    return {squashed(name): name for name in spellings(record_spec(record_type))}
 
 
 @cache

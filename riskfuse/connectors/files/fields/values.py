@@ -9,10 +9,10 @@ from typing import Any, Final
 
 from riskfuse.connectors.files.fields import vocabulary
 from riskfuse.connectors.files.fields.field_specs import FieldSpec
+from riskfuse.connectors.files.fields.json_text import parse_json
 from riskfuse.connectors.files.fields.names import shown, squashed
 from riskfuse.connectors.files.fields.numbers import NumberReader
 from riskfuse.connectors.files.fields.times import TimeReader, time_of_day
-from riskfuse.connectors.files.formats.json_text import parse_json
 from riskfuse.schemas.record import InvalidRecord
 from riskfuse.schemas.validation import MAX_NAME_LENGTH
 

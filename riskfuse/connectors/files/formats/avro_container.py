@@ -11,7 +11,7 @@ import fastavro
 
 from riskfuse.connectors.files.formats.lines import Row
 from riskfuse.connectors.files.opening import Chunks, DamagedFile
-from riskfuse.connectors.files.read_summary import ReadSummary
+from riskfuse.connectors.read_summary import ReadSummary
 
 MAX_BLOCK_BYTES: Final = 64 * 1024 * 1024
 
@@ -33,12 +33,12 @@ class _Stream:
         return data
 
 
-def container_rows(chunks: Chunks, account: ReadSummary) -> Iterator[Row]:
+def container_rows(chunks: Chunks, summary: ReadSummary) -> Iterator[Row]:
     for number, (schema_name, fields) in enumerate(_records(chunks), 1):
         if isinstance(fields, dict):
             yield f"record {number}", {"type": schema_name.rpartition(".")[2]} | fields
         else:
-            account.skip(f"record {number}", "is not an Avro record")
+            summary.skip(f"record {number}", "is not an Avro record")
 
 
 def _records(chunks: Chunks) -> Iterator[tuple[str, Any]]:

@@ -12,8 +12,8 @@ from typing import Final
 from riskfuse.connectors.files.fields.numbers import NumberReader
 from riskfuse.connectors.files.formats.header_table import HeaderTable, header_score
 from riskfuse.connectors.files.formats.lines import MAX_LINE_BYTES, LineFormat, Row
-from riskfuse.connectors.files.read_summary import ReadSummary
 from riskfuse.connectors.files.record_writer import ESCAPED_FORMULA
+from riskfuse.connectors.read_summary import ReadSummary
 
 MAX_LINES_A_ROW: Final = 50
 _SEPARATORS: Final = ",;\t|"
@@ -35,10 +35,10 @@ def header_separator(line: str) -> str | None:
 
 
 class Csv(LineFormat):
-    def __init__(self, account: ReadSummary, encoding: str | None, numbers: NumberReader) -> None:
-        super().__init__(account, encoding)
+    def __init__(self, summary: ReadSummary, encoding: str | None, numbers: NumberReader) -> None:
+        super().__init__(summary, encoding)
         self._numbers = numbers
-        self._table = HeaderTable(account)
+        self._table = HeaderTable(summary)
         self._held: list[tuple[int, str]] = []
         self._rows_are_full = True
         csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_BYTES))
@@ -87,7 +87,7 @@ class Csv(LineFormat):
         """Skips the first line held, and returns the others to be read afresh."""
         rest = deque(self._held)
         self._held.clear()
-        self.account.skip(rest.popleft()[0], cause)
+        self.summary.skip(rest.popleft()[0], cause)
         return rest
 
     def _row(self, number: int, cells: list[str], text: str) -> Iterable[Row]:
@@ -99,8 +99,8 @@ class Csv(LineFormat):
             return ()
         if len(cells) < self._table.width:
             if self._rows_are_full and not text.endswith(("\n", "\r")):
-                self.account.skip(number, "the file ends in the middle of this row")
+                self.summary.skip(number, "the file ends in the middle of this row")
                 return ()
             self._rows_are_full = False
-            self.account.note("a row has fewer cells than the header; the rest are empty", number)
+            self.summary.note("a row has fewer cells than the header; the rest are empty", number)
         return (row,)

@@ -13,7 +13,7 @@ from riskfuse.connectors.files.fields.vocabulary import (
     TYPE_NAMES,
 )
 from riskfuse.connectors.files.formats.lines import Row
-from riskfuse.connectors.files.read_summary import Place, ReadSummary
+from riskfuse.connectors.read_summary import Location, ReadSummary
 
 _EMPTY: Final = frozenset(("", "NULL", "null", "\\N"))
 _COMMON_TYPES: Final = frozenset(("order", "cancel", "quote", "execution"))
@@ -42,9 +42,9 @@ def resembles_a_setting(cell: str) -> bool:
 class HeaderTable:
     """Names the cells of each row. Until a header comes, rows are titles."""
 
-    def __init__(self, account: ReadSummary, default_type: str | None = None) -> None:
+    def __init__(self, summary: ReadSummary, default_type: str | None = None) -> None:
         self.has_header = False
-        self._account = account
+        self._summary = summary
         self._default_type = default_type
         self._names: list[str] = []
         self._is_plain = True
@@ -54,7 +54,7 @@ class HeaderTable:
     def width(self) -> int:
         return len(self._names)
 
-    def row(self, place: Place, cells: Sequence[Any]) -> Row | None:
+    def row(self, place: Location, cells: Sequence[Any]) -> Row | None:
         """`cells` are stripped, and empty ones are empty text."""
         named = {
             name: cell for name, cell in zip(self._names, cells, strict=False) if cell not in _EMPTY
@@ -69,14 +69,14 @@ class HeaderTable:
         self._last = named
         return place, named
 
-    def _is_record(self, place: Place, cells: Sequence[Any], named: dict[str, Any]) -> bool:
+    def _is_record(self, place: Location, cells: Sequence[Any], named: dict[str, Any]) -> bool:
         """Accounts for a row that is something else."""
         first = next((str(cell) for cell in cells if cell != ""), None)
         if first is None:
             return False
         record_type = input_types().get(squashed(str(named.get("type", ""))))
         if _is_comment(first, named):
-            self._account.pass_over("comments", place)
+            self._summary.pass_over("comments", place)
         elif record_type is not None:
             if record_type in CONTROL_TYPES:
                 self._drop_foreign_columns(place, named)
@@ -86,26 +86,26 @@ class HeaderTable:
         elif not self.has_header:
             self._above_header(place, cells)
         elif squashed(first) in _TOTALS:
-            self._account.pass_over("rows of totals", place)
+            self._summary.pass_over("rows of totals", place)
         else:
             if self._default_type is not None:
                 named.setdefault("type", self._default_type)
             return True
         return False
 
-    def _drop_foreign_columns(self, place: Place, named: dict[str, Any]) -> None:
+    def _drop_foreign_columns(self, place: Location, named: dict[str, Any]) -> None:
         """In a table of events, a column that is like no field is the firm's, not a misspelling."""
         if any(squashed(name) in _EVENT_COLUMNS for name in self._names):
             for name in list(filter(_is_foreign, named)):
-                self._account.note(f"the unknown field {shown(name)} is ignored", place)
+                self._summary.note(f"the unknown field {shown(name)} is ignored", place)
                 del named[name]
 
-    def _above_header(self, place: Place, cells: Sequence[Any]) -> None:
+    def _above_header(self, place: Location, cells: Sequence[Any]) -> None:
         filled = [squashed(str(cell)) for cell in cells if cell != ""]
         if len(filled) > 3 and any(cell in input_types() for cell in filled):
-            self._account.skip(place, "a record stands above the header")
+            self._summary.skip(place, "a record stands above the header")
         else:
-            self._account.pass_over("titles above the header", place)
+            self._summary.pass_over("titles above the header", place)
 
     def _take_header(self, cells: Sequence[Any]) -> None:
         names = [str(cell) for cell in cells]
@@ -120,26 +120,26 @@ class HeaderTable:
         self._names, self.has_header = names, True
         self._is_plain = len(set(names)) == len(names) and "date" not in names
 
-    def _tidy(self, place: Place, cells: Sequence[Any], named: dict[str, Any]) -> bool:
+    def _tidy(self, place: Location, cells: Sequence[Any], named: dict[str, Any]) -> bool:
         """Deals with what is rare: cells to spare, a name used twice, a date beside a time."""
         if any(cell != "" for cell in cells[self.width :]):
             cause = f"has {len(cells)} cells under a header of {self.width}; is a quote missing?"
-            self._account.skip(place, cause)
+            self._summary.skip(place, cause)
             return False
         for name, cell in zip(self._names, cells, strict=False):
             if cell not in _EMPTY and cell != named.get(name, cell):
-                self._account.skip(place, f"the two columns named {shown(name)} disagree")
+                self._summary.skip(place, f"the two columns named {shown(name)} disagree")
                 return False
         if "date" in named and _TIME_OF_DAY.match(str(named.get("time"))):
             day = str(named.pop("date")).removesuffix(" 00:00:00")
             named["time"] = f"{day} {named['time']}"
         return True
 
-    def _note_shared_id(self, place: Place, named: dict[str, Any]) -> None:
+    def _note_shared_id(self, place: Location, named: dict[str, Any]) -> None:
         differing = {squashed(name) for name in named if named[name] != self._last.get(name)}
         if "series" in differing and not differing & {"type", "member", "market"}:
             note = "a row with the id of the row above is a repeat, not a further leg or entry"
-            self._account.note(note, place)
+            self._summary.note(note, place)
 
 
 @lru_cache(maxsize=_WIDEST_HEADER)

@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import Final
 
+from riskfuse.connectors.files.fields.json_text import MAX_NESTING, TOO_DEEP, parse_json
 from riskfuse.connectors.files.fields.names import shown
 from riskfuse.connectors.files.formats.documents import is_document, records_in
-from riskfuse.connectors.files.formats.json_text import MAX_NESTING, TOO_DEEP, parse_json
 from riskfuse.connectors.files.formats.lines import (
     MAX_LINE_BYTES,
     TOO_LONG,
@@ -15,7 +15,7 @@ from riskfuse.connectors.files.formats.lines import (
     TextFormat,
 )
 from riskfuse.connectors.files.opening import DamagedFile
-from riskfuse.connectors.files.read_summary import ReadSummary
+from riskfuse.connectors.read_summary import ReadSummary
 from riskfuse.schemas.record import InvalidRecord
 
 _PADDING: Final = " \t\r\n\0\x1a\x1e\ufeff"
@@ -31,16 +31,16 @@ class JsonLines(LineFormat):
     def line(self, number: int, text: str) -> Iterable[Row]:
         text = text.strip(_PADDING)
         if text.startswith(_COMMENTS):
-            self.account.pass_over("comments", number)
+            self.summary.pass_over("comments", number)
             return ()
-        return _rows(text.removesuffix(","), number, self.account) if text else ()
+        return _rows(text.removesuffix(","), number, self.summary) if text else ()
 
 
 class JsonDocument(TextFormat):
     """Cuts out one object at a time by its braces, so that an array of any length streams."""
 
-    def __init__(self, account: ReadSummary, encoding: str | None) -> None:
-        super().__init__(account, encoding)
+    def __init__(self, summary: ReadSummary, encoding: str | None) -> None:
+        super().__init__(summary, encoding)
         self._buffer = bytearray()
         self._scanned = 0
         self._depth = 0
@@ -54,14 +54,14 @@ class JsonDocument(TextFormat):
                 break
             line, data = self._line, self._take(self._scanned)
             if (text := self.text_of(data, line)) is not None:
-                yield from _rows(text, line, self.account)
+                yield from _rows(text, line, self.summary)
         if len(self._buffer) > MAX_LINE_BYTES:
             raise DamagedFile(f"the object that starts on line {self._line} {TOO_LONG}{_END}")
 
     def finish(self) -> Iterator[Row]:
         yield from self.feed(b"\n")
         if self._buffer or self._open_arrays:
-            self.account.skip(self._line, "is not JSON: the file ends with a bracket still open")
+            self.summary.skip(self._line, "is not JSON: the file ends with a bracket still open")
         self._take(len(self._buffer))
         self._depth, self._open_arrays, self._line = 0, 0, 1
 
@@ -81,7 +81,7 @@ class JsonDocument(TextFormat):
             if end == len(self._buffer) or self._buffer.startswith((b"#", b"//")):
                 return False
             stray = self._take(end).decode(errors="replace")
-            self.account.skip(self._line, f"{shown(stray)} is not a JSON object")
+            self.summary.skip(self._line, f"{shown(stray)} is not a JSON object")
 
     def _scan_object(self) -> bool:
         """Whether the object at the buffer's start is whole. If so, it ends at `_scanned`."""
@@ -108,7 +108,7 @@ def _end(pattern: re.Pattern[bytes], data: bytearray, start: int) -> int:
     return start if match is None else match.end()
 
 
-def _rows(text: str, number: int, account: ReadSummary) -> list[Row]:
+def _rows(text: str, number: int, summary: ReadSummary) -> list[Row]:
     try:
         value = parse_json(text)
         if not isinstance(value, dict):
@@ -116,6 +116,6 @@ def _rows(text: str, number: int, account: ReadSummary) -> list[Row]:
         if is_document(value):
             return [(number, row) for name in value for row in records_in(name, value[name])]
     except InvalidRecord as error:
-        account.skip(number, str(error))
+        summary.skip(number, str(error))
         return []
     return [(number, value)]

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import Any, Final
 
-from riskfuse.connectors.files.read_summary import Place, ReadSummary
+from riskfuse.connectors.read_summary import Location, ReadSummary
 
 MAX_LINE_BYTES: Final = 4 * 1024 * 1024
 TOO_LONG: Final = f"is longer than {MAX_LINE_BYTES // 2**20} MiB"
@@ -12,14 +12,14 @@ _NOT_ASCII: Final = re.compile("[\x80-\xff]+")
 _LONGEST_ACCENT_RUN: Final = 2
 
 # Where a record stands, and its values by name.
-Row = tuple[Place, dict[str, Any]]
+Row = tuple[Location, dict[str, Any]]
 
 
 class TextFormat:
     """Takes a file's bytes as they come, and gives the rows that they complete."""
 
-    def __init__(self, account: ReadSummary, encoding: str | None) -> None:
-        self.account = account
+    def __init__(self, summary: ReadSummary, encoding: str | None) -> None:
+        self.summary = summary
         self._encoding = encoding
 
     def feed(self, chunk: bytes) -> Iterable[Row]:
@@ -29,7 +29,7 @@ class TextFormat:
         """Ends the file. A rotated log's successor may be fed next."""
         raise NotImplementedError
 
-    def text_of(self, data: bytes, place: Place) -> str | None:
+    def text_of(self, data: bytes, place: Location) -> str | None:
         """Decodes, or accounts for the skip."""
         try:
             return data.decode(self._encoding or "utf-8")
@@ -37,17 +37,17 @@ class TextFormat:
             fault = f"byte 0x{data[error.start]:02x} is not {self._encoding or 'UTF-8'}"
         if self._encoding is None and (text := _as_western(data)) is not None:
             note = "text that is not UTF-8 is read as Windows-1252; --encoding names another"
-            self.account.note(note, place)
+            self.summary.note(note, place)
             return text
-        self.account.skip(place, f"{fault}; name the file's encoding with --encoding")
+        self.summary.skip(place, f"{fault}; name the file's encoding with --encoding")
         return None
 
 
 class LineFormat(TextFormat):
     """A format read line by line. Lines end in LF, CRLF or CR."""
 
-    def __init__(self, account: ReadSummary, encoding: str | None) -> None:
-        super().__init__(account, encoding)
+    def __init__(self, summary: ReadSummary, encoding: str | None) -> None:
+        super().__init__(summary, encoding)
         self._number = 0
         self._open_line = bytearray()
         self._ended_in_cr = False
@@ -78,7 +78,7 @@ class LineFormat(TextFormat):
         for line in lines:
             self._number += 1
             if len(line) > MAX_LINE_BYTES:
-                self.account.skip(self._number, f"the line {TOO_LONG}")
+                self.summary.skip(self._number, f"the line {TOO_LONG}")
             elif (text := self.text_of(line, self._number)) is not None:
                 yield from self.line(self._number, text)
 

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from decimal import Decimal
 from typing import Any, Final
 
+from riskfuse.connectors.files.fields.json_text import MAX_NESTING, TOO_DEEP
 from riskfuse.connectors.files.formats.documents import records_in
-from riskfuse.connectors.files.formats.json_text import MAX_NESTING, TOO_DEEP
 from riskfuse.connectors.files.formats.lines import Row, TextFormat
 from riskfuse.connectors.files.opening import DamagedFile
-from riskfuse.connectors.files.read_summary import ReadSummary
+from riskfuse.connectors.read_summary import ReadSummary
 from riskfuse.schemas.record import InvalidRecord
 
 MAX_TOML_BYTES: Final = 64 * 1024 * 1024
@@ -25,8 +25,8 @@ _LONG_KEY: Final = re.compile(rf"(?:^|[{{,])[ \t\[]*+(?:[\w\"' -]++\.){{{MAX_NES
 
 
 class Toml(TextFormat):
-    def __init__(self, account: ReadSummary, encoding: str | None) -> None:
-        super().__init__(account, encoding)
+    def __init__(self, summary: ReadSummary, encoding: str | None) -> None:
+        super().__init__(summary, encoding)
         self._data = bytearray()
 
     def feed(self, chunk: bytes) -> tuple[Row, ...]:
@@ -44,7 +44,7 @@ class Toml(TextFormat):
             try:
                 rows = list(records_in(name, section))
             except InvalidRecord as error:
-                self.account.skip(places[0] if places else 0, str(error))
+                self.summary.skip(places[0] if places else 0, str(error))
                 continue
             is_placed = len(places) == len(rows)
             for position, row in enumerate(rows, 1):

@@ -14,7 +14,7 @@ from riskfuse.connectors.files.fields.names import shown, squashed
 from riskfuse.connectors.files.formats.header_table import HeaderTable, resembles_a_setting
 from riskfuse.connectors.files.formats.lines import Row
 from riskfuse.connectors.files.opening import Chunks, DamagedFile
-from riskfuse.connectors.files.read_summary import ReadSummary
+from riskfuse.connectors.read_summary import ReadSummary
 
 MAX_WORKBOOK_BYTES: Final = 64 * 1024 * 1024
 _TOO_LARGE: Final = f"the workbook unpacks to more than {MAX_WORKBOOK_BYTES // 2**20} MiB"
@@ -26,27 +26,27 @@ _MERGED_DOWN: Final = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d{1,7}):\1(\d{1
 _ACTS: Final = ("kill", "reenable", "reenter", "replenish")
 
 
-def workbook_rows(chunks: Chunks, account: ReadSummary) -> Iterator[Row]:
+def workbook_rows(chunks: Chunks, summary: ReadSummary) -> Iterator[Row]:
     data = bytearray()
     for chunk in chunks:
         data += chunk
         if len(data) > MAX_WORKBOOK_BYTES:
             raise DamagedFile(_TOO_LARGE)
     has_table = False
-    for title, rows in _sheets(bytes(data), account):
+    for title, rows in _sheets(bytes(data), summary):
         record_type = input_types().get(squashed(title))
-        table = HeaderTable(account, None if record_type in _ACTS else record_type)
+        table = HeaderTable(summary, None if record_type in _ACTS else record_type)
         for number, cells in rows.items():
             place = f"sheet {shown(title)}, row {number}"
             if None in cells and table.has_header:
-                account.skip(place, "a formula has no saved value; open the file and save it")
+                summary.skip(place, "a formula has no saved value; open the file and save it")
             elif row := table.row(place, ["" if cell is None else cell for cell in cells]):
                 yield row
         has_table = has_table or table.has_header
         if rows and not table.has_header and (record_type or _mentions_settings(rows)):
-            account.skip(f"sheet {shown(title)}", "no row is a header of field names")
+            summary.skip(f"sheet {shown(title)}", "no row is a header of field names")
         elif rows and not table.has_header:
-            account.note(f"sheet {shown(title)} has no header of field names, and is not read")
+            summary.note(f"sheet {shown(title)} has no header of field names, and is not read")
     if not has_table:
         raise DamagedFile("no sheet has a header of field names, such as member and order_rate.max")
 
@@ -56,7 +56,7 @@ def _mentions_settings(rows: dict[int, list[Any]]) -> bool:
     return any(isinstance(cell, str) and resembles_a_setting(cell) for cell in corner)
 
 
-def _sheets(data: bytes, account: ReadSummary) -> list[tuple[str, dict[int, list[Any]]]]:
+def _sheets(data: bytes, summary: ReadSummary) -> list[tuple[str, dict[int, list[Any]]]]:
     """The visible sheets, the rulebook's first, with the rows that hold something by number."""
     import openpyxl  # Slow to import, and most runs read no workbook.
 
@@ -74,7 +74,7 @@ def _sheets(data: bytes, account: ReadSummary) -> list[tuple[str, dict[int, list
                     _fill_merged_cells(sheet, rows)
                     sheets.append((sheet.title, rows))
                 else:
-                    account.note(f"sheet {shown(sheet.title)} is hidden, and is not read")
+                    summary.note(f"sheet {shown(sheet.title)} is hidden, and is not read")
     except DamagedFile:
         raise
     except Exception as error:  # openpyxl names no exceptions, and raises many kinds.

@@ -15,7 +15,7 @@ from riskfuse.connectors.files.fields.field_specs import (
     CONTROL_TYPES,
     EVENT_TYPES,
     FieldSpec,
-    shape_of,
+    record_spec,
 )
 from riskfuse.connectors.files.fields.names import nearest, shown, squashed
 from riskfuse.connectors.files.fields.numbers import NumberReader
@@ -85,7 +85,7 @@ class RecordReader:
             if record_type in CONTROL_TYPES:
                 return self._control(record_type, named)
             raise NotAnInput(f"type: {record_type} is a decision, and not an event or control")
-        fields = self._fields(shape_of(record_type), False, named)
+        fields = self._fields(record_spec(record_type), False, named)
         event = cast(Event, from_fields(record_type, fields))
         validate(event)
         return event
@@ -93,7 +93,7 @@ class RecordReader:
     def _control(self, record_type: str, named: Mapping[str, Any]) -> Input:
         # "At once" is no time, and must not teach `times` that this file starts in 1970.
         named = {key: value for key, value in named.items() if key != "ts" or value not in (0, "0")}
-        shape, zone = shape_of(record_type), self.times.zone
+        shape, zone = record_spec(record_type), self.times.zone
         fields = self._fields(shape, True, named)
         if "ts" in fields and (own_zone := zone_named(fields.get("timezone", ""))):
             # A rulebook's own time is written in the zone that it sets.

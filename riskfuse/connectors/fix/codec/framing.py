@@ -11,8 +11,8 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Final
 
-from riskfuse.connectors.files.read_summary import ReadSummary
 from riskfuse.connectors.fix.codec.tags import DATA_AFTER_LENGTH
+from riskfuse.connectors.read_summary import ReadSummary
 
 MAX_MESSAGE_BYTES: Final = 1 << 20
 MAX_NESTING: Final = 4
@@ -48,8 +48,8 @@ class _Unfinished(Exception):
 class Framer:
     """Cuts frames out of a stream, and accounts for the lines that hold none."""
 
-    def __init__(self, account: ReadSummary) -> None:
-        self._account = account
+    def __init__(self, summary: ReadSummary) -> None:
+        self._summary = summary
         self._text = ""
         self._line = 1
         self._start_line()
@@ -75,7 +75,7 @@ class Framer:
             except _Unfinished:
                 if not too_long:
                     break
-                self._account.skip(self._line, f"the message {_TOO_LONG}")
+                self._summary.skip(self._line, f"the message {_TOO_LONG}")
                 end = at + MAX_MESSAGE_BYTES - _LONGEST_START
             else:
                 yield frame
@@ -108,13 +108,13 @@ class Framer:
 
     def _account_for_line(self, sample: str) -> None:
         if self._line_length > MAX_MESSAGE_BYTES:
-            self._account.skip(self._line, f"the line {_TOO_LONG}")
+            self._summary.skip(self._line, f"the line {_TOO_LONG}")
         elif _MESSAGE_TYPE.search(sample) and ("8=FIX" in sample or _TRAILER.search(sample)):
             cause = "a FIX message must begin with 8=FIX, a version and a delimiter"
-            self._account.skip(self._line, cause)
+            self._summary.skip(self._line, cause)
         else:
             kind = "line with no FIX message" if sample.strip() else "blank line"
-            self._account.pass_over(kind, self._line)
+            self._summary.pass_over(kind, self._line)
 
 
 class _Scan:

@@ -7,8 +7,8 @@ acknowledgement overtook. Everything behind them waits too, so that no event is 
 from collections import deque
 from typing import Final, Protocol
 
-from riskfuse.connectors.files.read_summary import ReadSummary
 from riskfuse.connectors.fix.messages.timestamps import SECOND_NS
+from riskfuse.connectors.read_summary import ReadSummary
 from riskfuse.schemas.events import Event
 from riskfuse.schemas.record import InvalidRecord
 from riskfuse.schemas.validation import validate
@@ -31,8 +31,8 @@ class Waiting(Protocol):
 
 
 class EventQueue:
-    def __init__(self, account: ReadSummary) -> None:
-        self._account = account
+    def __init__(self, summary: ReadSummary) -> None:
+        self._summary = summary
         self._queue: deque[Event | Waiting] = deque()
         self._released: list[Event] = []
 
@@ -41,7 +41,7 @@ class EventQueue:
         for event in events:
             validate(event)
         self._queue.extend(events)
-        self._account.use()
+        self._summary.use()
 
     def hold(self, waiting: Waiting) -> None:
         self._queue.append(waiting)
@@ -62,7 +62,7 @@ class EventQueue:
                 try:
                     self._released += head.settle()
                 except InvalidRecord as error:
-                    self._account.skip(head.line, str(error))
+                    self._summary.skip(head.line, str(error))
             else:
                 return
             queue.popleft()

@@ -8,7 +8,7 @@ import json
 from typing import Final, Protocol
 
 from riskfuse.connectors.kafka.encoding.known_schemas import KnownSchemas
-from riskfuse.connectors.kafka.encoding.registry import Registry
+from riskfuse.connectors.kafka.encoding.registry import SchemaRegistry
 from riskfuse.connectors.kafka.encoding.writer_schema import Reader, reader_for
 from riskfuse.schemas import avro
 from riskfuse.schemas.catalog import TOPIC_OF, Record, schema_of
@@ -77,7 +77,7 @@ class Encoder:
     `TopicRecordNameStrategy` has it.
     """
 
-    def __init__(self, registry: Registry | None, prefix: str) -> None:
+    def __init__(self, registry: SchemaRegistry | None, prefix: str) -> None:
         self._registry = registry
         self._prefix = prefix
         self._headers: dict[str, bytes] = {}

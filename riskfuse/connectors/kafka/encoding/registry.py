@@ -48,7 +48,7 @@ class RegistrySettings:
             raise RiskfuseError("registry: username and password go together")
 
 
-class Registry:
+class SchemaRegistry:
     def __init__(self, settings: RegistrySettings) -> None:
         # Slow to import, and most installations have no registry.
         from confluent_kafka.schema_registry import SchemaRegistryClient

@@ -5,6 +5,7 @@ from enum import Enum
 
 from riskfuse.connectors.fix.codec import tags
 from riskfuse.connectors.fix.codec.tag_values import Fields
+from riskfuse.connectors.fix.handlers.order_terms import KnownOrder
 from riskfuse.connectors.fix.messages.instruments import (
     is_option,
     is_reversed,
@@ -15,7 +16,6 @@ from riskfuse.connectors.fix.messages.instruments import (
     series_of_leg,
 )
 from riskfuse.connectors.fix.messages.message import Message
-from riskfuse.connectors.fix.messages.order_terms import KnownOrder
 from riskfuse.schemas.events import Fill, Leg
 from riskfuse.schemas.record import InvalidRecord
 

@@ -3,17 +3,17 @@
 from enum import Enum, auto
 from typing import Final
 
-from riskfuse.connectors.files.read_summary import ReadSummary
 from riskfuse.connectors.fix.codec import tags
 from riskfuse.connectors.fix.codec.tag_values import Fields
+from riskfuse.connectors.fix.handlers.order_messages import Orders, given_id
+from riskfuse.connectors.fix.handlers.quote_messages import Quotes
+from riskfuse.connectors.fix.handlers.strategy_trades import StrategyTrades
+from riskfuse.connectors.fix.handlers.trade_reports import ReportingType, Traded, read_traded
 from riskfuse.connectors.fix.messages.bounded_memory import Identities, Recent
 from riskfuse.connectors.fix.messages.event_queue import EventQueue
 from riskfuse.connectors.fix.messages.instruments import series_of
 from riskfuse.connectors.fix.messages.message import Message, distinct_id
-from riskfuse.connectors.fix.messages.order_messages import Orders, given_id
-from riskfuse.connectors.fix.messages.quote_messages import Quotes
-from riskfuse.connectors.fix.messages.strategy_trades import StrategyTrades
-from riskfuse.connectors.fix.messages.trade_reports import ReportingType, Traded, read_traded
+from riskfuse.connectors.read_summary import ReadSummary
 from riskfuse.schemas.events import COMPLEX, SIMPLE, Execution
 from riskfuse.schemas.record import InvalidRecord
 from riskfuse.schemas.validation import validate
@@ -69,18 +69,18 @@ def report_kind(report: Fields) -> Kind | None:
 class Reports:
     def __init__(
         self,
-        account: ReadSummary,
+        summary: ReadSummary,
         outbox: EventQueue,
         seen: Identities,
         orders: Orders,
         quotes: Quotes,
     ) -> None:
-        self._account = account
+        self._summary = summary
         self._outbox = outbox
         self._seen = seen
         self._orders = orders
         self._quotes = quotes
-        self._strategies = StrategyTrades(account, outbox, self._counted_as)
+        self._strategies = StrategyTrades(summary, outbox, self._counted_as)
         # By member, ExecID and order: the execution's id, where that is not the ExecID.
         self._execution_ids: Recent[tuple[str, str, str], str] = Recent()
 
@@ -92,9 +92,9 @@ class Reports:
         elif kind is Kind.CORRECTION:
             self._correct(report)
         elif report.get(tags.MULTI_LEG_REPORTING_TYPE) == ReportingType.LEG.value:
-            self._account.pass_over("status of one leg", report.line)
+            self._summary.pass_over("status of one leg", report.line)
         elif self._is_of_quote(report):
-            self._account.pass_over("status of a quote", report.line)
+            self._summary.pass_over("status of a quote", report.line)
         elif kind is Kind.CANCELLED:
             self._orders.cancel(report)
         elif kind is Kind.REJECTED:
@@ -115,7 +115,7 @@ class Reports:
         execution, traded = self._read_fill(report)
         identity = self._identity_if_new(report)
         if identity is None:
-            self._account.repeat()
+            self._summary.repeat()
             return
         execution.id = self._unused_id(report, identity)
         if traded.scope is ReportingType.SINGLE:
@@ -167,7 +167,7 @@ class Reports:
     def _bust(self, report: Message) -> None:
         busted = self._referred_to(report)
         if not self._seen.add("bust", report.member, report.market, report.day, busted):
-            self._account.repeat()
+            self._summary.repeat()
             return
         known = self._orders.find(report, self._orders.id_of(report))
         self._outbox.send(
@@ -186,7 +186,7 @@ class Reports:
         """The trade has been counted. From now on it may be named by the correction's id."""
         if report.get(tags.EXEC_REF_ID):
             self._counted_as(report, self._referred_to(report))
-        self._account.pass_over("correction of a trade", report.line)
+        self._summary.pass_over("correction of a trade", report.line)
 
     def _referred_to(self, report: Message) -> str:
         exec_id = report.get(tags.EXEC_REF_ID) or report.get(tags.EXEC_ID)

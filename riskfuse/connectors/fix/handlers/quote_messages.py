@@ -2,9 +2,14 @@
 
 from typing import Final, NamedTuple
 
-from riskfuse.connectors.files.read_summary import ReadSummary
 from riskfuse.connectors.fix.codec import tags
 from riskfuse.connectors.fix.codec.tag_values import Fields
+from riskfuse.connectors.fix.handlers.standing_quotes import (
+    StandingQuote,
+    StandingQuotes,
+    instrument_of,
+    withdrawal,
+)
 from riskfuse.connectors.fix.messages.bounded_memory import Identities, Recent
 from riskfuse.connectors.fix.messages.event_queue import EventQueue
 from riskfuse.connectors.fix.messages.instruments import (
@@ -16,12 +21,7 @@ from riskfuse.connectors.fix.messages.instruments import (
     series_of,
 )
 from riskfuse.connectors.fix.messages.message import Message, distinct_id
-from riskfuse.connectors.fix.messages.standing_quotes import (
-    StandingQuote,
-    StandingQuotes,
-    instrument_of,
-    withdrawal,
-)
+from riskfuse.connectors.read_summary import ReadSummary
 from riskfuse.schemas.events import COMPLEX, SIMPLE, Leg, Quote, QuoteEntry
 from riskfuse.schemas.record import InvalidRecord
 from riskfuse.schemas.symbols import parse_series
@@ -50,8 +50,8 @@ class KnownQuote(NamedTuple):
 
 
 class Quotes:
-    def __init__(self, account: ReadSummary, outbox: EventQueue, seen: Identities) -> None:
-        self._account = account
+    def __init__(self, summary: ReadSummary, outbox: EventQueue, seen: Identities) -> None:
+        self._summary = summary
         self._outbox = outbox
         self._seen = seen
         self._standing = StandingQuotes()
@@ -93,7 +93,7 @@ class Quotes:
         withdrawn = dict.fromkeys(self._named_by(message))
         named = tuple(pair for pair in message.pairs if pair[0] in _CANCEL_TAGS)
         if self._is_resent(message, named):
-            self._account.repeat()
+            self._summary.repeat()
             return
         by_market: dict[str, list[QuoteEntry]] = {}
         for quote in withdrawn:
@@ -101,7 +101,7 @@ class Quotes:
                 self._standing.remove(quote)
                 by_market.setdefault(quote.owner[1], []).append(withdrawal(quote.instrument))
         if not by_market:
-            self._account.pass_over("quote cancel with no quote to withdraw", message.line)
+            self._summary.pass_over("quote cancel with no quote to withdraw", message.line)
             return
         quote_id = message.get(tags.QUOTE_ID) or "cancel"
         self._outbox.send(
@@ -124,7 +124,7 @@ class Quotes:
             raise InvalidRecord(f"tag {tags.QUOTE_ID} (quote id) is missing")
         content = tuple((instrument_of(e), e.bid, e.bid_size, e.ask, e.ask_size) for e in entries)
         if self._is_resent(message, content, message.ts):
-            self._account.repeat()
+            self._summary.repeat()
             return
         member, market = message.member, message.market_or(None)
         event_id = self._unused_id(message, quote_id, content)

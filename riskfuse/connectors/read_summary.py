@@ -15,7 +15,7 @@ MAX_REMARK_LENGTH: Final = 400
 _PARTICULARS: Final = re.compile(r"(?<=: )(?:the date in )?(?:'.*?'|-?[\d.]+)(?= )|character \d+")
 
 # A line number, or words such as "sheet Limits, row 4". 0 is the file as a whole.
-Place = int | str
+Location = int | str
 
 
 @dataclass
@@ -23,7 +23,7 @@ class ReadRemark:
     """How often one thing was said, and where first."""
 
     count: int
-    first: Place
+    first: Location
 
 
 class ReadSummary:
@@ -52,12 +52,12 @@ class ReadSummary:
     def repeat(self, count: int = 1) -> None:
         self.repeated += count
 
-    def pass_over(self, kind: str, place: Place = 0) -> None:
+    def pass_over(self, kind: str, place: Location = 0) -> None:
         """Counts something that is in order but of no concern to the rules."""
         self.not_relevant += 1
         _remark(self.irrelevant_kinds, kind, place, "other kinds")
 
-    def skip(self, place: Place, cause: str) -> None:
+    def skip(self, place: Location, cause: str) -> None:
         """Counts something that should have been used, and could not be."""
         self.skipped += 1
         cause = cause[:MAX_REMARK_LENGTH]
@@ -68,17 +68,17 @@ class ReadSummary:
         if self.on_skip is not None:
             self.on_skip(f"{self.where(place)}: {cause}")
 
-    def note(self, text: str, place: Place = 0) -> None:
+    def note(self, text: str, place: Location = 0) -> None:
         """Records something that the reader should know, and that cost no record."""
         _remark(self.notes, text, place, "other notes")
 
-    def where(self, place: Place) -> str:
+    def where(self, place: Location) -> str:
         if isinstance(place, str):
             return f"{self.name}, {place}"
         return f"{self.name}:{place}" if place else self.name
 
 
-def _remark(remarks: dict[str, ReadRemark], text: str, place: Place, overflow: str) -> None:
+def _remark(remarks: dict[str, ReadRemark], text: str, place: Location, overflow: str) -> None:
     text = text[:MAX_REMARK_LENGTH]
     if text not in remarks and len(remarks) >= MAX_REMARKS:
         text = overflow

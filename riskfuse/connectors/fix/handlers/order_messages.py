@@ -2,12 +2,12 @@
 
 from typing import Final
 
-from riskfuse.connectors.files.read_summary import ReadSummary
 from riskfuse.connectors.fix.codec import tags
+from riskfuse.connectors.fix.handlers.order_terms import KnownOrder, capacity_of, read_order
 from riskfuse.connectors.fix.messages.bounded_memory import Identities, Recent
 from riskfuse.connectors.fix.messages.event_queue import MOST_WAITING, EventQueue
 from riskfuse.connectors.fix.messages.message import Message
-from riskfuse.connectors.fix.messages.order_terms import KnownOrder, capacity_of, read_order
+from riskfuse.connectors.read_summary import ReadSummary
 from riskfuse.schemas.events import PRIORITY_CUSTOMER, PROFESSIONAL, Cancel, Event, Order
 from riskfuse.schemas.record import InvalidRecord
 
@@ -23,8 +23,8 @@ def given_id(message: Message, tag: str) -> str:
 
 
 class Orders:
-    def __init__(self, account: ReadSummary, outbox: EventQueue, seen: Identities) -> None:
-        self._account = account
+    def __init__(self, summary: ReadSummary, outbox: EventQueue, seen: Identities) -> None:
+        self._summary = summary
         self._outbox = outbox
         self._seen = seen
         self._known: Recent[tuple[str, str, str], KnownOrder] = Recent()
@@ -86,9 +86,9 @@ class Orders:
         if fresh or used:
             self._outbox.send(*fresh)
         elif overtaken:
-            self._account.pass_over(_OVERTAKEN, sides[0].line)
+            self._summary.pass_over(_OVERTAKEN, sides[0].line)
         else:
-            self._account.repeat()
+            self._summary.repeat()
 
     def acknowledge(self, report: Message, replacing: bool = False, rejected: bool = False) -> None:
         order_id = self.id_of(report)
@@ -97,11 +97,11 @@ class Orders:
         if venue_id := given_id(report, tags.ORDER_ID):
             self._ids_by_venue_id.put((report.member, venue_id), order_id)
         if not self._mark("order", report, order_id):
-            self._account.repeat()
+            self._summary.repeat()
         elif self._has_counterpart("order", report, order_id) or self._answers_earlier_day(
             report, order_id
         ):
-            self._account.pass_over(_ANSWERED, report.line)
+            self._summary.pass_over(_ANSWERED, report.line)
         else:
             self._wait_for_request(report, replacing, rejected)
 
@@ -110,7 +110,7 @@ class Orders:
         if report.customer and capacity_of(report) in (PRIORITY_CUSTOMER, PROFESSIONAL):
             self.acknowledge(report, rejected=True)
         else:
-            self._account.pass_over("rejection", report.line)
+            self._summary.pass_over("rejection", report.line)
 
     def cancel(self, message: Message) -> None:
         """Takes a request to cancel, or the report that an order is cancelled."""
@@ -122,9 +122,9 @@ class Orders:
             # A firm may ask again, under a new id, when its first request was refused.
             is_new = self._mark("cancel request", message, order_id, message.get(tags.CL_ORD_ID))
         if not is_new:
-            self._account.repeat()
+            self._summary.repeat()
         elif self._has_counterpart("cancel", message, order_id):
-            self._account.pass_over(_ANSWERED if message.is_report else _OVERTAKEN, message.line)
+            self._summary.pass_over(_ANSWERED if message.is_report else _OVERTAKEN, message.line)
         else:
             known = self.find(message, order_id)
             market = message.market_or(known.order.market if known else None)
@@ -163,7 +163,7 @@ class Orders:
         self._acknowledgements_since_request += 1
         is_drop_copy = self._acknowledgements_since_request > MOST_WAITING
         self._outbox.hold(
-            _Acknowledgement(report, outcome, is_drop_copy, self._account, self._waiting)
+            _Acknowledgement(report, outcome, is_drop_copy, self._summary, self._waiting)
         )
 
     def _tell_venues_apart(self, request: Message, new: KnownOrder) -> None:
@@ -212,7 +212,7 @@ class _Acknowledgement:
         report: Message,
         outcome: KnownOrder | InvalidRecord,
         is_drop_copy: bool,
-        account: ReadSummary,
+        summary: ReadSummary,
         waiting: dict[tuple[str, str], "_Acknowledgement"],
     ) -> None:
         self.ts = report.ts
@@ -220,7 +220,7 @@ class _Acknowledgement:
         self.outcome = outcome
         self.superseded = False
         self._is_drop_copy = is_drop_copy
-        self._account = account
+        self._summary = summary
         self._key = (report.firm, report.get(tags.CL_ORD_ID))
         self._waiting = waiting
         waiting[self._key] = self
@@ -234,9 +234,9 @@ class _Acknowledgement:
         if isinstance(self.outcome, InvalidRecord):
             raise self.outcome
         if self.superseded:
-            self._account.pass_over(_ANSWERED, self.line)
+            self._summary.pass_over(_ANSWERED, self.line)
         else:
-            self._account.use()
+            self._summary.use()
         return [self.outcome.order]
 
 

@@ -10,13 +10,13 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Final
 
-from riskfuse.connectors.files.read_summary import ReadSummary
 from riskfuse.connectors.fix.codec import tags
+from riskfuse.connectors.fix.handlers.order_messages import given_id
+from riskfuse.connectors.fix.handlers.trade_reports import ReportingType, Traded
 from riskfuse.connectors.fix.messages.bounded_memory import Recent
 from riskfuse.connectors.fix.messages.event_queue import LONGEST_WAIT_NS, EventQueue
 from riskfuse.connectors.fix.messages.message import Message
-from riskfuse.connectors.fix.messages.order_messages import given_id
-from riskfuse.connectors.fix.messages.trade_reports import ReportingType, Traded
+from riskfuse.connectors.read_summary import ReadSummary
 from riskfuse.schemas.events import COMPLEX, Event, Execution, Fill
 from riskfuse.schemas.validation import MAX_LEGS
 
@@ -104,9 +104,9 @@ class StrategyTrades:
     """`on_counted` hears which execution each report became part of."""
 
     def __init__(
-        self, account: ReadSummary, outbox: EventQueue, on_counted: Callable[[Message, str], None]
+        self, summary: ReadSummary, outbox: EventQueue, on_counted: Callable[[Message, str], None]
     ) -> None:
-        self._account = account
+        self._summary = summary
         self._outbox = outbox
         self._on_counted = on_counted
         self._waiting: list[Piece] = []
@@ -144,9 +144,9 @@ class StrategyTrades:
         execution.ts = first.ts
         if execution.fills:
             self._last_ids.put(key, execution.id)
-            self._account.use(len(trade))
+            self._summary.use(len(trade))
         else:
-            self._account.repeat(len(trade))
+            self._summary.repeat(len(trade))
         for piece in trade:
             self._on_counted(piece.report, self._last_ids.get(key) or execution.id)
         return [execution] if execution.fills else []

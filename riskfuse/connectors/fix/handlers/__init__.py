@@ -1,0 +1,1 @@
+"""Turns FIX application messages into orders, cancels, quotes and executions."""
