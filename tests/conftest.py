@@ -24,7 +24,10 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def real_data():
     """Public market data and FIX logs, which their licences keep out of this repository."""
+    # Only now, since the lines above must run before anything of `tests` is imported.
+    from tests.support.kafka.plugin import skip_or_fail
+
     folder = Path(os.environ.get("RISKFUSE_TEST_DATA", ROOT.parent / "shared" / "data"))
     if not folder.is_dir():
-        pytest.skip("no real data: set RISKFUSE_TEST_DATA to the folder that holds it")
+        skip_or_fail(f"no real data in {folder}: set RISKFUSE_TEST_DATA to the folder that has it")
     return folder
