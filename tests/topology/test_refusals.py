@@ -3,11 +3,16 @@
 import re
 import signal
 import subprocess
+from dataclasses import replace
 
 import pytest
 
+from riskfuse import Kill, Publisher
 from riskfuse.connectors.kafka.topics import ALL_TOPICS, CHANGELOGS, create_topics
-from tests.support.kafka.records import put
+from riskfuse.topology.formats.journal import JournalStep
+from riskfuse.topology.loop.lanes import TOPICS
+from tests.support.build import order
+from tests.support.kafka.records import put, stored
 from tests.support.workers.audit import await_journal, decisions
 from tests.support.workers.mishaps import (
     add_partitions,
@@ -69,6 +74,36 @@ def test_a_worker_refuses_to_start_and_says_what_to_do(kafka, fleet, mishap, com
     assert last_line.startswith("riskfuse: ")
     assert complaint in last_line
     assert advice in last_line
+    assert "Traceback" not in refuser.log
+    assert decisions(kafka) == before
+
+
+@pytest.mark.parametrize("miscount", [-1, 1], ids=["more now", "fewer now"])
+def test_a_worker_refuses_a_step_that_it_decides_differently(kafka, fleet, miscount):
+    with Publisher(kafka) as publisher:
+        publisher.publish(Kill(member="BD1"))
+    first = fleet.start()
+    await_journal(kafka)
+    assert first.stop() == 0
+    before = decisions(kafka)
+
+    # The next step, as a version with other rules would have left it, for an order under the block.
+    with Publisher(kafka) as publisher:
+        publisher.publish(order(member="BD1"))
+    [rejected] = stored(kafka, "orders")
+    shard = rejected.partition
+    steps = [it.value for it in stored(kafka, "journal") if it.partition == shard]
+    last, lane = JournalStep.unpack(steps[-1]), TOPICS.index("orders")
+    ends = [*last.ends[:lane], rejected.offset + 1, *last.ends[lane + 1 :]]
+    step = replace(last, number=last.number + 1, starts=last.ends, ends=ends, moves=bytes([lane]))
+    put(kafka, "journal", replace(step, decided=1 + miscount).pack(), key=None, partition=shard)
+
+    refuser = fleet.start()
+    assert refuser.wait() == 2
+    last_line = refuser.log.splitlines()[-1]
+    assert last_line.startswith(f"riskfuse: step {step.number} of shard {shard} ")
+    assert f"gave {1 + miscount} decisions, and gives 1 in this version" in last_line
+    assert "run the former version" in last_line
     assert "Traceback" not in refuser.log
     assert decisions(kafka) == before
 
