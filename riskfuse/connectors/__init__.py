@@ -1,1 +1,1 @@
-"""The edges: files, FIX, settings, the Kafka client and the schema registry."""
+"""Input and output: readers for `files`, `fix` logs and `settings`, and the `kafka` client."""

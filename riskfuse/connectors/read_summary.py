@@ -1,6 +1,6 @@
-"""What became of one file's input: each record read is used, repeated, not relevant or skipped.
+"""Counts what became of each record in a file: used, repeated, not relevant or skipped.
 
-However bad the file, an account stays small: it keeps counts, and the first place of each remark.
+However bad the file is, its summary stays small: a count and a first location for each message.
 """
 
 import re
@@ -8,26 +8,26 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Final
 
-MAX_REMARKS: Final = 20
-MAX_REMARK_LENGTH: Final = 400
+MAX_DISTINCT_TEXTS: Final = 20
+MAX_TEXT_LENGTH: Final = 400
 
-# What differs between two skips with one cause: the value at fault, or its position.
-_PARTICULARS: Final = re.compile(r"(?<=: )(?:the date in )?(?:'.*?'|-?[\d.]+)(?= )|character \d+")
+# Skips that differ only in the bad value, or in its column, are counted as one cause.
+_VARYING_PARTS: Final = re.compile(r"(?<=: )(?:the date in )?(?:'.*?'|-?[\d.]+)(?= )|character \d+")
 
 # A line number, or words such as "sheet Limits, row 4". 0 is the file as a whole.
 Location = int | str
 
 
 @dataclass
-class ReadRemark:
-    """How often one thing was said, and where first."""
+class Occurrences:
+    """How often one message was recorded, and where it was first."""
 
     count: int
     first: Location
 
 
 class ReadSummary:
-    """`on_skip` hears of every skipped record at once, as "file:line: cause"."""
+    """The counts for one file. `on_skip` is called with "file:line: cause" for every skip."""
 
     def __init__(self, name: str, on_skip: Callable[[str], None] | None = None) -> None:
         self.name = name
@@ -36,9 +36,9 @@ class ReadSummary:
         self.repeated = 0
         self.not_relevant = 0
         self.skipped = 0
-        self.irrelevant_kinds: dict[str, ReadRemark] = {}
-        self.skip_causes: dict[str, ReadRemark] = {}
-        self.notes: dict[str, ReadRemark] = {}
+        self.ignored_kinds: dict[str, Occurrences] = {}
+        self.skip_causes: dict[str, Occurrences] = {}
+        self.notes: dict[str, Occurrences] = {}
         self._examples: dict[str, str] = {}
         self.on_skip = on_skip
 
@@ -52,34 +52,34 @@ class ReadSummary:
     def repeat(self, count: int = 1) -> None:
         self.repeated += count
 
-    def pass_over(self, kind: str, place: Location = 0) -> None:
-        """Counts something that is in order but of no concern to the rules."""
+    def ignore(self, kind: str, location: Location = 0) -> None:
+        """Counts something valid that no rule needs, such as a comment or a heartbeat."""
         self.not_relevant += 1
-        _remark(self.irrelevant_kinds, kind, place, "other kinds")
+        _tally(self.ignored_kinds, kind, location, "other kinds")
 
-    def skip(self, place: Location, cause: str) -> None:
+    def skip(self, location: Location, cause: str) -> None:
         """Counts something that should have been used, and could not be."""
         self.skipped += 1
-        cause = cause[:MAX_REMARK_LENGTH]
-        kind = _PARTICULARS.sub("", cause)
-        if len(self._examples) < MAX_REMARKS:
+        cause = cause[:MAX_TEXT_LENGTH]
+        kind = _VARYING_PARTS.sub("", cause)
+        if len(self._examples) < MAX_DISTINCT_TEXTS:
             self._examples.setdefault(kind, cause)
-        _remark(self.skip_causes, self._examples.get(kind, cause), place, "other causes")
+        _tally(self.skip_causes, self._examples.get(kind, cause), location, "other causes")
         if self.on_skip is not None:
-            self.on_skip(f"{self.where(place)}: {cause}")
+            self.on_skip(f"{self.where(location)}: {cause}")
 
-    def note(self, text: str, place: Location = 0) -> None:
-        """Records something that the reader should know, and that cost no record."""
-        _remark(self.notes, text, place, "other notes")
+    def note(self, text: str, location: Location = 0) -> None:
+        """Records a remark for the user, such as an assumption made. It counts no record."""
+        _tally(self.notes, text, location, "other notes")
 
-    def where(self, place: Location) -> str:
-        if isinstance(place, str):
-            return f"{self.name}, {place}"
-        return f"{self.name}:{place}" if place else self.name
+    def where(self, location: Location) -> str:
+        if isinstance(location, str):
+            return f"{self.name}, {location}"
+        return f"{self.name}:{location}" if location else self.name
 
 
-def _remark(remarks: dict[str, ReadRemark], text: str, place: Location, overflow: str) -> None:
-    text = text[:MAX_REMARK_LENGTH]
-    if text not in remarks and len(remarks) >= MAX_REMARKS:
+def _tally(tally: dict[str, Occurrences], text: str, location: Location, overflow: str) -> None:
+    text = text[:MAX_TEXT_LENGTH]
+    if text not in tally and len(tally) >= MAX_DISTINCT_TEXTS:
         text = overflow
-    remarks.setdefault(text, ReadRemark(0, place)).count += 1
+    tally.setdefault(text, Occurrences(0, location)).count += 1

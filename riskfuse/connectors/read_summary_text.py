@@ -1,15 +1,15 @@
-"""The account of a run's input, in words."""
+"""Formats the read summaries of a run as lines for the user."""
 
 from collections.abc import Sequence
 from typing import Final
 
-from riskfuse.connectors.read_summary import ReadRemark, ReadSummary
+from riskfuse.connectors.read_summary import Occurrences, ReadSummary
 
-_MOST_FILES: Final = 10
+_MAX_FILES_LISTED: Final = 10
 
 
 def summary_lines(summaries: Sequence[ReadSummary], engine_repeats: int = 0) -> list[str]:
-    """`engine_repeats` are records that the files gave, and that the engine had seen before."""
+    """The totals, then each file. `engine_repeats` move from "used" to "repeated"."""
     given = sum(summary.used for summary in summaries)
     repeats = min(engine_repeats, given)
     lines = [
@@ -22,7 +22,7 @@ def summary_lines(summaries: Sequence[ReadSummary], engine_repeats: int = 0) -> 
     listed = [
         summary
         for summary in summaries
-        if len(summaries) <= _MOST_FILES or summary.skipped or summary.notes
+        if len(summaries) <= _MAX_FILES_LISTED or summary.skipped or summary.notes
     ]
     for summary in listed:
         lines += _file_lines(summary)
@@ -34,18 +34,23 @@ def summary_lines(summaries: Sequence[ReadSummary], engine_repeats: int = 0) -> 
 def _file_lines(summary: ReadSummary) -> list[str]:
     kind = f" ({summary.format})" if summary.format else ""
     lines = [f"  {summary.name}{kind}: {summary.read:,} read"]
-    for label, remarks in (
+    for label, tally in (
         ("skipped", summary.skip_causes),
-        ("not relevant", summary.irrelevant_kinds),
+        ("not relevant", summary.ignored_kinds),
         ("note", summary.notes),
     ):
-        lines += [f"    {label}: {text}{_extent(remark)}" for text, remark in remarks.items()]
+        lines += [
+            f"    {label}: {text}{_where_and_how_often(occurrences)}"
+            for text, occurrences in tally.items()
+        ]
     return lines
 
 
-def _extent(remark: ReadRemark) -> str:
-    place = f"line {remark.first}" if isinstance(remark.first, int) else remark.first
-    if remark.count == 1:
-        return f" ({place})" if remark.first else ""
-    more = f"{remark.count - 1:,} more"
-    return f" ({place} and {more})" if remark.first else f" ({remark.count:,})"
+def _where_and_how_often(occurrences: Occurrences) -> str:
+    location = (
+        f"line {occurrences.first}" if isinstance(occurrences.first, int) else occurrences.first
+    )
+    if occurrences.count == 1:
+        return f" ({location})" if occurrences.first else ""
+    more = f"{occurrences.count - 1:,} more"
+    return f" ({location} and {more})" if occurrences.first else f" ({occurrences.count:,})"

@@ -1,7 +1,7 @@
-"""Events and controls in files, as people save them.
+"""Reads and writes events and controls in files, as people save them.
 
-Bytes (`opening`) show their format (`formats`), whose reader gives rows of named values. Those
-become records (`records`), one file at a time (`source`), and files are merged (`merging`).
+`opening` yields a file's bytes, `formats` cuts them into rows, and `layouts` and `fields` turn each
+row into a record. `FileSource` runs those steps for one file, and `FileMerge` merges several.
 """
 
 from riskfuse.connectors.files.fields.json_text import parse_json

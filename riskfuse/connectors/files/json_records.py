@@ -1,4 +1,4 @@
-"""A record as the plain values of JSON and TOML, and back."""
+"""Converts a record to the plain values of JSON and TOML, and back."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -14,15 +14,15 @@ from riskfuse.schemas.text import price_text, utc_text
 
 
 def from_json(named: Mapping[str, Any], timezone: str = "America/New_York") -> Input:
-    """An event or control, spelt in any way that a file may. Raises `InvalidRecord`."""
+    """Reads an event or control, spelt in any way that a file allows. Raises `InvalidRecord`."""
     if not isinstance(named, Mapping):
         raise InvalidRecord("is not a JSON object")
     return RecordReader(ZoneInfo(timezone), ReadOptions(), lambda _: None).read(named)
 
 
 def to_json(record: Input) -> dict[str, Any]:
-    """Times are UTC text and prices are dollars as text. Whatever has its default is left out."""
-    named: dict[str, Any] = {"type": record.type} | _plain(
+    """The record's non-default fields, with times as UTC text and prices as dollars in text."""
+    named: dict[str, Any] = {"type": record.type} | _json_value(
         record_spec(record.type), to_fields(record)
     )
     if isinstance(record, Control) and record.ts == 0:
@@ -30,16 +30,16 @@ def to_json(record: Input) -> dict[str, Any]:
     return named
 
 
-def _plain(shape: FieldSpec, value: Any) -> Any:
-    if shape.kind == "record":
-        given = (own for own in shape.fields if value[own.name] != own.default)
-        return {own.name: _plain(own, value[own.name]) for own in given}
-    if shape.item is not None and shape.kind == "map":
-        return {key: _plain(shape.item, item) for key, item in value.items()}
-    if shape.item is not None:
-        return [_plain(shape.item, item) for item in value]
-    if shape.kind == "time":
+def _json_value(spec: FieldSpec, value: Any) -> Any:
+    if spec.kind == "record":
+        given = (field for field in spec.fields if value[field.name] != field.default)
+        return {field.name: _json_value(field, value[field.name]) for field in given}
+    if spec.item is not None and spec.kind == "map":
+        return {key: _json_value(spec.item, item) for key, item in value.items()}
+    if spec.item is not None:
+        return [_json_value(spec.item, item) for item in value]
+    if spec.kind == "time":
         return utc_text(value)
-    if shape.kind == "price":
+    if spec.kind == "price":
         return price_text(value)
     return int(value) if isinstance(value, float) and value.is_integer() else value

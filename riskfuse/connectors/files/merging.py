@@ -1,7 +1,7 @@
-"""Merges files by time, holding one record of each. A file's own order always stands.
+"""Merges files by time, holding one record of each. Each file's own order is always kept.
 
-On a tie the rulebook goes first, then other controls, then events in the order of their files.
-A control with no time sorts before everything, so it takes effect where it stands.
+On a tie the rulebook goes first, then other controls, then events in the order of their files. A
+control with no time has a `ts` of 0, so it comes out as soon as its file reaches it.
 """
 
 import heapq
@@ -13,23 +13,23 @@ from typing import Final
 
 from riskfuse.connectors.files.fields.times import zone_named
 from riskfuse.connectors.files.file_source import FileSource
-from riskfuse.connectors.files.formats.detection import Format
+from riskfuse.connectors.files.formats.detection import FileFormat
 from riskfuse.connectors.files.formats.lines import Row
 from riskfuse.connectors.files.rulebook_tracker import RulebookTracker
-from riskfuse.connectors.files.settings_rows import placed_controls, refuse_faults
+from riskfuse.connectors.files.settings_rows import located_controls, raise_if_skipped
 from riskfuse.schemas.catalog import Input
 from riskfuse.schemas.controls import Control, Rulebook
 from riskfuse.schemas.events import Event
 
-POLL_SECONDS: Final = 0.2
+POLL_INTERVAL_S: Final = 0.2
 
-# A record and, if it was converted from one, its row. None is a followed file's silence.
+# A record and, if it was converted from one, its row. None means nothing new for now.
 _Feed = Iterator[tuple[Input, Row | None] | None]
-_Head = tuple[int, int, int, Input, Row | None]
+_Head = tuple[int, int, int, Input, Row | None]  # ts, rank on a tie, feed index, record, row
 
 
 class FileMerge:
-    """`settings` are merged like one more file, named before the others."""
+    """Iterates over the records of all files. `settings` count as one more file, the first."""
 
     def __init__(
         self,
@@ -42,29 +42,29 @@ class FileMerge:
         # The settings have index -1, which both finds them here and puts them first on a tie.
         self._feeds = [*map(_feed, sources), ((control, None) for control in settings)]
         self._heads: list[_Head] = []
-        self._silent: list[int] = []
-        self._rehearsal = RulebookTracker()
-        self._zone: tzinfo = self._rehearsal.zone
+        self._idle: list[int] = []
+        self._tracker = RulebookTracker()
+        self._zone: tzinfo = self._tracker.zone
 
     def __iter__(self) -> Iterator[Input]:
         self._start()
-        heads, polled_at = self._heads, time.monotonic()
-        while heads or self._silent:
-            if self._silent and (not heads or time.monotonic() > polled_at + POLL_SECONDS):
+        heads, polled_at_s = self._heads, time.monotonic()
+        while heads or self._idle:
+            if self._idle and (not heads or time.monotonic() > polled_at_s + POLL_INTERVAL_S):
                 self._poll()
-                polled_at = time.monotonic()
+                polled_at_s = time.monotonic()
                 if not heads:
                     continue
             _, _, index, record, row = heapq.heappop(heads)
             if row is not None:
                 self._sources[index].summary.use()
             if isinstance(record, Rulebook):
-                self._obey(record)
+                self._apply_rulebook(record)
             yield record
             self._advance(index)
 
     def _start(self) -> None:
-        """A rulebook that heads its file sets the zone of the others' first times too."""
+        """Reads each file's first record. A rulebook among those sets the time zone for all."""
         zone = None
         for index in range(-1, len(self._sources)):
             self._advance(index)
@@ -77,7 +77,7 @@ class FileMerge:
     def _advance(self, index: int) -> None:
         for entry in self._feeds[index]:
             if entry is None:
-                self._silent.append(index)
+                self._idle.append(index)
             else:
                 self._push(index, *entry)
             return
@@ -89,18 +89,18 @@ class FileMerge:
     def _poll(self) -> None:
         if not self._heads:
             self._on_idle()
-            time.sleep(POLL_SECONDS)
-        silent, self._silent = self._silent, []
-        for index in silent:
+            time.sleep(POLL_INTERVAL_S)
+        idle, self._idle = self._idle, []
+        for index in idle:
             self._advance(index)
 
-    def _obey(self, rulebook: Rulebook) -> None:
-        self._rehearsal.refusal(rulebook)
+    def _apply_rulebook(self, rulebook: Rulebook) -> None:
+        self._tracker.apply(rulebook)
         if rulebook.timezone is not None:
-            self._use_zone(self._rehearsal.zone)
+            self._use_zone(self._tracker.zone)
 
     def _use_zone(self, zone: tzinfo) -> None:
-        """The records in hand were read in the former zone, so they are read again."""
+        """Changes the time zone, and converts again the rows that were read in the old one."""
         if zone is self._zone:
             return
         self._zone = zone
@@ -109,7 +109,7 @@ class FileMerge:
         stale = self._heads.copy()
         self._heads.clear()
         for _, _, index, record, row in stale:
-            fresh = record if row is None else self._sources[index].record_of(*row)
+            fresh = record if row is None else self._sources[index].convert_row(*row)
             if fresh is None:
                 self._advance(index)
             else:
@@ -121,10 +121,10 @@ def _feed(source: FileSource) -> _Feed:
     for item in items:
         if not isinstance(item, tuple):
             yield None if item is None else (item, None)
-        elif source.format is Format.TOML:
-            for _, control in placed_controls(source, chain([item], items)):
+        elif source.format is FileFormat.TOML:
+            for _, control in located_controls(source, chain([item], items)):
                 yield control, None
-        elif (record := source.record_of(*item)) is not None:
+        elif (record := source.convert_row(*item)) is not None:
             yield record, item
-    if source.format is Format.TOML:
-        refuse_faults(source.summary)
+    if source.format is FileFormat.TOML:
+        raise_if_skipped(source.summary)

@@ -23,7 +23,7 @@ Chunks = Iterator[bytes]
 _GZIP: Final = b"\x1f\x8b"
 _GZIP_WINDOW: Final = 16 + zlib.MAX_WBITS
 _MAGIC_BYTES: Final = 4
-_FINGERPRINT_BYTES: Final = 256
+_TAIL_BYTES: Final = 256
 _BYTE_ORDER_MARKS: Final = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -37,7 +37,7 @@ class DamagedFile(Exception):
 
 
 class InputFile:
-    """An open file. `size` is None for a pipe, and `bytes_read` counts the bytes read."""
+    """An open file or pipe, which may be followed. `size` is None unless it is known and final."""
 
     def __init__(self, path: str, *, follow: bool = False) -> None:
         self.name = "standard input" if path == STANDARD_INPUT else path
@@ -56,7 +56,7 @@ class InputFile:
         self.size = status.st_size if is_regular and not follow else None
 
     def generations(self) -> Iterator[Chunks]:
-        """The file's contents and, while it is followed, those after each rotation."""
+        """Yields the file's chunks and, if it is followed, the new file's after each rotation."""
         yield self._chunks()
         while self._follow:
             yield self._chunks()
@@ -75,10 +75,10 @@ class InputFile:
                     yield b""
                 chunk = self._file.read(CHUNK_BYTES)
                 self.bytes_read += len(chunk)
-                tail = (tail + chunk)[-_FINGERPRINT_BYTES:]
+                tail = (tail + chunk)[-_TAIL_BYTES:]
                 if not chunk and not self._follow:
                     return
-                if not chunk and (successor := self._successor()):
+                if not chunk and (successor := self._open_rotated()):
                     # The writer may have added a last line between our read and its move.
                     yield from iter(lambda: self._file.read(CHUNK_BYTES), b"")
                     self._file.close()
@@ -89,11 +89,11 @@ class InputFile:
             raise DamagedFile(f"cannot be read: {error.strerror}") from None
 
     def _was_rewritten(self, tail: bytes) -> bool:
-        """A log that is copied and truncated may have grown past our place again."""
+        """Detects truncation by the last bytes read, since the log may have grown again since."""
         return os.pread(self._file.fileno(), len(tail), self._file.tell() - len(tail)) != tail
 
-    def _successor(self) -> BinaryIO | None:
-        """The new file under the old name, once its writer has moved to it."""
+    def _open_rotated(self) -> BinaryIO | None:
+        """Opens the new file under the old name, once the writer has begun to use it."""
         try:
             status = os.stat(self._path)
             if status.st_size == 0 or os.path.samestat(status, os.fstat(self._file.fileno())):
@@ -103,12 +103,16 @@ class InputFile:
             return None
 
 
-def unpacked(chunks: Chunks) -> Chunks:
+def in_chunks(data: bytes) -> Chunks:
+    return (data[start : start + CHUNK_BYTES] for start in range(0, len(data), CHUNK_BYTES))
+
+
+def decoded_chunks(chunks: Chunks) -> Chunks:
     """Undoes gzip, and turns UTF-16 or UTF-32 into UTF-8 with no byte-order mark."""
-    start = yield from _start(chunks)
+    start = yield from _read_start(chunks)
     if start.startswith(_GZIP):
-        chunks = _gunzipped(chain([start], chunks))
-        start = yield from _start(chunks)
+        chunks = _gunzip(chain([start], chunks))
+        start = yield from _read_start(chunks)
     encoding = _wide_encoding(start)
     if encoding is not None:
         yield from _as_utf8(chain([start], chunks), encoding)
@@ -126,8 +130,8 @@ def _open(path: str) -> BinaryIO:
     return open(sys.stdin.fileno(), "rb", buffering=0, closefd=False)
 
 
-def _start(chunks: Chunks) -> Generator[bytes, None, bytes]:
-    """Returns enough to tell a file by, and passes on the silences until then."""
+def _read_start(chunks: Chunks) -> Generator[bytes, None, bytes]:
+    """Returns enough bytes to recognise a file by, and yields empty chunks while it waits."""
     start = b""
     for chunk in chunks:
         start += chunk
@@ -138,7 +142,7 @@ def _start(chunks: Chunks) -> Generator[bytes, None, bytes]:
     return start
 
 
-def _gunzipped(chunks: Chunks) -> Chunks:
+def _gunzip(chunks: Chunks) -> Chunks:
     inflater = zlib.decompressobj(_GZIP_WINDOW)
     for chunk in chunks:
         if not chunk:
@@ -173,7 +177,7 @@ def _wide_encoding(start: bytes) -> str | None:
 
 
 def _as_utf8(chunks: Chunks, encoding: str) -> Chunks:
-    # Half a character passes as bad UTF-8, and so costs only its own line.
+    # A lone surrogate is passed on as invalid UTF-8, so that only its own line is skipped.
     decoder = codecs.getincrementaldecoder(encoding)("surrogatepass")
     try:
         for chunk in chunks:

@@ -1,10 +1,8 @@
-"""What a file cannot say about itself, and the user can."""
+"""The user's choices for what a file cannot say about itself."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from riskfuse.connectors.fix import FixOptions
+from riskfuse.connectors.fix import FixOptions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -12,4 +10,4 @@ class ReadOptions:
     encoding: str | None = None
     date_order: str | None = None
     decimal_mark: str | None = None
-    fix: "FixOptions | None" = None
+    fix: FixOptions | None = None

@@ -4,7 +4,6 @@ import csv
 import gzip
 import io
 import json
-import re
 import sys
 from collections.abc import Iterable
 from contextlib import ExitStack
@@ -13,20 +12,20 @@ from typing import Any, Final, TextIO
 from riskfuse.connectors.files.fields.field_specs import (
     CONTROL_TYPES,
     EVENT_TYPES,
+    column_names,
     record_spec,
-    spellings,
 )
+from riskfuse.connectors.files.formats.csv_format import ESCAPED_FORMULA
 from riskfuse.connectors.files.json_records import to_json
 from riskfuse.errors import RiskfuseError
 from riskfuse.schemas.catalog import Input
 from riskfuse.schemas.text import csv_cell
 
-ESCAPED_FORMULA: Final = re.compile(r"'+\s*[-=+@]")
 _FIRST_COLUMNS: Final = ("type", "ts", "member", "market", "id")
 
 
 def write_records(records: Iterable[Input], path: str) -> int:
-    """CSV for a `.csv` path and else JSON Lines, gzipped for `.gz`. `-` is standard output."""
+    """Writes CSV to a `.csv` path, else JSON Lines. `.gz` compresses, and `-` is stdout."""
     write = _write_csv if path.lower().removesuffix(".gz").endswith(".csv") else _write_json_lines
     if path == "-":
         return write(records, sys.stdout)
@@ -52,7 +51,9 @@ def _write_json_lines(records: Iterable[Input], out: TextIO) -> int:
 
 
 def _write_csv(records: Iterable[Input], out: TextIO) -> int:
-    names = [name for kind in EVENT_TYPES + CONTROL_TYPES for name in spellings(record_spec(kind))]
+    names = [
+        name for kind in EVENT_TYPES + CONTROL_TYPES for name in column_names(record_spec(kind))
+    ]
     columns = dict.fromkeys(name for name in (*_FIRST_COLUMNS, *names) if "." not in name)
     writer = csv.DictWriter(out, columns)
     writer.writeheader()
@@ -64,9 +65,9 @@ def _write_csv(records: Iterable[Input], out: TextIO) -> int:
 
 
 def _flattened(record: Input) -> dict[str, Any]:
-    """A lone leg, fill or quote entry stands on the record itself."""
+    """The record as JSON, with the fields of a lone leg, fill or quote entry moved up onto it."""
     named = to_json(record)
-    flat = record_spec(record.type).flat_list
+    flat = record_spec(record.type).flattenable_list
     if flat is not None and len(named[flat.name]) == 1:
         named |= named.pop(flat.name)[0]
     return named
@@ -76,6 +77,6 @@ def _cell(value: object) -> str:
     if not isinstance(value, str):
         return json.dumps(value)
     if ESCAPED_FORMULA.match(value):
-        return "'" + value  # Reading takes one off.
+        return "'" + value  # The reader removes one apostrophe.
     is_negative_price = value.startswith("-") and value[1:].replace(".", "", 1).isdecimal()
     return value if is_negative_price else csv_cell(value)

@@ -15,8 +15,8 @@ class RulebookTracker:
     def zone(self) -> ZoneInfo:
         return ZoneInfo(self._rules.timezone)
 
-    def refusal(self, control: Control) -> str | None:
-        """Takes the control, or returns the engine's objection to it."""
+    def apply(self, control: Control) -> str | None:
+        """Returns why the engine would refuse the control, or applies it and returns None."""
         refusal = refusal_of(control, self._rules)
         if refusal is not None:
             member = getattr(control, "member", None)

@@ -1,11 +1,11 @@
-"""Reads a file as settings: all of it or none, in time order, and the rulebook first."""
+"""Reads a file's rows as controls, all or none. The rulebook is read first, for its time zone."""
 
 from collections.abc import Iterable
 from typing import Final
 
 from riskfuse.connectors.files.fields.field_specs import DECISION_TYPES, EVENT_TYPES
 from riskfuse.connectors.files.fields.times import zone_named
-from riskfuse.connectors.files.file_source import FileSource, Item
+from riskfuse.connectors.files.file_source import FileSource, SourceItem
 from riskfuse.connectors.files.formats.lines import Row
 from riskfuse.connectors.files.layouts.record_types import record_type_of
 from riskfuse.connectors.read_summary import Location, ReadSummary
@@ -18,8 +18,10 @@ _NOT_SETTINGS: Final = dict.fromkeys(EVENT_TYPES, "an event") | dict.fromkeys(
 )
 
 
-def placed_controls(source: FileSource, items: Iterable[Item]) -> list[tuple[Location, Control]]:
-    """Raises `RiskfuseError` if anything in the file is not a well-typed control."""
+def located_controls(
+    source: FileSource, items: Iterable[SourceItem]
+) -> list[tuple[Location, Control]]:
+    """The controls in time order. Raises `RiskfuseError` if any row is not a well-typed control."""
     rows: list[Row] = []
     for item in items:
         if not isinstance(item, tuple):
@@ -28,24 +30,24 @@ def placed_controls(source: FileSource, items: Iterable[Item]) -> list[tuple[Loc
             where, what = source.summary.where(item[0]), _NOT_SETTINGS[record_type]
             raise RiskfuseError(f"{where}: type: {record_type} is {what}, and not a setting")
         rows.append(item)
-    placed: list[tuple[Location, Control]] = []
-    for place, named in sorted(rows, key=lambda row: _type_of(row) != Rulebook.type):
-        control = source.record_of(place, named)
+    located: list[tuple[Location, Control]] = []
+    for location, named in sorted(rows, key=lambda row: _type_of(row) != Rulebook.type):
+        control = source.convert_row(location, named)
         if isinstance(control, Control):
             source.summary.use()
-            placed.append((place, control))
+            located.append((location, control))
         if isinstance(control, Rulebook) and (zone := zone_named(control.timezone or "")):
             source.use_zone(zone)
-    refuse_faults(source.summary)
-    return sorted(placed, key=lambda entry: entry[1].ts)
+    raise_if_skipped(source.summary)
+    return sorted(located, key=lambda entry: entry[1].ts)
 
 
-def refuse_faults(summary: ReadSummary) -> None:
+def raise_if_skipped(summary: ReadSummary) -> None:
     """Raises `RiskfuseError` for the first thing that was skipped, if anything was."""
-    for cause, remark in summary.skip_causes.items():
+    for cause, occurrences in summary.skip_causes.items():
         others = summary.skipped - 1
         more = f" (and {others:,} more {'fault' if others == 1 else 'faults'})" if others else ""
-        raise RiskfuseError(f"{summary.where(remark.first)}: {cause}{more}")
+        raise RiskfuseError(f"{summary.where(occurrences.first)}: {cause}{more}")
 
 
 def _type_of(row: Row) -> str:

@@ -86,9 +86,9 @@ class FixReader:
             fields.note(flaw)
         message_type = fields.get(tags.MSG_TYPE)
         if message_type in _SESSION_TYPES:
-            self._summary.pass_over("session message", line)
+            self._summary.ignore("session message", line)
         elif message_type not in (*self._requests, EXECUTION_REPORT, _ENVELOPE, ""):
-            self._summary.pass_over(f"message of type {message_type[:8]}", line)
+            self._summary.ignore(f"message of type {message_type[:8]}", line)
         elif tokens.cut_short:
             raise InvalidRecord("the message breaks off before its trailer (tag 10)")
         elif message_type == _ENVELOPE:
@@ -103,7 +103,7 @@ class FixReader:
             self._reports.take(message, kind)
             self._outbox.release(message.ts)
         else:
-            self._summary.pass_over("status of an order", line)
+            self._summary.ignore("status of an order", line)
 
     def _noter(self, line: int) -> Callable[[str], None]:
         """Counts each remark once a message, however many of its fields give cause."""
@@ -119,7 +119,7 @@ class FixReader:
     def _unwrap(self, data: str, line: int, depth: int) -> None:
         """Some drop copies wrap each message in an XML message, whose header is the copy's."""
         if not START.search(data):
-            self._summary.pass_over(f"message of type {_ENVELOPE}", line)
+            self._summary.ignore(f"message of type {_ENVELOPE}", line)
             return
         if depth > MAX_NESTING:
             raise InvalidRecord(f"messages are nested deeper than the limit of {MAX_NESTING}")

@@ -7,22 +7,22 @@ from dataclasses import dataclass
 from typing import Final
 
 from riskfuse.connectors.files.file_source import FileSource
-from riskfuse.connectors.files.opening import CHUNK_BYTES, Chunks, InputFile
+from riskfuse.connectors.files.opening import Chunks, InputFile, in_chunks
 from riskfuse.connectors.files.read_options import ReadOptions
 from riskfuse.connectors.files.rulebook_tracker import RulebookTracker
-from riskfuse.connectors.files.settings_rows import placed_controls, refuse_faults
+from riskfuse.connectors.files.settings_rows import located_controls, raise_if_skipped
 from riskfuse.connectors.read_summary import Location, ReadSummary
 from riskfuse.schemas.catalog import to_fields
 from riskfuse.schemas.controls import Control, Rulebook
 
-# The controls that replace an earlier one, and the fields by which they find it.
-_REPLACING: Final = ("limits", "quote_limits", "speed_bump", "appointments", "listings")
-_IDENTITY: Final = ("ts", "member", "group", "market", "markets", "class", "book", "notify_only")
+# A control of these types replaces an earlier one that has the same key fields.
+_REPLACING_TYPES: Final = ("limits", "quote_limits", "speed_bump", "appointments", "listings")
+_KEY_FIELDS: Final = ("ts", "member", "group", "market", "markets", "class", "book", "notify_only")
 
 
 @dataclass(frozen=True)
 class SettingsFile:
-    """`controls` are in the order to apply them. `notes` are for the person who wrote the file."""
+    """A file's controls, in the order to apply them, and notes for the person who wrote it."""
 
     name: str
     controls: list[Control]
@@ -34,52 +34,55 @@ def read_settings(
     rulebook: Sequence[Rulebook] = (),
     options: ReadOptions | None = None,
 ) -> SettingsFile:
-    """Raises `RiskfuseError`, naming the place and field, also for what the engine would refuse.
+    """Reads a settings file. Raises `RiskfuseError` if it is invalid, or if the engine refuses it.
 
     `rulebook` has the controls already in force, whose timezone and bounds apply to the file.
     """
     with closing(InputFile(os.fspath(path))) as file:
-        return _settings(next(file.generations()), file.name, rulebook, options)
+        return _read(next(file.generations()), file.name, rulebook, options)
 
 
 def parse_settings(
     data: bytes, name: str, rulebook: Sequence[Rulebook] = (), options: ReadOptions | None = None
 ) -> SettingsFile:
-    """The same for a file's bytes."""
-    chunks = (data[start : start + CHUNK_BYTES] for start in range(0, len(data), CHUNK_BYTES))
-    return _settings(chunks, name, rulebook, options)
+    """Like `read_settings`, for a file's bytes."""
+    return _read(in_chunks(data), name, rulebook, options)
 
 
-def _settings(
+def _read(
     chunks: Chunks, name: str, rulebook: Sequence[Rulebook], options: ReadOptions | None
 ) -> SettingsFile:
-    rehearsal = RulebookTracker()
+    tracker = RulebookTracker()
     for control in rulebook:
-        rehearsal.refusal(control)
+        tracker.apply(control)
     summary = ReadSummary(name)
-    source = FileSource([chunks], summary, options or ReadOptions(), rehearsal.zone)
-    placed = placed_controls(source, source.items())
-    for place, candidate in placed:
-        if (objection := rehearsal.refusal(candidate)) is not None:
-            summary.skip(place, objection)
-    refuse_faults(summary)
-    _note_replacements(placed, summary)
-    if not placed:
+    source = FileSource([chunks], summary, options or ReadOptions(), tracker.zone)
+    located = located_controls(source, source.items())
+    for location, candidate in located:
+        if (refusal := tracker.apply(candidate)) is not None:
+            summary.skip(location, refusal)
+    raise_if_skipped(summary)
+    _note_replacements(located, summary)
+    if not located:
         summary.note("there are no settings in it, so only the defaults apply")
-    for kind, remark in summary.irrelevant_kinds.items():
+    for kind, occurrences in summary.ignored_kinds.items():
         if kind != "comments":
-            summary.note(f"{kind} are not read ({remark.count:,})", remark.first)
-    notes = [f"{summary.where(remark.first)}: {text}" for text, remark in summary.notes.items()]
-    return SettingsFile(name, [control for _, control in placed], notes)
+            summary.note(f"{kind} are not read ({occurrences.count:,})", occurrences.first)
+    notes = [
+        f"{summary.where(occurrences.first)}: {text}" for text, occurrences in summary.notes.items()
+    ]
+    return SettingsFile(name, [control for _, control in located], notes)
 
 
-def _note_replacements(placed: list[tuple[Location, Control]], summary: ReadSummary) -> None:
-    places: dict[str, Location] = {}
-    for place, control in placed:
-        if control.type in _REPLACING:
+def _note_replacements(located: list[tuple[Location, Control]], summary: ReadSummary) -> None:
+    locations: dict[str, Location] = {}
+    for location, control in located:
+        if control.type in _REPLACING_TYPES:
             fields = to_fields(control)
-            identity = repr([control.type, *(fields.get(name) for name in _IDENTITY)])
-            if identity in places:
-                earlier = summary.where(places[identity])
-                summary.note(f"this replaces the whole of the {control.type} at {earlier}", place)
-            places[identity] = place
+            key = repr([control.type, *(fields.get(name) for name in _KEY_FIELDS)])
+            if key in locations:
+                earlier = summary.where(locations[key])
+                summary.note(
+                    f"this replaces the whole of the {control.type} at {earlier}", location
+                )
+            locations[key] = location

@@ -12,7 +12,7 @@ _BARE_KEY = re.compile(r"[A-Za-z0-9_-]+")
 
 
 def to_toml(controls: Iterable[Control], heading: str = "") -> str:
-    """One table a control, under `heading` as a comment."""
+    """Writes one table for each control, with `heading` above them as a comment."""
     controls = list(controls)
     rulebooks = sum(isinstance(control, Rulebook) for control in controls)
     blocks = ["\n".join(f"# {printable(line)}".rstrip() for line in heading.splitlines())]

@@ -21,7 +21,7 @@ class NoMoreSteps(Exception):
 
 @pytest.fixture(autouse=True)
 def no_pause(monkeypatch):
-    monkeypatch.setattr(merging, "POLL_SECONDS", 0)
+    monkeypatch.setattr(merging, "POLL_INTERVAL_S", 0)
 
 
 def rows(*numbers):

@@ -43,24 +43,24 @@ AWKWARD = [
 ]
 
 
-def any_value(shape, chance):
-    if shape.kind == "record":
-        given = [own for own in shape.fields if own.required or chance.random() < 0.5]
+def any_value(spec, chance):
+    if spec.kind == "record":
+        given = [own for own in spec.fields if own.required or chance.random() < 0.5]
         return {own.name: any_value(own, chance) for own in given}
-    if shape.kind == "array":
-        return [any_value(shape.item, chance) for _ in range(chance.randint(1, 3))]
-    if shape.kind == "map":
-        return {any_text(f"{shape.name}.key", chance): any_value(shape.item, chance)}
-    if shape.kind == "string":
-        return any_text(shape.name, chance)
+    if spec.kind == "array":
+        return [any_value(spec.item, chance) for _ in range(chance.randint(1, 3))]
+    if spec.kind == "map":
+        return {any_text(f"{spec.name}.key", chance): any_value(spec.item, chance)}
+    if spec.kind == "string":
+        return any_text(spec.name, chance)
     return {
         "time": chance.randrange(4 * 10**18),
         "price": chance.randint(-(10 ** chance.randint(1, 12)), 10**8),
         "long": chance.randint(1, 10 ** chance.randint(1, 9)),
         "double": chance.randint(0, 10**6) / 1000,
         "boolean": chance.random() < 0.5,
-        "enum": chance.choice(shape.symbols or [None]),
-    }[shape.kind]
+        "enum": chance.choice(spec.symbols or [None]),
+    }[spec.kind]
 
 
 def any_text(name, chance):

@@ -1,1 +1,1 @@
-"""Reads one value, such as a time or a price, into what its schema field asks for."""
+"""Converts single values, such as times and prices, to the types of their schema fields."""

@@ -6,7 +6,7 @@ from collections import Counter
 from decimal import Decimal
 from typing import Any, Final
 
-from riskfuse.connectors.files.fields.names import shown
+from riskfuse.connectors.files.fields.names import display
 from riskfuse.schemas.record import InvalidRecord
 
 MAX_NESTING: Final = 32
@@ -18,7 +18,7 @@ _INNERMOST: Final = re.compile(r"[\[{][\]}]")
 
 
 def parse_json(text: str) -> Any:
-    """One JSON value, or `InvalidRecord`."""
+    """Parses one JSON value, or raises `InvalidRecord`."""
     try:
         value = _DECODER.decode(text)
     except json.JSONDecodeError as error:
@@ -42,14 +42,14 @@ def _is_too_deep(text: str) -> bool:
     return brackets != ""
 
 
-def _without_doubles(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _refuse_duplicate_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     fields = dict(pairs)
     if len(fields) < len(pairs):
         [(key, _)] = Counter(key for key, _ in pairs).most_common(1)
-        raise InvalidRecord(f"{shown(key)} is given twice")
+        raise InvalidRecord(f"{display(key)} is given twice")
     return fields
 
 
 _DECODER: Final = json.JSONDecoder(
-    parse_float=Decimal, parse_constant=Decimal, object_pairs_hook=_without_doubles
+    parse_float=Decimal, parse_constant=Decimal, object_pairs_hook=_refuse_duplicate_keys
 )

@@ -6,30 +6,32 @@ from collections.abc import Iterable
 from decimal import Decimal
 from typing import Final
 
-_CLOSE: Final = 0.8
-_LONGEST: Final = 256
-_LONGEST_SHOWN: Final = 60
+_TYPO_SIMILARITY: Final = 0.8
+_MAX_NAME_LENGTH: Final = 256
+_MAX_DISPLAY_LENGTH: Final = 60
 
 
-def squashed(name: str) -> str:
-    """What `Order ID`, `orderId` and `order_id` have in common."""
-    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name[:_LONGEST]).casefold()))
+def name_key(name: str) -> str:
+    """The form in which names are compared: `Order ID` and `order_id` both give `orderid`."""
+    return "".join(
+        filter(str.isalnum, unicodedata.normalize("NFKC", name[:_MAX_NAME_LENGTH]).casefold())
+    )
 
 
 def near_miss(name: str, known: Iterable[str]) -> str | None:
-    """The known name that `name` is a slip of the fingers away from, if any."""
-    return nearest(name, known, _CLOSE)
+    """The known name of which `name` is probably a typo, if there is one."""
+    return nearest(name, known, _TYPO_SIMILARITY)
 
 
-def nearest(name: str, known: Iterable[str], least_likeness: float = 0.0) -> str | None:
-    typed = squashed(name[:_LONGEST_SHOWN])
-    likeness = {candidate: _likeness(typed, squashed(candidate)) for candidate in known}
-    best = max(likeness, key=likeness.__getitem__, default=None)
-    return best if best is not None and likeness[best] >= least_likeness else None
+def nearest(name: str, known: Iterable[str], min_similarity: float = 0.0) -> str | None:
+    typed = name_key(name[:_MAX_DISPLAY_LENGTH])
+    similarity = {candidate: _similarity(typed, name_key(candidate)) for candidate in known}
+    best = max(similarity, key=similarity.__getitem__, default=None)
+    return best if best is not None and similarity[best] >= min_similarity else None
 
 
-def shown(value: object) -> str:
-    """A value as a message quotes it: short, whatever it holds."""
+def display(value: object) -> str:
+    """Formats a value for an error message, cut short if it is long."""
     if isinstance(value, dict):
         return "a table"
     if isinstance(value, list):
@@ -38,12 +40,12 @@ def shown(value: object) -> str:
         return str(value).lower()
     # Python refuses to print a very long int, but prints any Decimal.
     text = str(Decimal(value) if isinstance(value, int) else value)
-    if len(text) > _LONGEST_SHOWN:
-        text = text[:_LONGEST_SHOWN] + "..."
+    if len(text) > _MAX_DISPLAY_LENGTH:
+        text = text[:_MAX_DISPLAY_LENGTH] + "..."
     return repr(text) if isinstance(value, str) else text
 
 
-def _likeness(typed: str, known: str) -> float:
+def _similarity(typed: str, known: str) -> float:
     ratio = difflib.SequenceMatcher(None, typed, known).ratio()
-    # Swapped letters leave a short word with few runs in common.
-    return max(ratio, _CLOSE) if sorted(typed) == sorted(known) else ratio
+    # difflib gives a short word with swapped letters, such as `qyt`, too low a score.
+    return max(ratio, _TYPO_SIMILARITY) if sorted(typed) == sorted(known) else ratio

@@ -1,8 +1,7 @@
-"""Reads numbers exactly, in the spellings of several countries and without a float on the way.
+"""Reads numbers exactly, never through a float, in the notations of several countries.
 
-`1,234` is a thousand in New York and a little over one in Frankfurt. A count can only be the
-former. A price follows the decimal mark that its file has shown, and is refused where there is
-nothing to go by.
+`1,234` is over a thousand in New York and just over one in Frankfurt. A count can only be the
+former. A price follows the decimal mark seen earlier in its file, and is refused if nothing tells.
 """
 
 import re
@@ -10,69 +9,69 @@ import unicodedata
 from decimal import Decimal, InvalidOperation
 from typing import Final
 
-from riskfuse.connectors.files.fields.names import shown
+from riskfuse.connectors.files.fields.names import display
 from riskfuse.schemas.events import PRICE_UNITS_PER_DOLLAR
 from riskfuse.schemas.record import InvalidRecord
 
-LARGEST_LONG: Final = 2**63 - 1
-_MOST_DIGITS: Final = 40
-_PRICES_KEPT: Final = 20_000
+MAX_LONG: Final = 2**63 - 1
+_MAX_DIGITS: Final = 40
+_PRICE_CACHE_SIZE: Final = 20_000
 
 _SIGNED: Final = re.compile(r"\((?P<owed>.+)\)|(?P<trailing>.+)-|(?P<sign>[-+]?)(?P<plain>.+)")
 _DIGITS: Final = re.compile(r"(?P<body>[0-9.,' _]*[0-9][.,]?)(?P<exponent>[eE][-+]?[0-9]{1,3})?")
-_EITHER_WAY: Final = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
+_AMBIGUOUS: Final = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 _GROUPED: Final = re.compile(r"[1-9][0-9]{0,2}([.,' _])[0-9]{3}(\1[0-9]{3})*")
 _PERIOD: Final = re.compile(r"(.*[0-9]) *(ms|s|secs?|seconds?|mins?|minutes?|h|hours?)", re.I)
 _UNIT_MS: Final = {"s": 1_000, "m": 60_000, "h": 3_600_000}
 
 
 class NumberReader:
-    """The numbers of one file. `decimal_mark` is the user's word, and overrides all else."""
+    """Reads the numbers of one file. A `decimal_mark` from the user overrides all guessing."""
 
     def __init__(self, decimal_mark: str | None = None) -> None:
         self._stated_mark = decimal_mark
         self._seen_mark: str | None = None
-        self._prices: dict[str, int] = {}
-        # What the format says of its numbers: a table's separator, and Avro's unit of price.
+        self._price_cache: dict[str, int] = {}
+        # Set by the format: CSV's separator hints at the decimal mark; Avro's prices are in units.
         self.separator = ","
-        self.whole_prices_are_units = False
+        self.integer_prices_are_units = False
 
     def whole(self, value: object, symbol: str = "") -> int:
         if type(value) is str and len(value) < 19 and value.isascii() and value.isdigit():
             return int(value)
-        if type(value) is int and abs(value) <= LARGEST_LONG:
+        if type(value) is int and abs(value) <= MAX_LONG:
             return value
         number = self.exact(value, is_count=True, symbol=symbol)
-        return _scaled(number, 1, value, "is not a whole number")
+        return _scale(number, 1, value, "is not a whole number")
 
     def price(self, value: object) -> int:
-        """Dollars, as units of $0.0001."""
-        if type(value) is int and self.whole_prices_are_units:
+        """Converts dollars to units of $0.0001."""
+        if type(value) is int and self.integer_prices_are_units:
             return self.whole(value)
         if type(value) is not str:
             return _price(self.exact(value), value)
-        units = self._prices.get(value)
+        units = self._price_cache.get(value)
         if units is None:
-            if len(self._prices) >= _PRICES_KEPT:
-                self._prices.clear()
-            units = self._prices[value] = _price(self.exact(value, symbol="$"), value)
+            if len(self._price_cache) >= _PRICE_CACHE_SIZE:
+                self._price_cache.clear()
+            units = self._price_cache[value] = _price(self.exact(value, symbol="$"), value)
         return units
 
     def milliseconds(self, value: object) -> int:
         """A period, which may name its unit: `500 ms`, `5 s`."""
-        match = _PERIOD.fullmatch(value.strip()[:_MOST_DIGITS]) if isinstance(value, str) else None
+        match = _PERIOD.fullmatch(value.strip()[:_MAX_DIGITS]) if isinstance(value, str) else None
         if match is None:
             return self.whole(value)
         unit = match[2].lower()
         if unit == "ms":
             return self.whole(match[1])
-        fault = "is not a whole number of milliseconds"
-        return _scaled(self.exact(match[1]), _UNIT_MS[unit[0]], value, fault)
+        problem = "is not a whole number of milliseconds"
+        return _scale(self.exact(match[1]), _UNIT_MS[unit[0]], value, problem)
 
     def exact(self, value: object, *, is_count: bool = False, symbol: str = "") -> Decimal:
         """Any finite number. Text may carry `symbol`, such as a dollar sign."""
         if isinstance(value, str):
-            number = self._parsed(value, is_count, symbol)
+            number = self._parse(value, is_count, symbol)
         elif isinstance(value, int | Decimal) and not isinstance(value, bool):
             number = Decimal(value)
         elif isinstance(value, float):
@@ -80,13 +79,13 @@ class NumberReader:
         else:
             number = None
         if number is None or not number.is_finite():
-            raise InvalidRecord(f"{shown(value)} is not a number")
-        if abs(number.adjusted()) > _MOST_DIGITS or len(number.as_tuple().digits) > _MOST_DIGITS:
-            raise InvalidRecord(f"{shown(value)} has too many digits")
+            raise InvalidRecord(f"{display(value)} is not a number")
+        if abs(number.adjusted()) > _MAX_DIGITS or len(number.as_tuple().digits) > _MAX_DIGITS:
+            raise InvalidRecord(f"{display(value)} has too many digits")
         return number
 
-    def _parsed(self, value: str, is_count: bool, symbol: str) -> Decimal | None:
-        if len(value) > 2 * _MOST_DIGITS:
+    def _parse(self, value: str, is_count: bool, symbol: str) -> Decimal | None:
+        if len(value) > 2 * _MAX_DIGITS:
             return None
         text = unicodedata.normalize("NFKC", value).replace("\u2212", "-").replace("\u2019", "'")
         signed = _SIGNED.fullmatch(text.replace(symbol, "", 1).strip())
@@ -98,7 +97,7 @@ class NumberReader:
         if digits is None:
             return None
         body, exponent = digits["body"], digits["exponent"] or ""
-        mark = self._mark_of(body, is_count) if not exponent else "," if "," in body else "."
+        mark = self._decimal_mark(body, is_count) if not exponent else "," if "," in body else "."
         whole, _, fraction = body.partition(mark)
         if not (whole == "" or whole.isdigit() or _GROUPED.fullmatch(whole)):
             return None
@@ -108,23 +107,23 @@ class NumberReader:
         except InvalidOperation:
             return None
 
-    def _mark_of(self, body: str, is_count: bool) -> str:
-        """The decimal mark of this number, whether or not it appears in it."""
+    def _decimal_mark(self, body: str, is_count: bool) -> str:
+        """The character that marks decimals in this number's notation, even if it has none."""
         if self._stated_mark is not None:
             return self._stated_mark
         marks = re.sub("[^.,]", "", body)
         if not marks:
             return "."
         last, other = marks[-1], "," if marks[-1] == "." else "."
-        if _EITHER_WAY.fullmatch(body):
-            return self._settled(body, last, other, is_count)
+        if _AMBIGUOUS.fullmatch(body):
+            return self._resolve_ambiguous(body, last, other, is_count)
         if marks.count(last) > 1:
             return other
         self._seen_mark = self._seen_mark or last
         return last
 
-    def _settled(self, body: str, mark: str, other: str, is_count: bool) -> str:
-        """Decides whether the one `mark` of a number such as 1,234 is decimal."""
+    def _resolve_ambiguous(self, body: str, mark: str, other: str, is_count: bool) -> str:
+        """The decimal mark of a number such as 1,234, whose `mark` could also group thousands."""
         if is_count:
             # With a decimal mark, 5.000 would be a strange way to write 5.
             may_group = mark == "," or self.separator == ";" or self._seen_mark == other
@@ -141,14 +140,14 @@ class NumberReader:
 
 
 def _price(dollars: Decimal, value: object) -> int:
-    return _scaled(dollars, PRICE_UNITS_PER_DOLLAR, value, "has more than four decimals")
+    return _scale(dollars, PRICE_UNITS_PER_DOLLAR, value, "has more than four decimals")
 
 
-def _scaled(number: Decimal, factor: int, value: object, fault: str) -> int:
+def _scale(number: Decimal, factor: int, value: object, problem: str) -> int:
     numerator, denominator = number.as_integer_ratio()
     result, rest = divmod(numerator * factor, denominator)
     if rest:
-        raise InvalidRecord(f"{shown(value)} {fault}")
-    if abs(result) > LARGEST_LONG:
-        raise InvalidRecord(f"{shown(value)} is too large")
+        raise InvalidRecord(f"{display(value)} {problem}")
+    if abs(result) > MAX_LONG:
+        raise InvalidRecord(f"{display(value)} is too large")
     return result

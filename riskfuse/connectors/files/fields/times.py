@@ -1,7 +1,7 @@
-"""Reads times to the nanosecond: ISO 8601, the other usual spellings, and counts since 1970.
+"""Reads times to the nanosecond: ISO 8601, other common notations, and numbers since 1970.
 
-Nothing is guessed in silence. A date that reads two ways is refused, and so is a local time that
-the clocks skip or repeat.
+Nothing is guessed silently. A date such as 05/10/2026 is refused unless its order is known, and so
+is a local time that daylight saving skips or repeats.
 """
 
 import re
@@ -12,14 +12,14 @@ from decimal import Decimal
 from typing import Final
 from zoneinfo import ZoneInfo
 
-from riskfuse.connectors.files.fields.names import shown
-from riskfuse.connectors.files.fields.numbers import LARGEST_LONG, NumberReader
+from riskfuse.connectors.files.fields.names import display
+from riskfuse.connectors.files.fields.numbers import MAX_LONG, NumberReader
 from riskfuse.schemas.record import InvalidRecord
 
 NS_PER_SECOND: Final = 1_000_000_000
 _EPOCH: Final = datetime(1970, 1, 1, tzinfo=UTC)
 _SPREADSHEET_EPOCH: Final = datetime(1899, 12, 30)
-_LONGEST: Final = 80
+_MAX_LENGTH: Final = 80
 
 _ISO: Final = re.compile(r"([-0-9]{10}[T ][0-9:]{8})(?:\.([0-9]{1,9}))?(Z|[-+][0-9:]{5}|)")
 _CLOCK: Final = (
@@ -34,7 +34,7 @@ _DATES: Final = (
     r"(?:[a-z]{3,9},? )?(?P<day>\d\d?)[- ](?P<month>[a-z]{3,9})\.?[- ](?P<year>\d{4}|\d\d)",
     r"(?:[a-z]{3,9},? )?(?P<month>[a-z]{3,9})\.? (?P<day>\d\d?),? (?P<year>\d{4})",
 )
-_SPELLINGS: Final = [
+_PATTERNS: Final = [
     re.compile(rf"{day}(?:(?:[-T_]|,? ){_CLOCK} ?(?P<zone>\S+)?)?", re.I | re.A) for day in _DATES
 ]
 _OFFSET: Final = re.compile(r"(?:UTC|GMT)?([-+])(\d\d?):?([0-5]\d)?(?:\[.+\])?", re.I | re.A)
@@ -43,15 +43,15 @@ _MONTHS: Final = "jan feb mar apr may jun jul aug sep oct nov dec"
 _ZONE_HOURS: Final = {"Z": 0, "UTC": 0, "GMT": 0, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5}
 _ZONE_NAMES: Final = {"ET": "America/New_York", "CT": "America/Chicago"}
 
-# As nanoseconds these counts would fall in January 1970; in their own unit, in 2004 to 2033.
+# A number is taken as seconds, milliseconds or microseconds if that puts it in 2004 to 2033.
 _RECENT_SECONDS: Final = (1_100_000_000, 2_000_000_000)
 _COARSER_UNITS: Final = {"seconds": 1, "milliseconds": 1_000, "microseconds": 1_000_000}
-_SURELY_NS: Final = 10**17
+_MIN_CERTAIN_NS: Final = 10**17
 _SPREADSHEET_DAYS: Final = (30_000, 70_000)
 
 
 class TimeReader:
-    """The times of one file. `date_order` is `mdy` or `dmy`, for dates such as 05/10/2026."""
+    """Reads the times of one file. `date_order` is `mdy` or `dmy`, for a date like 05/10/2026."""
 
     def __init__(
         self,
@@ -72,107 +72,109 @@ class TimeReader:
         if type(value) is str:
             match = _ISO.fullmatch(value)
             if match is None:
-                return self._text(value)
-            # Neighbouring records share their second, so the calendar is seldom asked.
+                return self._read_text(value)
+            # Neighbours often share their second, so only the fraction is parsed again.
             second, fraction, zone = match.groups("0")
             if (second, zone, self.zone) != self._last_second:
-                self._last_second_ns = self._text(second + zone)
+                self._last_second_ns = self._read_text(second + zone)
                 self._last_second = (second, zone, self.zone)
             return self._last_second_ns + int(fraction.ljust(9, "0"))
-        if type(value) is int and _SURELY_NS <= value <= LARGEST_LONG:
+        if type(value) is int and _MIN_CERTAIN_NS <= value <= MAX_LONG:
             return value
         if isinstance(value, date):
-            return self._text(value.isoformat())
-        return self._count(value)
+            return self._read_text(value.isoformat())
+        return self._read_number(value)
 
-    def _text(self, value: str) -> int:
+    def _read_text(self, value: str) -> int:
         if len(value) == 19 and value.isascii() and value.isdigit():
-            return _bounded(int(value), value)
-        text = " ".join(unicodedata.normalize("NFKC", value[: _LONGEST + 1]).split())
+            return _check_range(int(value), value)
+        text = " ".join(unicodedata.normalize("NFKC", value[: _MAX_LENGTH + 1]).split())
         text = text.replace("\u2212", "-")
-        if len(value) <= _LONGEST and not text.isdigit():
-            for spelling in _SPELLINGS:
-                if match := spelling.fullmatch(text):
-                    return _bounded(self._written(match.groupdict(), value), value)
+        if len(value) <= _MAX_LENGTH and not text.isdigit():
+            for pattern in _PATTERNS:
+                if match := pattern.fullmatch(text):
+                    return _check_range(self._read_parts(match.groupdict(), value), value)
         if _NUMBER.fullmatch(text):
-            return self._count(value)
+            return self._read_number(value)
         raise InvalidRecord(
-            f"{shown(value)} is not a date and time, such as 2026-10-05T09:30:00.25-04:00"
+            f"{display(value)} is not a date and time, such as 2026-10-05T09:30:00.25-04:00"
         )
 
-    def _written(self, parts: dict[str, str | None], value: str) -> int:
+    def _read_parts(self, parts: dict[str, str | None], value: str) -> int:
         fraction = (parts["fraction"] or "").rstrip("0")
         if len(fraction) > 9:
-            raise InvalidRecord(f"{shown(value)} has more than nine decimals")
+            raise InvalidRecord(f"{display(value)} has more than nine decimals")
         try:
-            wall = datetime.combine(self._date(parts, value), _clock(parts))
+            local = datetime.combine(self._date(parts, value), _clock(parts))
             zone = self.zone if parts["zone"] is None else _zone(parts["zone"])
         except InvalidRecord:
             raise
         except ValueError as error:
-            raise InvalidRecord(f"{shown(value)} is not a time: {error}") from None
+            raise InvalidRecord(f"{display(value)} is not a time: {error}") from None
         if parts["second"] is None:
             self._note("times have no seconds, so records of one minute count as simultaneous")
-        return _instant(wall, zone, value) + int(fraction.ljust(9, "0"))
+        return _local_to_ns(local, zone, value) + int(fraction.ljust(9, "0"))
 
     def _date(self, parts: dict[str, str | None], value: str) -> date:
         year = int(parts["year"] or 0)
         if "first" in parts:
-            month, day = self._ordered(int(parts["first"] or 0), int(parts["next"] or 0), value)
+            month, day = self._month_and_day(
+                int(parts["first"] or 0), int(parts["next"] or 0), value
+            )
         else:
             month, day = _month(parts["month"] or ""), int(parts["day"] or 0)
         return date(year + 2000 if year < 100 else year, month, day)
 
-    def _ordered(self, first: int, second: int, value: str) -> tuple[int, int]:
-        """Month and day. One date that reads only one way settles the order for its file."""
+    def _month_and_day(self, first: int, second: int, value: str) -> tuple[int, int]:
+        """Orders the two. An unambiguous date, such as 25/10, sets the order for its file."""
         if self._date_order is None and max(first, second) > 12:
             self._date_order = "dmy" if first > 12 else "mdy"
         if self._date_order is None and first != second:
             raise InvalidRecord(
-                f"the date in {shown(value)} is ambiguous, since the month or the day may come "
+                f"the date in {display(value)} is ambiguous, since the month or the day may come "
                 "first; say which with --date-order mdy or dmy"
             )
         return (second, first) if self._date_order == "dmy" else (first, second)
 
-    def _count(self, value: object) -> int:
+    def _read_number(self, value: object) -> int:
         number = self._numbers.exact(value)
         is_whole = number == number.to_integral_value()
         if _SPREADSHEET_DAYS[0] < number < _SPREADSHEET_DAYS[1] and not is_whole:
             self._note("times are spreadsheet day numbers, read to the millisecond")
             seconds, milliseconds = divmod(round(number * 86_400_000), 1_000)
-            wall = _SPREADSHEET_EPOCH + timedelta(seconds=seconds)
-            return _instant(wall, self.zone, value) + milliseconds * 1_000_000
+            local = _SPREADSHEET_EPOCH + timedelta(seconds=seconds)
+            return _local_to_ns(local, self.zone, value) + milliseconds * 1_000_000
         unit_ns = self._unit_ns(number, is_whole)
         last_digit = Decimal(1).scaleb(int(number.as_tuple().exponent))
         if last_digit * unit_ns > NS_PER_SECOND:
-            raise InvalidRecord(f"{shown(value)} has lost its last digits, as in a spreadsheet")
+            raise InvalidRecord(f"{display(value)} has lost its last digits, as in a spreadsheet")
         numerator, denominator = number.as_integer_ratio()
         ts, rest = divmod(numerator * unit_ns, denominator)
         if rest:
-            raise InvalidRecord(f"{shown(value)} is not a whole number of nanoseconds")
-        return _bounded(ts, value)
+            raise InvalidRecord(f"{display(value)} is not a whole number of nanoseconds")
+        return _check_range(ts, value)
 
     def _unit_ns(self, number: Decimal, is_whole: bool) -> int:
-        """Nanoseconds, unless the file's counts make sense only in a coarser unit."""
+        """The number's unit: nanoseconds, unless it makes sense only in a coarser one."""
         for unit, per_second in _COARSER_UNITS.items():
             is_recent = _RECENT_SECONDS[0] <= number / per_second < _RECENT_SECONDS[1]
             if is_recent and not (self._starts_in_1970 and is_whole):
                 self._note(f"times are read as {unit} since 1970, by their size")
                 return NS_PER_SECOND // per_second
-        if 0 <= number < _SURELY_NS:
+        if 0 <= number < _MIN_CERTAIN_NS:
             self._starts_in_1970 = True
         return 1
 
 
 def zone_named(name: str) -> ZoneInfo | None:
     try:
-        return ZoneInfo(name) if 0 < len(name) <= _LONGEST else None
+        return ZoneInfo(name) if 0 < len(name) <= _MAX_LENGTH else None
     except (KeyError, ValueError, OSError, ImportError, TypeError):
         return None
 
 
 def time_of_day(value: object) -> str | None:
-    """`9:00 AM` and its like as `09:00`, or None for anything else."""
+    """Normalises a time such as `9:00 AM` to `09:00`. Returns None for anything else."""
     text = value.isoformat() if isinstance(value, time) else value
     match = re.fullmatch(_CLOCK, text.strip(), re.I | re.A) if isinstance(text, str) else None
     if match is None or match["fraction"]:
@@ -216,16 +218,16 @@ def _zone(text: str) -> tzinfo:
     return zone
 
 
-def _instant(wall: datetime, zone: tzinfo, value: object) -> int:
-    moment = wall.replace(tzinfo=zone)
+def _local_to_ns(local: datetime, zone: tzinfo, value: object) -> int:
+    moment = local.replace(tzinfo=zone)
     if moment.utcoffset() != moment.replace(fold=1).utcoffset():
         raise InvalidRecord(
-            f"{shown(value)} is ambiguous, since the clocks change then in {zone}; add its offset"
+            f"{display(value)} is ambiguous, since the clocks change then in {zone}; add its offset"
         )
     return (moment - _EPOCH) // timedelta(seconds=1) * NS_PER_SECOND
 
 
-def _bounded(ts: int, value: object) -> int:
-    if abs(ts) > LARGEST_LONG - NS_PER_SECOND:
-        raise InvalidRecord(f"{shown(value)} is not a time between 1970 and 2099")
+def _check_range(ts: int, value: object) -> int:
+    if abs(ts) > MAX_LONG - NS_PER_SECOND:
+        raise InvalidRecord(f"{display(value)} is not a time between 1970 and 2099")
     return ts

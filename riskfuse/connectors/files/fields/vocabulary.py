@@ -1,8 +1,8 @@
-"""What the schemas do not say: other words for their names, and which text is not free."""
+"""What the schemas do not say: aliases for names and values, and which text is normalised."""
 
 from typing import Final
 
-# Keys are squashed. A field's own name always wins over these.
+# Keyed by `name_key`. A column with the field's own name wins over an alias.
 FIELD_ALIASES: Final = {
     **dict.fromkeys(("timestamp", "time", "datetime", "eventtime"), "ts"),
     **dict.fromkeys(("quantity", "size", "contracts"), "qty"),
@@ -20,10 +20,10 @@ FIELD_ALIASES: Final = {
     "offersize": "ask_size",
 }
 
-TYPE_NAMES: Final = ("type", "recordtype", "eventtype")
+TYPE_FIELD_NAMES: Final = ("type", "recordtype", "eventtype")
 
 # The digits are those of FIX's tag 54, which exports often keep.
-SYMBOL_ALIASES: Final = {
+ENUM_ALIASES: Final = {
     **dict.fromkeys(("b", "1", "bid", "bought", "bot", "bto", "btc"), "buy"),
     **dict.fromkeys(("buytoopen", "buytoclose", "buytocover"), "buy"),
     **dict.fromkeys(("s", "2", "5", "ask", "offer", "sold", "sld", "sto", "stc"), "sell"),
@@ -39,7 +39,7 @@ SYMBOL_ALIASES: Final = {
 }
 ALL_OR_NONE: Final = ("aon", "allornone")
 
-TRUTH: Final = {
+BOOLEANS: Final = {
     **dict.fromkeys(("true", "t", "yes", "y", "on", "1", "1.0"), True),
     **dict.fromkeys(("false", "f", "no", "n", "off", "0", "0.0"), False),
 }
@@ -47,7 +47,7 @@ TRUTH: Final = {
 SPREADSHEET_ERRORS: Final = frozenset(("#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!"))
 
 # Columns that people add for themselves. On a control, any other unknown field is refused.
-REMARKS: Final = ("id", "remark", "remarks", "comment", "comments", "notes", "description")
+COMMENT_COLUMNS: Final = ("id", "remark", "remarks", "comment", "comments", "notes", "description")
 
 # Text fields whose letter case means nothing. For a map, `name.key` stands for its keys.
 SYMBOL_FIELDS: Final = (
@@ -60,11 +60,11 @@ KEYWORD_FIELDS: Final = (
 )
 TIME_OF_DAY_FIELDS: Final = ("order_rate_starts", "session_opens", "session_closes")
 
-# Whole numbers that may be written with their sign.
+# Whole numbers that may be written with a % or $ sign.
 UNIT_SIGNS: Final = {
     **dict.fromkeys(("warn_at", "weights", "continuous_percent"), "%"),
     **dict.fromkeys(("max_order_notional", "max_daily_notional"), "$"),
 }
 
-# Lists whose items hold no spaces, so that spaces may part them in a cell.
-SPACED_LISTS: Final = ("classes", "preferred_classes", "warn_at", "ratios")
+# Lists whose items hold no spaces, so that spaces may separate them in a cell.
+SPACE_SEPARATED_LISTS: Final = ("classes", "preferred_classes", "warn_at", "ratios")

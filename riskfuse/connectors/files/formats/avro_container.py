@@ -1,7 +1,6 @@
-"""Avro container files, of one record type or of a union of them.
+"""Reads Avro container files, of one record type or of a union of them.
 
-Values are matched by name, like those of any other format, so an older or newer writer's
-schema needs nothing more.
+Fields are matched by name, as in any other format, so older and newer writer schemas both work.
 """
 
 from collections.abc import Iterator
@@ -16,8 +15,8 @@ from riskfuse.connectors.read_summary import ReadSummary
 MAX_BLOCK_BYTES: Final = 64 * 1024 * 1024
 
 
-class _Stream:
-    """Chunks as a file, which refuses the huge read that a damaged length would ask for."""
+class _ChunkStream:
+    """A file-like view of chunks. It refuses the huge read that a damaged length would cause."""
 
     def __init__(self, chunks: Chunks) -> None:
         self._chunks = chunks
@@ -42,15 +41,18 @@ def container_rows(chunks: Chunks, summary: ReadSummary) -> Iterator[Row]:
 
 
 def _records(chunks: Chunks) -> Iterator[tuple[str, Any]]:
-    stream: Any = _Stream(chunks)
+    stream: Any = _ChunkStream(chunks)
     try:
         reader = fastavro.reader(stream, return_record_name=True)
         schema: Any = reader.writer_schema
         for record in reader:
             if isinstance(record, tuple):
-                yield record[0], _unnamed(record[1])
+                yield record[0], _drop_union_names(record[1])
             else:
-                yield (schema.get("name", "") if isinstance(schema, dict) else ""), _unnamed(record)
+                yield (
+                    (schema.get("name", "") if isinstance(schema, dict) else ""),
+                    _drop_union_names(record),
+                )
     except DamagedFile:
         raise
     except Exception as error:  # fastavro names no exceptions, and raises many kinds.
@@ -58,10 +60,10 @@ def _records(chunks: Chunks) -> Iterator[tuple[str, Any]]:
         raise DamagedFile(f"the rest of the Avro container cannot be read: {cause}") from None
 
 
-def _unnamed(value: Any) -> Any:
+def _drop_union_names(value: Any) -> Any:
     """Drops the names that fastavro puts on the members of a union inside a record."""
     if isinstance(value, dict):
-        return {key: _unnamed(item) for key, item in value.items()}
+        return {key: _drop_union_names(item) for key, item in value.items()}
     if isinstance(value, list):
-        return [_unnamed(item) for item in value]
-    return _unnamed(value[1]) if isinstance(value, tuple) else value
+        return [_drop_union_names(item) for item in value]
+    return _drop_union_names(value[1]) if isinstance(value, tuple) else value

@@ -1,10 +1,11 @@
-"""CSV, with commas, semicolons, tabs or pipes: whichever makes a header of some early line.
+"""Reads CSV separated by commas, semicolons, tabs or pipes: whichever the header line uses.
 
-A quoted cell may hold line breaks. A quote that is never closed costs its own line only,
-where a plain CSV reader would swallow the rest of the file.
+A quoted cell may hold line breaks. A quote that is never closed loses only its own line, where a
+plain CSV reader would swallow the rest of the file.
 """
 
 import csv
+import re
 from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import Final
@@ -12,12 +13,12 @@ from typing import Final
 from riskfuse.connectors.files.fields.numbers import NumberReader
 from riskfuse.connectors.files.formats.header_table import HeaderTable, header_score
 from riskfuse.connectors.files.formats.lines import MAX_LINE_BYTES, LineFormat, Row
-from riskfuse.connectors.files.record_writer import ESCAPED_FORMULA
 from riskfuse.connectors.read_summary import ReadSummary
 
-MAX_LINES_A_ROW: Final = 50
+ESCAPED_FORMULA: Final = re.compile(r"'+\s*[-=+@]")
+MAX_LINES_PER_ROW: Final = 50
 _SEPARATORS: Final = ",;\t|"
-_LONGEST_HEADER: Final = 20_000
+_MAX_HEADER_LENGTH: Final = 20_000
 _PADDING: Final = "\r\n\0\x1a\ufeff"
 
 
@@ -29,25 +30,25 @@ def header_separator(line: str) -> str | None:
     """The separator that makes this line a header, if one does."""
     scores = {}
     for separator in _SEPARATORS:
-        if separator in line and len(line) <= _LONGEST_HEADER and not line.startswith("#"):
+        if separator in line and len(line) <= _MAX_HEADER_LENGTH and not line.startswith("#"):
             scores[separator] = header_score(line.split(separator))
     return max(scores, key=scores.__getitem__) if any(scores.values()) else None
 
 
-class Csv(LineFormat):
+class CsvFormat(LineFormat):
     def __init__(self, summary: ReadSummary, encoding: str | None, numbers: NumberReader) -> None:
         super().__init__(summary, encoding)
         self._numbers = numbers
         self._table = HeaderTable(summary)
-        self._held: list[tuple[int, str]] = []
+        self._row_lines: list[tuple[int, str]] = []
         self._rows_are_full = True
         csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_BYTES))
 
     def line(self, number: int, text: str) -> Iterable[Row]:
         if not self._table.has_header:
             self._numbers.separator = header_separator(text) or self._numbers.separator
-        elif self._held or ('"' in text and not text.startswith("# ")):
-            return self._quoted(deque([(number, text)]))
+        elif self._row_lines or ('"' in text and not text.startswith("# ")):
+            return self._read_quoted(deque([(number, text)]))
         cells = text.strip(_PADDING).split(self._numbers.separator)
         if not self._table.has_header:
             cells = [cell.strip().strip('"') for cell in cells]
@@ -55,23 +56,23 @@ class Csv(LineFormat):
 
     def finish(self) -> Iterator[Row]:
         yield from super().finish()
-        while self._held:
-            yield from self._quoted(self._give_up("a quote is never closed"))
+        while self._row_lines:
+            yield from self._read_quoted(self._skip_first_line("a quote is never closed"))
 
-    def _quoted(self, waiting: deque[tuple[int, str]]) -> Iterator[Row]:
-        while waiting:
-            self._held.append(waiting.popleft())
-            number, texts = self._held[0][0], [text for _, text in self._held]
+    def _read_quoted(self, unread: deque[tuple[int, str]]) -> Iterator[Row]:
+        while unread:
+            self._row_lines.append(unread.popleft())
+            number, texts = self._row_lines[0][0], [text for _, text in self._row_lines]
             try:
                 cells = self._cells(texts)
             except _OpenQuote:
-                if len(texts) >= MAX_LINES_A_ROW or sum(map(len, texts)) > MAX_LINE_BYTES:
-                    waiting.extendleft(reversed(self._give_up("a quote is never closed")))
+                if len(texts) >= MAX_LINES_PER_ROW or sum(map(len, texts)) > MAX_LINE_BYTES:
+                    unread.extendleft(reversed(self._skip_first_line("a quote is never closed")))
             except csv.Error as error:
                 cause = "a quote is never closed" if len(texts) > 1 else f"is not CSV: {error}"
-                waiting.extendleft(reversed(self._give_up(cause)))
+                unread.extendleft(reversed(self._skip_first_line(cause)))
             else:
-                self._held.clear()
+                self._row_lines.clear()
                 yield from self._row(number, cells, "".join(texts))
 
     def _cells(self, texts: list[str]) -> list[str]:
@@ -79,14 +80,14 @@ class Csv(LineFormat):
             yield from texts
             raise _OpenQuote
 
-        # Over several lines, only a strict reading tells a line break from two stray quotes.
+        # Over several lines, only strict mode can tell a multi-line cell from two stray quotes.
         separator, strict = self._numbers.separator, len(texts) > 1
         return next(csv.reader(lines(), delimiter=separator, skipinitialspace=True, strict=strict))
 
-    def _give_up(self, cause: str) -> deque[tuple[int, str]]:
-        """Skips the first line held, and returns the others to be read afresh."""
-        rest = deque(self._held)
-        self._held.clear()
+    def _skip_first_line(self, cause: str) -> deque[tuple[int, str]]:
+        """Skips the first line of the unfinished row, and returns the rest to be read again."""
+        rest = deque(self._row_lines)
+        self._row_lines.clear()
         self.summary.skip(rest.popleft()[0], cause)
         return rest
 

@@ -1,27 +1,27 @@
 """Finds the records in a document that groups them by type, as a TOML settings file does.
 
-`[[limits]]` is a list of them, `[rulebook]` is one, `[limits.ALPHA]` is one for that member,
-and each of `[[controls]]` names its own type. JSON may be laid out in the same ways.
+`[[limits]]` is a list of records, `[rulebook]` is one record, `[limits.ALPHA]` is one for that
+member, and each of `[[controls]]` names its own type. JSON may be laid out in the same ways.
 """
 
 from collections.abc import Iterator, Mapping
 from typing import Any, Final
 
 from riskfuse.connectors.files.fields.field_specs import CONTROL_TYPES, field_names, input_types
-from riskfuse.connectors.files.fields.names import near_miss, nearest, shown, squashed
-from riskfuse.connectors.files.fields.vocabulary import TYPE_NAMES
+from riskfuse.connectors.files.fields.names import display, name_key, near_miss, nearest
+from riskfuse.connectors.files.fields.vocabulary import TYPE_FIELD_NAMES
 from riskfuse.schemas.record import InvalidRecord
 
 _MIXED_LISTS: Final = ("controls", "control", "settings", "events", "records")
 
 
 def is_section(name: str) -> bool:
-    return squashed(name) in input_types() or squashed(name) in _MIXED_LISTS
+    return name_key(name) in input_types() or name_key(name) in _MIXED_LISTS
 
 
 def is_document(named: Mapping[str, Any]) -> bool:
     """Whether a JSON object holds records instead of being one."""
-    if "type" in named or any(squashed(name) in TYPE_NAMES for name in named):
+    if "type" in named or any(name_key(name) in TYPE_FIELD_NAMES for name in named):
         return False
     return any(
         isinstance(value, dict | list) and (is_section(name) or near_miss(name, CONTROL_TYPES))
@@ -30,19 +30,20 @@ def is_document(named: Mapping[str, Any]) -> bool:
 
 
 def records_in(name: str, section: object) -> Iterator[dict[str, Any]]:
-    """The records under one top-level name. Raises `InvalidRecord` for what holds none."""
-    record_type = input_types().get(squashed(name))
+    """Yields the records under one top-level name. Raises `InvalidRecord` for anything else."""
+    record_type = input_types().get(name_key(name))
     if not is_section(name):
-        raise InvalidRecord(_not_a_section(name))
+        raise InvalidRecord(_unknown_section_message(name))
     for entry in _tables(name, section):
         if record_type is None:
             yield entry
-        elif input_types().get(squashed(shown(entry.get("type", name)))) != record_type:
-            raise InvalidRecord(f"type: {shown(entry['type'])} does not belong under {name}")
-        elif _is_by_member(record_type, entry):
+        elif input_types().get(name_key(display(entry.get("type", name)))) != record_type:
+            raise InvalidRecord(f"type: {display(entry['type'])} does not belong under {name}")
+        elif _is_keyed_by_member(record_type, entry):
             for member, tables in entry.items():
                 yield from (
-                    {"member": member, "type": record_type} | own for own in _tables(name, tables)
+                    {"member": member, "type": record_type} | table
+                    for table in _tables(name, tables)
                 )
         else:
             yield entry | {"type": record_type}
@@ -51,11 +52,11 @@ def records_in(name: str, section: object) -> Iterator[dict[str, Any]]:
 def _tables(name: str, section: object) -> Iterator[dict[str, Any]]:
     for entry in section if isinstance(section, list) else [section]:
         if not isinstance(entry, dict):
-            raise InvalidRecord(f"{name}: {shown(entry)} is not a table of settings")
+            raise InvalidRecord(f"{name}: {display(entry)} is not a table of settings")
         yield entry
 
 
-def _is_by_member(record_type: str, entry: dict[str, Any]) -> bool:
+def _is_keyed_by_member(record_type: str, entry: dict[str, Any]) -> bool:
     names = field_names(record_type)
     return (
         "member" in names
@@ -65,9 +66,11 @@ def _is_by_member(record_type: str, entry: dict[str, Any]) -> bool:
     )
 
 
-def _not_a_section(name: str) -> str:
+def _unknown_section_message(name: str) -> str:
     for record_type in ("rulebook", "limits", "quote_limits"):
-        if squashed(name) in field_names(record_type):
+        if name_key(name) in field_names(record_type):
             heading = "[rulebook]" if record_type == "rulebook" else f"[[{record_type}]]"
-            return f"{shown(name)} belongs under a heading, such as {heading}"
-    return f"{shown(name)} is not a kind of setting; did you mean {nearest(name, CONTROL_TYPES)!r}?"
+            return f"{display(name)} belongs under a heading, such as {heading}"
+    return (
+        f"{display(name)} is not a kind of setting; did you mean {nearest(name, CONTROL_TYPES)!r}?"
+    )

@@ -1,11 +1,11 @@
-"""JSON Lines, and JSON that spreads over lines: an array of records, or objects in a row."""
+"""Reads JSON Lines, and JSON that spans lines: an array of records, or a run of objects."""
 
 import re
 from collections.abc import Iterable, Iterator
 from typing import Final
 
 from riskfuse.connectors.files.fields.json_text import MAX_NESTING, TOO_DEEP, parse_json
-from riskfuse.connectors.files.fields.names import shown
+from riskfuse.connectors.files.fields.names import display
 from riskfuse.connectors.files.formats.documents import is_document, records_in
 from riskfuse.connectors.files.formats.lines import (
     MAX_LINE_BYTES,
@@ -19,7 +19,7 @@ from riskfuse.connectors.read_summary import ReadSummary
 from riskfuse.schemas.record import InvalidRecord
 
 _PADDING: Final = " \t\r\n\0\x1a\x1e\ufeff"
-_END: Final = ", so the rest is not read"
+_REST_NOT_READ: Final = ", so the rest is not read"
 _COMMENTS: Final = ("#", "//", "```")
 
 _BETWEEN_RECORDS: Final = re.compile(rb"[\s,]*+(?:(?:#|//|```)[^\r\n]*+[\s,]++)*+")
@@ -27,16 +27,16 @@ _UP_TO_A_BRACE: Final = re.compile(rb'(?:[^"{}]++|"(?:[^"\\\r\n]++|\\.)*+["\r\n]
 _STRAY_TEXT: Final = re.compile(rb"[^{\]\r\n]*+")
 
 
-class JsonLines(LineFormat):
+class JsonLinesFormat(LineFormat):
     def line(self, number: int, text: str) -> Iterable[Row]:
         text = text.strip(_PADDING)
         if text.startswith(_COMMENTS):
-            self.summary.pass_over("comments", number)
+            self.summary.ignore("comments", number)
             return ()
         return _rows(text.removesuffix(","), number, self.summary) if text else ()
 
 
-class JsonDocument(TextFormat):
+class JsonDocumentFormat(TextFormat):
     """Cuts out one object at a time by its braces, so that an array of any length streams."""
 
     def __init__(self, summary: ReadSummary, encoding: str | None) -> None:
@@ -53,10 +53,12 @@ class JsonDocument(TextFormat):
             if not self._scan_object():
                 break
             line, data = self._line, self._take(self._scanned)
-            if (text := self.text_of(data, line)) is not None:
+            if (text := self.decode(data, line)) is not None:
                 yield from _rows(text, line, self.summary)
         if len(self._buffer) > MAX_LINE_BYTES:
-            raise DamagedFile(f"the object that starts on line {self._line} {TOO_LONG}{_END}")
+            raise DamagedFile(
+                f"the object that starts on line {self._line} {TOO_LONG}{_REST_NOT_READ}"
+            )
 
     def finish(self) -> Iterator[Row]:
         yield from self.feed(b"\n")
@@ -67,26 +69,26 @@ class JsonDocument(TextFormat):
 
     def _at_next_object(self) -> bool:
         while True:
-            self._take(_end(_BETWEEN_RECORDS, self._buffer, 0))
+            self._take(_match_end(_BETWEEN_RECORDS, self._buffer, 0))
             first = bytes(self._buffer[:1])
             if first == b"{":
                 return True
             if first in (b"[", b"]"):
                 self._open_arrays = max(0, self._open_arrays + (1 if first == b"[" else -1))
                 if self._open_arrays > MAX_NESTING:
-                    raise DamagedFile(f"line {self._line} {TOO_DEEP}{_END}")
+                    raise DamagedFile(f"line {self._line} {TOO_DEEP}{_REST_NOT_READ}")
                 self._take(1)
                 continue
-            end = _end(_STRAY_TEXT, self._buffer, 0)
+            end = _match_end(_STRAY_TEXT, self._buffer, 0)
             if end == len(self._buffer) or self._buffer.startswith((b"#", b"//")):
                 return False
             stray = self._take(end).decode(errors="replace")
-            self.summary.skip(self._line, f"{shown(stray)} is not a JSON object")
+            self.summary.skip(self._line, f"{display(stray)} is not a JSON object")
 
     def _scan_object(self) -> bool:
-        """Whether the object at the buffer's start is whole. If so, it ends at `_scanned`."""
+        """Whether the object at the buffer's start is complete. If so, it ends at `_scanned`."""
         while True:
-            self._scanned = _end(_UP_TO_A_BRACE, self._buffer, self._scanned)
+            self._scanned = _match_end(_UP_TO_A_BRACE, self._buffer, self._scanned)
             brace = bytes(self._buffer[self._scanned : self._scanned + 1])
             if brace not in (b"{", b"}"):
                 return False
@@ -103,7 +105,7 @@ class JsonDocument(TextFormat):
         return taken
 
 
-def _end(pattern: re.Pattern[bytes], data: bytearray, start: int) -> int:
+def _match_end(pattern: re.Pattern[bytes], data: bytearray, start: int) -> int:
     match = pattern.match(data, start)
     return start if match is None else match.end()
 
@@ -112,7 +114,7 @@ def _rows(text: str, number: int, summary: ReadSummary) -> list[Row]:
     try:
         value = parse_json(text)
         if not isinstance(value, dict):
-            raise InvalidRecord(f"{shown(value)} is not a JSON object")
+            raise InvalidRecord(f"{display(value)} is not a JSON object")
         if is_document(value):
             return [(number, row) for name in value for row in records_in(name, value[name])]
     except InvalidRecord as error:

@@ -1,4 +1,4 @@
-"""What the text formats share: chunks become bounded, numbered lines of text."""
+"""The base classes of the text formats, which decode bytes and split them into numbered lines."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -9,14 +9,14 @@ from riskfuse.connectors.read_summary import Location, ReadSummary
 MAX_LINE_BYTES: Final = 4 * 1024 * 1024
 TOO_LONG: Final = f"is longer than {MAX_LINE_BYTES // 2**20} MiB"
 _NOT_ASCII: Final = re.compile("[\x80-\xff]+")
-_LONGEST_ACCENT_RUN: Final = 2
+_MAX_ACCENT_RUN: Final = 2
 
-# Where a record stands, and its values by name.
+# A record's location in its file, and its values by name.
 Row = tuple[Location, dict[str, Any]]
 
 
 class TextFormat:
-    """Takes a file's bytes as they come, and gives the rows that they complete."""
+    """A parser that is fed a file's bytes as they arrive, and yields each row that is complete."""
 
     def __init__(self, summary: ReadSummary, encoding: str | None) -> None:
         self.summary = summary
@@ -29,17 +29,17 @@ class TextFormat:
         """Ends the file. A rotated log's successor may be fed next."""
         raise NotImplementedError
 
-    def text_of(self, data: bytes, place: Location) -> str | None:
-        """Decodes, or accounts for the skip."""
+    def decode(self, data: bytes, location: Location) -> str | None:
+        """Decodes the bytes, or counts a skip and returns None."""
         try:
             return data.decode(self._encoding or "utf-8")
         except UnicodeDecodeError as error:
-            fault = f"byte 0x{data[error.start]:02x} is not {self._encoding or 'UTF-8'}"
-        if self._encoding is None and (text := _as_western(data)) is not None:
+            problem = f"byte 0x{data[error.start]:02x} is not {self._encoding or 'UTF-8'}"
+        if self._encoding is None and (text := _decode_windows_1252(data)) is not None:
             note = "text that is not UTF-8 is read as Windows-1252; --encoding names another"
-            self.summary.note(note, place)
+            self.summary.note(note, location)
             return text
-        self.summary.skip(place, f"{fault}; name the file's encoding with --encoding")
+        self.summary.skip(location, f"{problem}; name the file's encoding with --encoding")
         return None
 
 
@@ -48,8 +48,8 @@ class LineFormat(TextFormat):
 
     def __init__(self, summary: ReadSummary, encoding: str | None) -> None:
         super().__init__(summary, encoding)
-        self._number = 0
-        self._open_line = bytearray()
+        self._line_number = 0
+        self._partial_line = bytearray()
         self._ended_in_cr = False
 
     def line(self, number: int, text: str) -> Iterable[Row]:
@@ -62,36 +62,36 @@ class LineFormat(TextFormat):
         self._ended_in_cr = chunk.endswith(b"\r")
         lines = chunk.splitlines(keepends=True)
         rest = lines.pop() if lines and not chunk.endswith((b"\n", b"\r")) else b""
-        if lines and self._open_line:
-            lines[0] = bytes(self._open_line) + lines[0]
-            self._open_line.clear()
-        if len(self._open_line) <= MAX_LINE_BYTES:
-            self._open_line += rest
+        if lines and self._partial_line:
+            lines[0] = bytes(self._partial_line) + lines[0]
+            self._partial_line.clear()
+        if len(self._partial_line) <= MAX_LINE_BYTES:
+            self._partial_line += rest
         return self._rows(lines)
 
     def finish(self) -> Iterator[Row]:
-        yield from self._rows([bytes(self._open_line)] if self._open_line else [])
-        self._open_line.clear()
-        self._number = 0
+        yield from self._rows([bytes(self._partial_line)] if self._partial_line else [])
+        self._partial_line.clear()
+        self._line_number = 0
 
     def _rows(self, lines: list[bytes]) -> Iterator[Row]:
         for line in lines:
-            self._number += 1
+            self._line_number += 1
             if len(line) > MAX_LINE_BYTES:
-                self.summary.skip(self._number, f"the line {TOO_LONG}")
-            elif (text := self.text_of(line, self._number)) is not None:
-                yield from self.line(self._number, text)
+                self.summary.skip(self._line_number, f"the line {TOO_LONG}")
+            elif (text := self.decode(line, self._line_number)) is not None:
+                yield from self.line(self._line_number, text)
 
 
-def _as_western(data: bytes) -> str | None:
-    """Accents stand one or two at a time. A longer run is another script, in some code page."""
+def _decode_windows_1252(data: bytes) -> str | None:
+    """Decodes stray accents. Three such bytes in a row suggest another script, and give None."""
 
     def decoded(run: re.Match[str]) -> str:
         raw = run[0].encode("latin-1")
         try:
             return raw.decode()
         except UnicodeDecodeError:
-            if len(raw) > _LONGEST_ACCENT_RUN:
+            if len(raw) > _MAX_ACCENT_RUN:
                 raise
             return raw.decode("cp1252")
 

@@ -1,4 +1,4 @@
-"""TOML, which is only another spelling of the controls."""
+"""Reads TOML. The file is parsed whole, so its rows come only at the end."""
 
 import re
 import tomllib
@@ -17,14 +17,14 @@ from riskfuse.schemas.record import InvalidRecord
 MAX_TOML_BYTES: Final = 64 * 1024 * 1024
 
 _HEADING: Final = re.compile(r"\s*\[\[?\s*[\"']?([\w -]*\w)[\"']?\s*(\]?)")
-_FINE_TIME: Final = re.compile(
+_FRACTIONAL_TS: Final = re.compile(
     r"^([ \t]*ts[ \t]*=[ \t]*)([-\d]{10}[T ][\d:]{8}\.\d+[-+:\dZ]*)", re.M
 )
-_FENCE: Final = re.compile(r"^```\w*$", re.M)
+_MARKDOWN_FENCE: Final = re.compile(r"^```\w*$", re.M)
 _LONG_KEY: Final = re.compile(rf"(?:^|[{{,])[ \t\[]*+(?:[\w\"' -]++\.){{{MAX_NESTING}}}", re.M)
 
 
-class Toml(TextFormat):
+class TomlFormat(TextFormat):
     def __init__(self, summary: ReadSummary, encoding: str | None) -> None:
         super().__init__(summary, encoding)
         self._data = bytearray()
@@ -37,30 +37,30 @@ class Toml(TextFormat):
 
     def finish(self) -> Iterator[Row]:
         numbered = enumerate(bytes(self._data).splitlines(), 1)
-        lines = [self._line(number, line) for number, line in numbered]
-        headings = _headings(lines)
-        for name, section in _parsed("\n".join(lines)).items():
-            places = headings[name]
+        lines = [self._decode_line(number, line) for number, line in numbered]
+        headings = _heading_lines(lines)
+        for name, section in _parse("\n".join(lines)).items():
+            locations = headings[name]
             try:
                 rows = list(records_in(name, section))
             except InvalidRecord as error:
-                self.summary.skip(places[0] if places else 0, str(error))
+                self.summary.skip(locations[0] if locations else 0, str(error))
                 continue
-            is_placed = len(places) == len(rows)
-            for position, row in enumerate(rows, 1):
-                yield (places.popleft() if is_placed else f"{name} no. {position}"), row
+            has_lines = len(locations) == len(rows)
+            for index, row in enumerate(rows, 1):
+                yield (locations.popleft() if has_lines else f"{name} no. {index}"), row
 
-    def _line(self, number: int, data: bytes) -> str:
+    def _decode_line(self, number: int, data: bytes) -> str:
         if data.lstrip().startswith(b"#"):
             return data.decode(errors="replace")  # A comment may be in any code page.
-        return self.text_of(data, number) or ""
+        return self.decode(data, number) or ""
 
 
-def _parsed(text: str) -> dict[str, Any]:
+def _parse(text: str) -> dict[str, Any]:
     if _LONG_KEY.search(text):
         raise DamagedFile(TOO_DEEP)
-    # TOML's own times stop at microseconds, and ours go on to nanoseconds.
-    text = _FINE_TIME.sub(r'\1"\2"', _FENCE.sub("", text.replace("\xa0", " ")))
+    # tomllib cuts times to microseconds, so a `ts` is quoted to keep its nanoseconds.
+    text = _FRACTIONAL_TS.sub(r'\1"\2"', _MARKDOWN_FENCE.sub("", text.replace("\xa0", " ")))
     try:
         return tomllib.loads(text, parse_float=Decimal)
     except tomllib.TOMLDecodeError as error:
@@ -76,7 +76,7 @@ def _line_at_fault(text: str, message: str) -> str:
     return ": " + text.split("\n")[int(found[1]) - 1 if found else -1].strip()[:80]
 
 
-def _headings(lines: list[str]) -> defaultdict[str, deque[int]]:
+def _heading_lines(lines: list[str]) -> defaultdict[str, deque[int]]:
     """The lines on which each name heads a table, which the parser does not report."""
     whole: defaultdict[str, deque[int]] = defaultdict(deque)
     dotted: defaultdict[str, deque[int]] = defaultdict(deque)

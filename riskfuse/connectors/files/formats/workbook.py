@@ -10,8 +10,8 @@ from itertools import islice
 from typing import Any, Final
 
 from riskfuse.connectors.files.fields.field_specs import input_types
-from riskfuse.connectors.files.fields.names import shown, squashed
-from riskfuse.connectors.files.formats.header_table import HeaderTable, resembles_a_setting
+from riskfuse.connectors.files.fields.names import display, name_key
+from riskfuse.connectors.files.formats.header_table import HeaderTable, resembles_setting
 from riskfuse.connectors.files.formats.lines import Row
 from riskfuse.connectors.files.opening import Chunks, DamagedFile
 from riskfuse.connectors.read_summary import ReadSummary
@@ -22,8 +22,8 @@ _LAST_ROW: Final = 1_048_576
 _EXCEL_DIGITS: Final = 15
 _MERGED_DOWN: Final = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d{1,7}):\1(\d{1,7})"')
 
-# An act, such as a kill, is not to follow from the name of a sheet alone.
-_ACTS: Final = ("kill", "reenable", "reenter", "replenish")
+# These need a `type` column: the name of a sheet alone must not kill a member.
+_ACTION_TYPES: Final = ("kill", "reenable", "reenter", "replenish")
 
 
 def workbook_rows(chunks: Chunks, summary: ReadSummary) -> Iterator[Row]:
@@ -34,30 +34,30 @@ def workbook_rows(chunks: Chunks, summary: ReadSummary) -> Iterator[Row]:
             raise DamagedFile(_TOO_LARGE)
     has_table = False
     for title, rows in _sheets(bytes(data), summary):
-        record_type = input_types().get(squashed(title))
-        table = HeaderTable(summary, None if record_type in _ACTS else record_type)
+        record_type = input_types().get(name_key(title))
+        table = HeaderTable(summary, None if record_type in _ACTION_TYPES else record_type)
         for number, cells in rows.items():
-            place = f"sheet {shown(title)}, row {number}"
+            location = f"sheet {display(title)}, row {number}"
             if None in cells and table.has_header:
-                summary.skip(place, "a formula has no saved value; open the file and save it")
-            elif row := table.row(place, ["" if cell is None else cell for cell in cells]):
+                summary.skip(location, "a formula has no saved value; open the file and save it")
+            elif row := table.row(location, ["" if cell is None else cell for cell in cells]):
                 yield row
         has_table = has_table or table.has_header
         if rows and not table.has_header and (record_type or _mentions_settings(rows)):
-            summary.skip(f"sheet {shown(title)}", "no row is a header of field names")
+            summary.skip(f"sheet {display(title)}", "no row is a header of field names")
         elif rows and not table.has_header:
-            summary.note(f"sheet {shown(title)} has no header of field names, and is not read")
+            summary.note(f"sheet {display(title)} has no header of field names, and is not read")
     if not has_table:
         raise DamagedFile("no sheet has a header of field names, such as member and order_rate.max")
 
 
 def _mentions_settings(rows: dict[int, list[Any]]) -> bool:
     corner = [cell for cells in islice(rows.values(), 10) for cell in cells[:10]]
-    return any(isinstance(cell, str) and resembles_a_setting(cell) for cell in corner)
+    return any(isinstance(cell, str) and resembles_setting(cell) for cell in corner)
 
 
 def _sheets(data: bytes, summary: ReadSummary) -> list[tuple[str, dict[int, list[Any]]]]:
-    """The visible sheets, the rulebook's first, with the rows that hold something by number."""
+    """The title and non-empty rows, by number, of each visible sheet. The rulebook's is first."""
     import openpyxl  # Slow to import, and most runs read no workbook.
 
     sheets = []
@@ -74,12 +74,12 @@ def _sheets(data: bytes, summary: ReadSummary) -> list[tuple[str, dict[int, list
                     _fill_merged_cells(sheet, rows)
                     sheets.append((sheet.title, rows))
                 else:
-                    summary.note(f"sheet {shown(sheet.title)} is hidden, and is not read")
+                    summary.note(f"sheet {display(sheet.title)} is hidden, and is not read")
     except DamagedFile:
         raise
     except Exception as error:  # openpyxl names no exceptions, and raises many kinds.
         raise DamagedFile(f"is not an xlsx workbook that can be read: {error}") from None
-    return sorted(sheets, key=lambda sheet: squashed(sheet[0]) != "rulebook")
+    return sorted(sheets, key=lambda sheet: name_key(sheet[0]) != "rulebook")
 
 
 def _rows(values: Any, formulas: Any) -> Iterator[tuple[int, list[Any]]]:
@@ -87,17 +87,19 @@ def _rows(values: Any, formulas: Any) -> Iterator[tuple[int, list[Any]]]:
     values.reset_dimensions()
     formulas.reset_dimensions()
     both = zip(range(1, _LAST_ROW + 1), values.iter_rows(), formulas.iter_rows(), strict=False)
-    for number, cells, written in both:
-        row = [_value(cell, formula) for cell, formula in zip(cells, written, strict=True)]
+    for number, cells, formula_cells in both:
+        row = [
+            _cell_value(cell, formula) for cell, formula in zip(cells, formula_cells, strict=True)
+        ]
         if any(value != "" for value in row):
             yield number, row
 
 
 def _fill_merged_cells(sheet: Any, rows: dict[int, list[Any]]) -> None:
-    """A cell merged downwards is stored once, and stands for each of its rows."""
+    """Copies a vertically merged cell, which is stored only once, into each of its rows."""
     from openpyxl.utils import column_index_from_string
 
-    # The streaming reader does not report merges, and the other makes an object of every cell.
+    # The streaming reader does not report merges, and the full reader loads every cell.
     with sheet._get_source() as source:
         merges = _MERGED_DOWN.findall(source.read())
     for letters, top, bottom in merges:
@@ -108,11 +110,11 @@ def _fill_merged_cells(sheet: Any, rows: dict[int, list[Any]]) -> None:
                 rows[number][column - 1] = first[column - 1]
 
 
-def _value(cell: Any, written: Any) -> Any:
+def _cell_value(cell: Any, formula_cell: Any) -> Any:
     """What the cell shows, or None for a formula that was never calculated."""
     value = cell.value
     if value is None:
-        return None if written.data_type == "f" and cell.data_type != "str" else ""
+        return None if formula_cell.data_type == "f" and cell.data_type != "str" else ""
     if isinstance(value, str):
         return value.strip()
     if isinstance(value, int | float) and not isinstance(value, bool):

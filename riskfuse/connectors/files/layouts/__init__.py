@@ -1,1 +1,1 @@
-"""Works out which record a row is, and which field each of its names stands for."""
+"""Turns a row into a record: finds its type, maps its columns to fields, and converts each."""

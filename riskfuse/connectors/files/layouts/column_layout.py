@@ -1,7 +1,7 @@
-"""Works out which field each name on a record stands for.
+"""Works out which schema field each column of a row stands for.
 
-A name is a field's own (`order_rate`), a part of one (`order_rate.max`, `legging_limits.XYZ`,
-`leg2_side`), or a field of the only leg, fill or quote entry, written flat (`series`).
+A column names a whole field (`order_rate`), a part of one (`order_rate.max`, `legging_limits.XYZ`,
+`leg2_side`), or a field of the only leg, fill or quote entry (`series`), which is called flat.
 """
 
 import re
@@ -13,109 +13,109 @@ from riskfuse.connectors.files.fields import vocabulary
 from riskfuse.connectors.files.fields.field_specs import (
     EVENT_TYPES,
     FieldSpec,
+    column_names,
     field_names,
-    spellings,
 )
-from riskfuse.connectors.files.fields.names import near_miss, nearest, shown, squashed
+from riskfuse.connectors.files.fields.names import display, name_key, near_miss, nearest
 from riskfuse.schemas.record import InvalidRecord
 
 MAX_FIELDS: Final = 1_000
 _NUMBERED: Final = re.compile(r"([a-z]+)([0-9]{1,5})([a-z]+)")
 
-# A field, then perhaps a part of it: a record's field, a map's key, or an item and its field.
-Path = tuple[str] | tuple[str, str] | tuple[str, int, str]
+# Such as ("qty",), ("order_rate", "max") or ("legs", 2, "side"). A flat item's index is FLAT.
+FieldPath = tuple[str] | tuple[str, str] | tuple[str, int, str]
 FLAT: Final = -1
 
 
 @dataclass
 class ColumnLayout:
-    """`paths` has the names that are used, and `notes` a remark for each that is not."""
+    """The field path of each column that is used, and a note for each column that is not."""
 
-    paths: dict[str, Path] = field(default_factory=dict)
+    paths: dict[str, FieldPath] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
 
-def lay_out(shape: FieldSpec, names: Sequence[str], *, strict: bool) -> ColumnLayout:
-    """Raises `InvalidRecord` for a name that looks misspelt or, if `strict`, is unknown."""
+def resolve_columns(spec: FieldSpec, names: Sequence[str], *, strict: bool) -> ColumnLayout:
+    """Maps names to fields. Raises `InvalidRecord` for a typo or, if `strict`, any unknown name."""
     if len(names) > MAX_FIELDS:
         raise InvalidRecord(f"has more than {MAX_FIELDS:,} fields")
     layout = ColumnLayout()
-    taken: dict[Path, str] = {}
+    taken: dict[FieldPath, str] = {}
     for name in names:
-        if path := _path(shape, name):
+        if path := _field_path(spec, name):
             if path in taken:
                 raise _given_twice(taken[path], name)
             layout.paths[name], taken[path] = path, name
     for name in names:
-        alias = vocabulary.FIELD_ALIASES.get(squashed(name))
-        path = None if alias is None or name in layout.paths else _path(shape, alias)
+        alias = vocabulary.FIELD_ALIASES.get(name_key(name))
+        path = None if alias is None or name in layout.paths else _field_path(spec, alias)
         if path is not None and path not in taken:
             layout.paths[name], taken[path] = path, name
-    _settle_wholes_and_parts(layout)
+    _check_conflicts(layout)
     for name in names:
         if name not in layout.paths:
-            layout.notes.append(_unused(shape, name, layout, strict))
+            layout.notes.append(_unused_column_note(spec, name, layout, strict))
     return layout
 
 
-def _path(shape: FieldSpec, name: str) -> Path | None:
-    typed = squashed(name)
-    for own in shape.fields:
-        if typed == squashed(own.name):
-            return (own.name,)
-    flat = shape.flat_list
+def _field_path(spec: FieldSpec, name: str) -> FieldPath | None:
+    typed = name_key(name)
+    for own_field in spec.fields:
+        if typed == name_key(own_field.name):
+            return (own_field.name,)
+    flat = spec.flattenable_list
     if flat is not None and flat.item is not None:
         numbered = _NUMBERED.fullmatch(typed)
         singular = flat.name.replace("ies", "y").removesuffix("s")
         for part in flat.item.fields:
-            if typed == squashed(part.name):
+            if typed == name_key(part.name):
                 return (flat.name, FLAT, part.name)
-            names = [(prefix, squashed(part.name)) for prefix in (flat.name, singular)]
+            names = [(prefix, name_key(part.name)) for prefix in (flat.name, singular)]
             if numbered and numbered.group(1, 3) in names:
                 return (flat.name, int(numbered[2]), part.name)
     before_dot, dot, key = name.partition(".")
-    for own in shape.fields:
-        if own.kind == "map" and dot and squashed(before_dot) == squashed(own.name):
-            return (own.name, key)
-        for part in own.fields:
-            if typed == squashed(own.name + part.name):
-                return (own.name, part.name)
+    for own_field in spec.fields:
+        if own_field.kind == "map" and dot and name_key(before_dot) == name_key(own_field.name):
+            return (own_field.name, key)
+        for part in own_field.fields:
+            if typed == name_key(own_field.name + part.name):
+                return (own_field.name, part.name)
     return None
 
 
-def _settle_wholes_and_parts(layout: ColumnLayout) -> None:
-    """A field is given whole, in parts or flat, and never in two of these ways."""
-    ways: dict[str, tuple[bool, str]] = {}
+def _check_conflicts(layout: ColumnLayout) -> None:
+    """Refuses a field that is given in two forms, such as both whole and in parts."""
+    forms: dict[str, tuple[bool, str]] = {}
     for name, path in sorted(layout.paths.items(), key=lambda named: FLAT in named[1]):
         if FLAT not in path:
-            is_whole, first_name = ways.setdefault(path[0], (len(path) == 1, name))
+            is_whole, first_name = forms.setdefault(path[0], (len(path) == 1, name))
             if is_whole != (len(path) == 1):
                 raise _given_twice(first_name, name)
-        elif path[0] in ways:
-            if squashed(name) == "series":
-                raise _given_twice(ways[path[0]][1], name)
+        elif path[0] in forms:
+            if name_key(name) == "series":
+                raise _given_twice(forms[path[0]][1], name)
             # Beside a list of fills, a qty or price is the transaction's own, which no rule needs.
             del layout.paths[name]
 
 
 def _given_twice(first: str, second: str) -> InvalidRecord:
-    return InvalidRecord(f"has both {shown(first)} and {shown(second)}; give only one")
+    return InvalidRecord(f"has both {display(first)} and {display(second)}; give only one")
 
 
-def _unused(shape: FieldSpec, name: str, layout: ColumnLayout, strict: bool) -> str:
-    known = spellings(shape)
-    if strict and squashed(name) not in vocabulary.REMARKS:
+def _unused_column_note(spec: FieldSpec, name: str, layout: ColumnLayout, strict: bool) -> str:
+    known = column_names(spec)
+    if strict and name_key(name) not in vocabulary.COMMENT_COLUMNS:
         meant = nearest(name, known)
-    elif any(squashed(name) in field_names(other) for other in EVENT_TYPES):
-        return f"{shown(name)} is ignored in {shape.name}"
+    elif any(name_key(name) in field_names(other) for other in EVENT_TYPES):
+        return f"{display(name)} is ignored in {spec.name}"
     else:
         given = {step for path in layout.paths.values() for step in path}
         meant = near_miss(name, [spelling for spelling in known if spelling not in given])
-        if meant and squashed(name)[:-2].startswith(squashed(meant)):
-            # A name such as `customer_type` is another column, and no slip of the fingers.
-            return f"the unknown field {shown(name)} is ignored, and not read as {meant!r}"
+        if meant and name_key(name)[:-2].startswith(name_key(meant)):
+            # A name such as `customer_type` is a different column, not a typo of `customer`.
+            return f"the unknown field {display(name)} is ignored, and not read as {meant!r}"
     if meant is not None:
         raise InvalidRecord(
-            f"{shown(name)} is not a field of {shape.name}; did you mean {meant!r}?"
+            f"{display(name)} is not a field of {spec.name}; did you mean {meant!r}?"
         )
-    return f"the unknown field {shown(name)} is ignored"
+    return f"the unknown field {display(name)} is ignored"

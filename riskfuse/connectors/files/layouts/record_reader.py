@@ -1,7 +1,7 @@
 """Builds events and controls from named values, whichever format they came in.
 
-The schemas drive it, so a new field needs no code here. Records with the same names share a
-plan, made once, which leaves a clean record nothing to do but convert its values.
+The schemas drive it, so a new field needs no code here. Rows with the same columns share a cached
+plan, so reading a row is usually just converting its values.
 """
 
 from collections.abc import Callable, Mapping
@@ -17,18 +17,18 @@ from riskfuse.connectors.files.fields.field_specs import (
     FieldSpec,
     record_spec,
 )
-from riskfuse.connectors.files.fields.names import nearest, shown, squashed
+from riskfuse.connectors.files.fields.names import display, name_key, nearest
 from riskfuse.connectors.files.fields.numbers import NumberReader
 from riskfuse.connectors.files.fields.times import TimeReader, zone_named
 from riskfuse.connectors.files.fields.values import (
-    Convert,
+    Converter,
     as_list,
     as_map,
     as_table,
     scalar_converter,
     text_converter,
 )
-from riskfuse.connectors.files.layouts.column_layout import FLAT, ColumnLayout, lay_out
+from riskfuse.connectors.files.layouts.column_layout import FLAT, ColumnLayout, resolve_columns
 from riskfuse.connectors.files.layouts.record_types import record_type_of
 from riskfuse.connectors.files.read_options import ReadOptions
 from riskfuse.schemas.catalog import Input, from_fields
@@ -43,23 +43,23 @@ from riskfuse.schemas.validation import (
     validate_time,
 )
 
-_LONGEST_LISTS: Final = {"legs": MAX_LEGS, "fills": MAX_FILLS}
-_PLANS_KEPT: Final = 2_000
-_LONGEST_PLANNED: Final = 4_000
+_MAX_LIST_LENGTHS: Final = {"legs": MAX_LEGS, "fills": MAX_FILLS}
+_PLAN_CACHE_SIZE: Final = 2_000
+_MAX_CACHED_NAMES_LENGTH: Final = 4_000
 
-Fields = dict[str, Any]
-_Step = tuple[str, str, Convert]
+_FieldValues = dict[str, Any]
+_Step = tuple[str, str, Converter]
 
 
 class NotAnInput(InvalidRecord):
-    """A decision, which a file may hold beside the events that caused it."""
+    """The row is a decision, which a file may hold beside the events that caused it."""
 
 
 @dataclass
 class _Plan:
-    """Each step takes the value of one name, converts it, and stores it under another."""
+    """How to read rows with one set of columns. Each step is (column, field, converter)."""
 
-    fault: str = ""
+    problem: str = ""
     steps: list[_Step] = field(default_factory=list)
     tables: dict[str, list[_Step]] = field(default_factory=dict)
     items: list[list[_Step]] = field(default_factory=list)
@@ -69,7 +69,7 @@ class _Plan:
 
 
 class RecordReader:
-    """Reads the records of one file. `note` hears of whatever is ignored or assumed."""
+    """Reads the records of one file. `note` is called for whatever is ignored or assumed."""
 
     def __init__(self, zone: tzinfo, options: ReadOptions, note: Callable[[str], None]) -> None:
         self.numbers = NumberReader(options.decimal_mark)
@@ -78,28 +78,28 @@ class RecordReader:
         self._plans: dict[tuple[FieldSpec, tuple[str, ...]], _Plan] = {}
 
     def read(self, named: Mapping[str, Any]) -> Input:
-        """An event that makes sense, or a well-typed control. Else `InvalidRecord`."""
-        named = _present(named)
+        """Returns a valid event or a well-typed control, or raises `InvalidRecord`."""
+        named = _without_empty(named)
         record_type = record_type_of(named)
         if record_type not in EVENT_TYPES:
             if record_type in CONTROL_TYPES:
-                return self._control(record_type, named)
+                return self._read_control(record_type, named)
             raise NotAnInput(f"type: {record_type} is a decision, and not an event or control")
-        fields = self._fields(record_spec(record_type), False, named)
+        fields = self._read_fields(record_spec(record_type), False, named)
         event = cast(Event, from_fields(record_type, fields))
         validate(event)
         return event
 
-    def _control(self, record_type: str, named: Mapping[str, Any]) -> Input:
-        # "At once" is no time, and must not teach `times` that this file starts in 1970.
+    def _read_control(self, record_type: str, named: Mapping[str, Any]) -> Input:
+        # A `ts` of 0 means "at once", and must not make `times` think the file starts in 1970.
         named = {key: value for key, value in named.items() if key != "ts" or value not in (0, "0")}
-        shape, zone = record_spec(record_type), self.times.zone
-        fields = self._fields(shape, True, named)
+        spec, zone = record_spec(record_type), self.times.zone
+        fields = self._read_fields(spec, True, named)
         if "ts" in fields and (own_zone := zone_named(fields.get("timezone", ""))):
             # A rulebook's own time is written in the zone that it sets.
             self.times.zone = own_zone
             try:
-                fields = self._fields(shape, True, named)
+                fields = self._read_fields(spec, True, named)
             finally:
                 self.times.zone = zone
         validate_time(fields.get("ts", 0))
@@ -107,104 +107,109 @@ class RecordReader:
             validate_name("member", fields["member"])
         return cast(Input, from_fields(record_type, fields))
 
-    def _fields(self, shape: FieldSpec, strict: bool, named: Mapping[str, Any]) -> Fields:
-        key = (shape, tuple(named))
-        plan = self._plans.get(key) or self._new_plan(key, strict)
-        if plan.fault:
-            raise InvalidRecord(plan.fault)
-        if plan.tif_name and squashed(shown(named[plan.tif_name])) in vocabulary.ALL_OR_NONE:
-            return self._fields(shape, strict, {**named, plan.tif_name: "day"}) | {
-                "all_or_none": True
-            }
-        fields = _take(plan.steps, named)
+    def _read_fields(self, spec: FieldSpec, strict: bool, named: Mapping[str, Any]) -> _FieldValues:
+        key = (spec, tuple(named))
+        plan = self._plans.get(key) or self._cache_plan(key, strict)
+        if plan.problem:
+            raise InvalidRecord(plan.problem)
+        if plan.tif_name and name_key(display(named[plan.tif_name])) in vocabulary.ALL_OR_NONE:
+            as_day_order = {**named, plan.tif_name: "day"}
+            return self._read_fields(spec, strict, as_day_order) | {"all_or_none": True}
+        fields = _run_steps(plan.steps, named)
         if plan.list_name:
-            fields[plan.list_name] = [_take(steps, named) for steps in plan.items]
+            fields[plan.list_name] = [_run_steps(steps, named) for steps in plan.items]
         for name, steps in plan.tables.items():
-            fields[name] = _take(steps, named)
+            fields[name] = _run_steps(steps, named)
         for note in plan.notes:
             self._note(note)
         return fields
 
-    def _new_plan(self, key: tuple[FieldSpec, tuple[str, ...]], strict: bool) -> _Plan:
-        shape, names = key
+    def _cache_plan(self, key: tuple[FieldSpec, tuple[str, ...]], strict: bool) -> _Plan:
+        spec, names = key
         try:
-            names = tuple(name for name in names if not _names_the_type(shape, name))
-            plan = self._plan(shape, lay_out(shape, names, strict=strict), names, strict)
+            names = tuple(name for name in names if not _is_type_column(spec, name))
+            plan = self._build_plan(
+                spec, resolve_columns(spec, names, strict=strict), names, strict
+            )
         except InvalidRecord as error:
-            plan = _Plan(fault=str(error))
-        if len(self._plans) >= _PLANS_KEPT:
+            plan = _Plan(problem=str(error))
+        if len(self._plans) >= _PLAN_CACHE_SIZE:
             self._plans.clear()
-        if sum(map(len, names)) <= _LONGEST_PLANNED:
+        if sum(map(len, names)) <= _MAX_CACHED_NAMES_LENGTH:
             self._plans[key] = plan
         return plan
 
-    def _plan(
-        self, shape: FieldSpec, layout: ColumnLayout, names: tuple[str, ...], strict: bool
+    def _build_plan(
+        self, spec: FieldSpec, layout: ColumnLayout, names: tuple[str, ...], strict: bool
     ) -> _Plan:
         plan = _Plan(notes=layout.notes)
         items: dict[int, list[_Step]] = {}
         for name, path in layout.paths.items():
-            own = _field(shape, path[0])
+            own_field = _field(spec, path[0])
             if len(path) == 1:
-                plan.steps.append((name, own.name, self._converter(own, strict)))
-                plan.tif_name = name if own.name == "tif" else plan.tif_name
+                plan.steps.append((name, own_field.name, self._converter(own_field, strict)))
+                plan.tif_name = name if own_field.name == "tif" else plan.tif_name
             elif len(path) == 3:
-                convert = self._converter(_field(own.item or own, path[2]), strict)
+                convert = self._converter(_field(own_field.item or own_field, path[2]), strict)
                 items.setdefault(path[1], []).append((name, path[2], convert))
             else:
-                key = text_converter(f"{own.name}.key")(path[1]) if own.item else path[1]
-                convert = self._converter(own.item or _field(own, key), strict)
-                plan.tables.setdefault(own.name, []).append((name, key, convert))
+                key = (
+                    text_converter(f"{own_field.name}.key")(path[1]) if own_field.item else path[1]
+                )
+                convert = self._converter(own_field.item or _field(own_field, key), strict)
+                plan.tables.setdefault(own_field.name, []).append((name, key, convert))
         given = {path[0] for path in layout.paths.values()}
         unused = [name for name in names if name not in layout.paths]
-        flat = shape.flat_list
+        flat = spec.flattenable_list
         if flat and flat.item and (items or flat.name not in given):
             if not items and "busts" not in given:
                 raise InvalidRecord(f"has neither {flat.name} nor series")
             for number in sorted(items):
                 prefix = "" if number == FLAT else f"{flat.name} {number}: "
-                _require(flat.item, {step[1] for step in items[number]}, unused, prefix)
+                _check_required(flat.item, {step[1] for step in items[number]}, unused, prefix)
                 plan.items.append(items[number])
             plan.list_name = flat.name
-        _require(shape, given | {plan.list_name, "ts" if strict else ""}, unused)
+        _check_required(spec, given | {plan.list_name, "ts" if strict else ""}, unused)
         return plan
 
-    def _converter(self, shape: FieldSpec, strict: bool) -> Convert:
-        if shape.kind == "record":
-            expected = ", ".join(part.name for part in shape.fields)
-            return lambda value: self._fields(shape, strict, _present(as_table(value, expected)))
-        if shape.item is None:
-            return scalar_converter(shape, self.numbers, self.times)
-        convert = self._converter(shape.item, strict)
-        if shape.kind == "map":
-            return partial(_map, text_converter(f"{shape.name}.key"), convert)
-        return partial(_list, shape, convert)
+    def _converter(self, spec: FieldSpec, strict: bool) -> Converter:
+        if spec.kind == "record":
+            expected = ", ".join(part.name for part in spec.fields)
+            return lambda value: self._read_fields(
+                spec, strict, _without_empty(as_table(value, expected))
+            )
+        if spec.item is None:
+            return scalar_converter(spec, self.numbers, self.times)
+        convert = self._converter(spec.item, strict)
+        if spec.kind == "map":
+            return partial(_convert_map, text_converter(f"{spec.name}.key"), convert)
+        return partial(_convert_list, spec, convert)
 
 
-def _present(named: Mapping[str, Any]) -> Mapping[str, Any]:
+def _without_empty(named: Mapping[str, Any]) -> Mapping[str, Any]:
     values = named.values()
     if None in values or "" in values:
         return {name: value for name, value in named.items() if value not in (None, "")}
     return named
 
 
-def _names_the_type(shape: FieldSpec, name: str) -> bool:
-    return shape.is_whole_record and squashed(name) in vocabulary.TYPE_NAMES
+def _is_type_column(spec: FieldSpec, name: str) -> bool:
+    return spec.is_top_level and name_key(name) in vocabulary.TYPE_FIELD_NAMES
 
 
-def _field(shape: FieldSpec, name: str) -> FieldSpec:
-    return next(own for own in shape.fields if own.name == name)
+def _field(spec: FieldSpec, name: str) -> FieldSpec:
+    return next(own_field for own_field in spec.fields if own_field.name == name)
 
 
-def _require(shape: FieldSpec, given: set[str], unused: list[str], prefix: str = "") -> None:
-    for own in shape.fields:
-        if own.required and own.name not in given:
-            near = nearest(own.name, unused, 0.5)
-            hint = "" if near is None else f"; is {shown(near)} meant for it?"
-            raise InvalidRecord(f"{prefix}{own.name}: is missing{hint}")
+def _check_required(spec: FieldSpec, given: set[str], unused: list[str], prefix: str = "") -> None:
+    for own_field in spec.fields:
+        if own_field.required and own_field.name not in given:
+            near = nearest(own_field.name, unused, 0.5)
+            hint = "" if near is None else f"; is {display(near)} meant for it?"
+            raise InvalidRecord(f"{prefix}{own_field.name}: is missing{hint}")
 
 
-def _take(steps: list[_Step], named: Mapping[str, Any]) -> Fields:
+def _run_steps(steps: list[_Step], named: Mapping[str, Any]) -> _FieldValues:
     fields = {}
     for name, target, convert in steps:
         try:
@@ -214,17 +219,17 @@ def _take(steps: list[_Step], named: Mapping[str, Any]) -> Fields:
     return fields
 
 
-def _list(shape: FieldSpec, convert: Convert, value: object) -> list[Any]:
-    items = as_list(shape, value)
-    most = _LONGEST_LISTS.get(shape.name, MAX_ENTRIES)
-    if len(items) > most:
-        raise InvalidRecord(f"has {len(items):,} items, and the limit is {most:,}")
+def _convert_list(spec: FieldSpec, convert: Converter, value: object) -> list[Any]:
+    items = as_list(spec, value)
+    limit = _MAX_LIST_LENGTHS.get(spec.name, MAX_ENTRIES)
+    if len(items) > limit:
+        raise InvalidRecord(f"has {len(items):,} items, and the limit is {limit:,}")
     return [convert(item) for item in items]
 
 
-def _map(convert_key: Convert, convert: Convert, value: object) -> Fields:
+def _convert_map(convert_key: Converter, convert: Converter, value: object) -> _FieldValues:
     table = as_map(value)
     steps = [(key, convert_key(key), convert) for key in table]
     if len({target for _, target, _ in steps}) < len(steps):
         raise InvalidRecord("has the same key in two spellings")
-    return _take(steps, table)
+    return _run_steps(steps, table)

@@ -1,4 +1,4 @@
-"""Says which record some named values are: by their `type` or, for settings, by their names."""
+"""Finds a row's record type, from its `type` column or, for settings, from its column names."""
 
 from collections.abc import Mapping
 from functools import lru_cache
@@ -11,15 +11,15 @@ from riskfuse.connectors.files.fields.field_specs import (
     field_names,
     input_types,
 )
-from riskfuse.connectors.files.fields.names import near_miss, nearest, shown, squashed
-from riskfuse.connectors.files.fields.vocabulary import TYPE_NAMES
+from riskfuse.connectors.files.fields.names import display, name_key, near_miss, nearest
+from riskfuse.connectors.files.fields.vocabulary import TYPE_FIELD_NAMES
 from riskfuse.schemas.catalog import RECORD_CLASSES
 from riskfuse.schemas.record import InvalidRecord
 
-# Only settings are told by their names. An act, such as a kill, must say what it is.
+# Only these are inferred from their columns. An action, such as a kill, must state its type.
 _SETTINGS_TYPES: Final = ("limits", "quote_limits", "speed_bump", "appointments", "rulebook")
-_TELLS_NOTHING: Final = {"ts", "member", "market", "markets", "group", "class", "by", "note"}
-_MOST_NAMES: Final = 100
+_COMMON_FIELDS: Final = {"ts", "member", "market", "markets", "group", "class", "by", "note"}
+_MAX_NAMES: Final = 100
 
 
 def record_type_of(named: Mapping[str, Any]) -> str:
@@ -27,22 +27,22 @@ def record_type_of(named: Mapping[str, Any]) -> str:
     if type(stated) is str and stated in RECORD_CLASSES:
         return stated
     for name, value in named.items():
-        if squashed(name) in TYPE_NAMES:
+        if name_key(name) in TYPE_FIELD_NAMES:
             return _type_named(value)
-    record_type = _told_by(tuple(name[:_MOST_NAMES] for name in named)[:_MOST_NAMES])
+    record_type = _infer_settings_type(tuple(name[:_MAX_NAMES] for name in named)[:_MAX_NAMES])
     if record_type is None:
         raise InvalidRecord("type: is missing")
     return record_type
 
 
 def _type_named(value: object) -> str:
-    text = value if isinstance(value, str) else shown(value)
-    record_type = input_types().get(squashed(text))
+    text = value if isinstance(value, str) else display(value)
+    record_type = input_types().get(name_key(text))
     if record_type is not None:
         return record_type
     if text in RECORD_CLASSES:
         return text
-    raise InvalidRecord(f"type: {shown(value)} is not a kind of record; {_hint(text[:30])}")
+    raise InvalidRecord(f"type: {display(value)} is not a kind of record; {_hint(text[:30])}")
 
 
 @lru_cache(maxsize=256)
@@ -52,14 +52,14 @@ def _hint(text: str) -> str:
 
 
 @lru_cache(maxsize=256)
-def _told_by(names: tuple[str, ...]) -> str | None:
-    typed = {_meant(name) for name in names}
+def _infer_settings_type(names: tuple[str, ...]) -> str | None:
+    typed = {_corrected_name(name) for name in names}
     best = max(_SETTINGS_TYPES, key=lambda kind: len(typed & field_names(kind).keys()))
     known = typed & field_names(best).keys()
-    return None if known <= _TELLS_NOTHING or 2 * len(known) < len(typed) else best
+    return None if known <= _COMMON_FIELDS or 2 * len(known) < len(typed) else best
 
 
 @lru_cache(maxsize=1024)
-def _meant(name: str) -> str:
-    """Looks past a misspelling, so that it is then refused by name."""
-    return near_miss(name.partition(".")[0], all_field_names()) or squashed(name)
+def _corrected_name(name: str) -> str:
+    """Corrects a typo, so that the type is still inferred and the error can name the typo."""
+    return near_miss(name.partition(".")[0], all_field_names()) or name_key(name)

@@ -114,7 +114,7 @@ class Framer:
             self._summary.skip(self._line, cause)
         else:
             kind = "line with no FIX message" if sample.strip() else "blank line"
-            self._summary.pass_over(kind, self._line)
+            self._summary.ignore(kind, self._line)
 
 
 class _Scan:

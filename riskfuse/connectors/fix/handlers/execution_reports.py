@@ -92,9 +92,9 @@ class Reports:
         elif kind is Kind.CORRECTION:
             self._correct(report)
         elif report.get(tags.MULTI_LEG_REPORTING_TYPE) == ReportingType.LEG.value:
-            self._summary.pass_over("status of one leg", report.line)
+            self._summary.ignore("status of one leg", report.line)
         elif self._is_of_quote(report):
-            self._summary.pass_over("status of a quote", report.line)
+            self._summary.ignore("status of a quote", report.line)
         elif kind is Kind.CANCELLED:
             self._orders.cancel(report)
         elif kind is Kind.REJECTED:
@@ -186,7 +186,7 @@ class Reports:
         """The trade has been counted. From now on it may be named by the correction's id."""
         if report.get(tags.EXEC_REF_ID):
             self._counted_as(report, self._referred_to(report))
-        self._summary.pass_over("correction of a trade", report.line)
+        self._summary.ignore("correction of a trade", report.line)
 
     def _referred_to(self, report: Message) -> str:
         exec_id = report.get(tags.EXEC_REF_ID) or report.get(tags.EXEC_ID)

@@ -86,7 +86,7 @@ class Orders:
         if fresh or used:
             self._outbox.send(*fresh)
         elif overtaken:
-            self._summary.pass_over(_OVERTAKEN, sides[0].line)
+            self._summary.ignore(_OVERTAKEN, sides[0].line)
         else:
             self._summary.repeat()
 
@@ -101,7 +101,7 @@ class Orders:
         elif self._has_counterpart("order", report, order_id) or self._answers_earlier_day(
             report, order_id
         ):
-            self._summary.pass_over(_ANSWERED, report.line)
+            self._summary.ignore(_ANSWERED, report.line)
         else:
             self._wait_for_request(report, replacing, rejected)
 
@@ -110,7 +110,7 @@ class Orders:
         if report.customer and capacity_of(report) in (PRIORITY_CUSTOMER, PROFESSIONAL):
             self.acknowledge(report, rejected=True)
         else:
-            self._summary.pass_over("rejection", report.line)
+            self._summary.ignore("rejection", report.line)
 
     def cancel(self, message: Message) -> None:
         """Takes a request to cancel, or the report that an order is cancelled."""
@@ -124,7 +124,7 @@ class Orders:
         if not is_new:
             self._summary.repeat()
         elif self._has_counterpart("cancel", message, order_id):
-            self._summary.pass_over(_ANSWERED if message.is_report else _OVERTAKEN, message.line)
+            self._summary.ignore(_ANSWERED if message.is_report else _OVERTAKEN, message.line)
         else:
             known = self.find(message, order_id)
             market = message.market_or(known.order.market if known else None)
@@ -234,7 +234,7 @@ class _Acknowledgement:
         if isinstance(self.outcome, InvalidRecord):
             raise self.outcome
         if self.superseded:
-            self._summary.pass_over(_ANSWERED, self.line)
+            self._summary.ignore(_ANSWERED, self.line)
         else:
             self._summary.use()
         return [self.outcome.order]

@@ -101,7 +101,7 @@ class Quotes:
                 self._standing.remove(quote)
                 by_market.setdefault(quote.owner[1], []).append(withdrawal(quote.instrument))
         if not by_market:
-            self._summary.pass_over("quote cancel with no quote to withdraw", message.line)
+            self._summary.ignore("quote cancel with no quote to withdraw", message.line)
             return
         quote_id = message.get(tags.QUOTE_ID) or "cancel"
         self._outbox.send(
