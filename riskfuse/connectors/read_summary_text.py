@@ -39,18 +39,14 @@ def _file_lines(summary: ReadSummary) -> list[str]:
         ("not relevant", summary.ignored_kinds),
         ("note", summary.notes),
     ):
-        lines += [
-            f"    {label}: {text}{_where_and_how_often(occurrences)}"
-            for text, occurrences in tally.items()
-        ]
+        for text, occurrences in tally.items():
+            lines.append(f"    {label}: {text}{_where_and_how_often(occurrences)}")
     return lines
 
 
 def _where_and_how_often(occurrences: Occurrences) -> str:
-    location = (
-        f"line {occurrences.first}" if isinstance(occurrences.first, int) else occurrences.first
-    )
-    if occurrences.count == 1:
-        return f" ({location})" if occurrences.first else ""
-    more = f"{occurrences.count - 1:,} more"
-    return f" ({location} and {more})" if occurrences.first else f" ({occurrences.count:,})"
+    first, count = occurrences.first, occurrences.count
+    if not first:
+        return "" if count == 1 else f" ({count:,})"
+    where = f"line {first}" if isinstance(first, int) else first
+    return f" ({where})" if count == 1 else f" ({where} and {count - 1:,} more)"

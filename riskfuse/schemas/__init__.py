@@ -1,1 +1,5 @@
-"""The records that riskfuse reads and writes. The `.avsc` files in `avsc/` define them."""
+"""The records that riskfuse reads and writes. The `.avsc` files in `avsc/` define them.
+
+`events` and `controls` go in, and `decisions` come out. `catalog` ties each class to its schema and
+topic. `avro` encodes them all, and uses `fast` and `wire` for the most frequent ones.
+"""

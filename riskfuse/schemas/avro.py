@@ -32,29 +32,29 @@ _EXECUTION: Final = _HEADERS["execution"]
 
 
 def encode(record: Record) -> bytes:
-    body = fast.answer_bytes(record) if isinstance(record, Decision) else None
+    body = fast.encode_order_response(record) if isinstance(record, Decision) else None
     return encode_with_fastavro(record) if body is None else _HEADERS[record.type] + body
 
 
 def decode(value: bytes) -> Record:
     """Reads one value, or raises `InvalidRecord`."""
-    avro = AvroReader(value, HEADER_SIZE)
+    reader = AvroReader(value, HEADER_SIZE)
     event: Event | None = None
     try:
         if value.startswith(_ORDER):
-            event = fast.read_order(avro)
+            event = fast.read_order(reader)
         elif value.startswith(_QUOTE):
-            event = fast.read_quote(avro)
+            event = fast.read_quote(reader)
         elif value.startswith(_EXECUTION):
-            event = fast.read_execution(avro)
+            event = fast.read_execution(reader)
         elif value.startswith(_CANCEL):
-            event = fast.read_cancel(avro)
+            event = fast.read_cancel(reader)
     except (InvalidRecord, IndexError) as error:
         cause = CUT_SHORT if isinstance(error, IndexError) else str(error)
         raise InvalidRecord(f"not a valid {_TYPES[value[:HEADER_SIZE]]}: {cause}") from None
     if event is None:
         return decode_with_fastavro(value)
-    if avro.position < avro.end:
+    if reader.offset < reader.end:
         raise InvalidRecord(f"bytes follow the end of the {event.type}")
     return event
 

@@ -1,4 +1,4 @@
-"""A Kafka record that could not be read or made no sense, kept with its position and the cause."""
+"""A Kafka record that could not be read or made no sense, kept with its offset and the cause."""
 
 from dataclasses import dataclass
 from typing import ClassVar, Final
@@ -11,7 +11,7 @@ MAX_CAUSE_LENGTH: Final = 2_000
 
 @dataclass(frozen=True, kw_only=True)
 class DeadLetter:
-    """`ts` is the broker's append time. `value_size` tells whether `value` was cut short."""
+    """A refused record. `ts` is its append time, and `value_size` its size before any cut."""
 
     type: ClassVar[str] = "dead_letter"
     ts: int
@@ -34,7 +34,7 @@ def make_dead_letter(
     key: bytes | None,
     value: bytes | None,
 ) -> DeadLetter:
-    """The dead letter for a record of any size."""
+    """Builds a dead letter, with its cause, key and value cut to fit a Kafka message."""
     return DeadLetter(
         ts=ts,
         topic=topic,

@@ -15,7 +15,7 @@ Figure = int | float
 
 @dataclass(kw_only=True, slots=True)
 class Decision:
-    """`id` is unique and the same on every replay; `cause` is the event that led to it."""
+    """The engine's output. `id` is unique and stable on replay; `cause` is the triggering event."""
 
     type: ClassVar[str]
     id: str = ""

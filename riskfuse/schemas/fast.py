@@ -1,6 +1,6 @@
-"""The four event schemas, and the answers to orders, written out field by field for speed.
+"""Hand-written Avro for the four event types and for order responses, which is much faster.
 
-fastavro is the reference: the tests hold every function here to what it makes of the `.avsc` files.
+fastavro is the reference: the tests check every function here against it and the `.avsc` files.
 """
 
 from typing import Final
@@ -28,70 +28,70 @@ _SIDES: Final[tuple[str, ...]] = (BUY, SELL)
 _NULL: Final = b"\x00"
 
 
-def read_order(avro: AvroReader) -> Order:
+def read_order(reader: AvroReader) -> Order:
     return Order(
-        ts=avro.long(),
-        member=avro.string(),
-        market=avro.string_like(DEFAULT_MARKET),
-        id=avro.string(),
-        legs=_legs(avro),
-        qty=avro.long(),
-        price=avro.optional_long(),
-        group=avro.optional_string(),
-        customer=avro.optional_string(),
-        capacity=avro.symbol(CAPACITIES),
-        replaces=avro.optional_string(),
-        parent=avro.optional_string(),
-        tracks_bbo=avro.boolean(),
-        away=avro.boolean(),
-        tif=avro.symbol(TIMES_IN_FORCE),
-        preferred=avro.optional_string(),
-        all_or_none=avro.boolean(),
-        expires_at=avro.optional_long(),
-        price_improvement=avro.boolean(),
-        takes=avro.optional_string(),
-        crosses=avro.optional_string(),
-        contra_member=avro.optional_string(),
+        ts=reader.long(),
+        member=reader.string(),
+        market=reader.usual_string(DEFAULT_MARKET),
+        id=reader.string(),
+        legs=_legs(reader),
+        qty=reader.long(),
+        price=reader.optional_long(),
+        group=reader.optional_string(),
+        customer=reader.optional_string(),
+        capacity=reader.symbol(CAPACITIES),
+        replaces=reader.optional_string(),
+        parent=reader.optional_string(),
+        tracks_bbo=reader.boolean(),
+        away=reader.boolean(),
+        tif=reader.symbol(TIMES_IN_FORCE),
+        preferred=reader.optional_string(),
+        all_or_none=reader.boolean(),
+        expires_at=reader.optional_long(),
+        price_improvement=reader.boolean(),
+        takes=reader.optional_string(),
+        crosses=reader.optional_string(),
+        contra_member=reader.optional_string(),
     )
 
 
-def read_cancel(avro: AvroReader) -> Cancel:
+def read_cancel(reader: AvroReader) -> Cancel:
     return Cancel(
-        ts=avro.long(),
-        member=avro.string(),
-        market=avro.string_like(DEFAULT_MARKET),
-        order_id=avro.string(),
+        ts=reader.long(),
+        member=reader.string(),
+        market=reader.usual_string(DEFAULT_MARKET),
+        order_id=reader.string(),
     )
 
 
-def read_quote(avro: AvroReader) -> Quote:
+def read_quote(reader: AvroReader) -> Quote:
     return Quote(
-        ts=avro.long(),
-        member=avro.string(),
-        market=avro.string_like(DEFAULT_MARKET),
-        id=avro.string(),
-        entries=_entries(avro),
+        ts=reader.long(),
+        member=reader.string(),
+        market=reader.usual_string(DEFAULT_MARKET),
+        id=reader.string(),
+        entries=_entries(reader),
     )
 
 
-def read_execution(avro: AvroReader) -> Execution:
+def read_execution(reader: AvroReader) -> Execution:
     return Execution(
-        ts=avro.long(),
-        member=avro.string(),
-        market=avro.string_like(DEFAULT_MARKET),
-        id=avro.string(),
-        fills=_fills(avro),
-        order_id=avro.optional_string(),
-        group=avro.optional_string(),
-        quote_book=avro.symbol(BOOKS) if avro.is_present() else None,
-        legged=avro.boolean(),
-        busts=avro.optional_string(),
-        contra_capacity=avro.symbol(CAPACITIES) if avro.is_present() else None,
+        ts=reader.long(),
+        member=reader.string(),
+        market=reader.usual_string(DEFAULT_MARKET),
+        id=reader.string(),
+        fills=_fills(reader),
+        order_id=reader.optional_string(),
+        group=reader.optional_string(),
+        quote_book=reader.symbol(BOOKS) if reader.is_present() else None,
+        legged=reader.boolean(),
+        busts=reader.optional_string(),
+        contra_capacity=reader.symbol(CAPACITIES) if reader.is_present() else None,
     )
 
 
-def answer_bytes(decision: Decision) -> bytes | None:
-    """The body of a plain reject or accept, of which a burst makes one for each order."""
+def encode_order_response(decision: Decision) -> bytes | None:
+    """The body of an accept or a plain reject, which may follow every order. Otherwise None."""
     if isinstance(decision, Reject) and _is_plain(decision):
         middle = [
             string_bytes(decision.market),
@@ -123,33 +123,33 @@ def _is_plain(reject: Reject) -> bool:
     return reject.entries is None and reject.observed is None and reject.limit is None
 
 
-def _legs(avro: AvroReader) -> list[Leg]:
+def _legs(reader: AvroReader) -> list[Leg]:
     legs: list[Leg] = []
-    while count := avro.block(MAX_LEGS - len(legs)):
+    while count := reader.block(MAX_LEGS - len(legs)):
         for _ in range(count):
-            legs.append(Leg(avro.string(), avro.symbol(_SIDES), avro.long()))
+            legs.append(Leg(reader.string(), reader.symbol(_SIDES), reader.long()))
     return legs
 
 
-def _fills(avro: AvroReader) -> list[Fill]:
+def _fills(reader: AvroReader) -> list[Fill]:
     fills: list[Fill] = []
-    while count := avro.block(MAX_FILLS - len(fills)):
+    while count := reader.block(MAX_FILLS - len(fills)):
         for _ in range(count):
-            fills.append(Fill(avro.string(), avro.symbol(_SIDES), avro.long(), avro.long()))
+            fills.append(Fill(reader.string(), reader.symbol(_SIDES), reader.long(), reader.long()))
     return fills
 
 
-def _entries(avro: AvroReader) -> list[QuoteEntry]:
+def _entries(reader: AvroReader) -> list[QuoteEntry]:
     entries: list[QuoteEntry] = []
-    while count := avro.block(MAX_ENTRIES - len(entries)):
+    while count := reader.block(MAX_ENTRIES - len(entries)):
         for _ in range(count):
             entry = QuoteEntry(
-                avro.optional_string(),
-                legs=_legs(avro),
-                bid=avro.optional_long(),
-                bid_size=avro.long(),
-                ask=avro.optional_long(),
-                ask_size=avro.long(),
+                reader.optional_string(),
+                legs=_legs(reader),
+                bid=reader.optional_long(),
+                bid_size=reader.long(),
+                ask=reader.optional_long(),
+                ask_size=reader.long(),
             )
             entries.append(entry)
     return entries

@@ -1,4 +1,4 @@
-"""What all records share."""
+"""The base class of events and their parts, and the error for any invalid record."""
 
 from typing import ClassVar
 

@@ -17,10 +17,10 @@ _CACHE_SIZE: Final = 200_000
 
 @mypyc_attr(acyclic=True)
 class Series:
-    """A parsed symbol. `symbol` is unpadded, so both spellings of a series share it.
+    """A parsed symbol. `symbol` is unpadded, so the padded and unpadded spellings compare equal.
 
-    `right` is CALL, PUT, or STOCK for a stock or future. `expiry` reads as YYYYMMDD and
-    `strike` is in units of $0.0001; both are 0 for a stock.
+    `right` is CALL, PUT, or STOCK for a stock or future. `expiry` reads as YYYYMMDD and `strike` is
+    in units of $0.0001; both are 0 for a stock.
     """
 
     def __init__(self, symbol: str, root: str, right: str, expiry: int, strike: int) -> None:

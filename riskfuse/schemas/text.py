@@ -1,4 +1,4 @@
-"""How times, prices and other people's text are shown."""
+"""Formats times, prices, numbers and untrusted text for people to read."""
 
 from datetime import UTC, datetime
 from decimal import Decimal
@@ -32,7 +32,7 @@ def figure_text(figure: int | float) -> str:
 
 
 def printable(text: str) -> str:
-    """Escapes whatever a terminal or a log would obey instead of show."""
+    """Escapes control characters, which a terminal or a log would act on instead of showing."""
     if text.isprintable():
         return text
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)

@@ -41,102 +41,102 @@ def validate_time(ts: int) -> None:
 
 
 def validate_contents(event: Event) -> None:
-    """All but the time, which on Kafka the broker's clock may yet correct."""
+    """Validates all but the time, which on Kafka the broker's clock may still correct."""
     validate_name("member", event.member)
     validate_name("market", event.market)
     if isinstance(event, Order):
-        _order(event)
+        _validate_order(event)
     elif isinstance(event, Cancel):
         validate_name("order_id", event.order_id)
     elif isinstance(event, Quote):
-        _quote(event)
+        _validate_quote(event)
     elif isinstance(event, Execution):
-        _execution(event)
+        _validate_execution(event)
 
 
 def validate_name(field: str, name: str) -> None:
     if len(name) == 0:
         raise InvalidRecord(f"{field}: is empty")
-    _optional_name(field, name)
+    _validate_optional_name(field, name)
 
 
-def _order(order: Order) -> None:
+def _validate_order(order: Order) -> None:
     validate_name("id", order.id)
-    _legs(order.legs, 1)
-    _between("qty", order.qty, 1, MAX_QTY)
-    _price("price", order.price)
-    _optional_name("group", order.group)
-    _optional_name("customer", order.customer)
-    _optional_name("replaces", order.replaces)
-    _optional_name("parent", order.parent)
+    _validate_legs(order.legs, 1)
+    _validate_range("qty", order.qty, 1, MAX_QTY)
+    _validate_price("price", order.price)
+    _validate_optional_name("group", order.group)
+    _validate_optional_name("customer", order.customer)
+    _validate_optional_name("replaces", order.replaces)
+    _validate_optional_name("parent", order.parent)
     if order.capacity != "firm":
-        _one_of("capacity", order.capacity, CAPACITIES)
+        _validate_choice("capacity", order.capacity, CAPACITIES)
     if order.tif != "day":
-        _one_of("tif", order.tif, TIMES_IN_FORCE)
+        _validate_choice("tif", order.tif, TIMES_IN_FORCE)
 
 
-def _quote(quote: Quote) -> None:
+def _validate_quote(quote: Quote) -> None:
     validate_name("id", quote.id)
-    _between("number of entries", len(quote.entries), 1, MAX_ENTRIES)
+    _validate_range("number of entries", len(quote.entries), 1, MAX_ENTRIES)
     for entry in quote.entries:
         series = entry.series
         if series is None:
             if len(entry.legs) == 0:
                 raise InvalidRecord("entries: one has neither series nor legs")
-            _legs(entry.legs, 2)
+            _validate_legs(entry.legs, 2)
         elif len(entry.legs) > 0:
             raise InvalidRecord("entries: one has both series and legs")
         else:
             validate_name("series", series)
-        _between("bid_size", entry.bid_size, 0, MAX_QTY)
-        _between("ask_size", entry.ask_size, 0, MAX_QTY)
-        _price("bid", entry.bid)
-        _price("ask", entry.ask)
+        _validate_range("bid_size", entry.bid_size, 0, MAX_QTY)
+        _validate_range("ask_size", entry.ask_size, 0, MAX_QTY)
+        _validate_price("bid", entry.bid)
+        _validate_price("ask", entry.ask)
 
 
-def _execution(execution: Execution) -> None:
+def _validate_execution(execution: Execution) -> None:
     validate_name("id", execution.id)
-    _between("number of fills", len(execution.fills), 0 if execution.busts else 1, MAX_FILLS)
+    _validate_range("number of fills", len(execution.fills), 0 if execution.busts else 1, MAX_FILLS)
     for fill in execution.fills:
         validate_name("series", fill.series)
-        _side(fill.side)
-        _between("qty", fill.qty, 1, MAX_QTY)
-        _price("price", fill.price)
-    _optional_name("group", execution.group)
+        _validate_side(fill.side)
+        _validate_range("qty", fill.qty, 1, MAX_QTY)
+        _validate_price("price", fill.price)
+    _validate_optional_name("group", execution.group)
     if execution.quote_book is not None:
-        _one_of("quote_book", execution.quote_book, BOOKS)
+        _validate_choice("quote_book", execution.quote_book, BOOKS)
     if execution.contra_capacity is not None:
-        _one_of("contra_capacity", execution.contra_capacity, CAPACITIES)
+        _validate_choice("contra_capacity", execution.contra_capacity, CAPACITIES)
 
 
-def _legs(legs: list[Leg], fewest: int) -> None:
-    _between("number of legs", len(legs), fewest, MAX_LEGS)
+def _validate_legs(legs: list[Leg], fewest: int) -> None:
+    _validate_range("number of legs", len(legs), fewest, MAX_LEGS)
     for leg in legs:
         validate_name("series", leg.series)
-        _side(leg.side)
-        _between("ratio", leg.ratio, 1, MAX_QTY)
+        _validate_side(leg.side)
+        _validate_range("ratio", leg.ratio, 1, MAX_QTY)
 
 
-def _side(side: str) -> None:
+def _validate_side(side: str) -> None:
     if side != BUY and side != SELL:  # noqa: PLR1714 - compiles to two pointer comparisons
-        _one_of("side", side, (BUY, SELL))
+        _validate_choice("side", side, (BUY, SELL))
 
 
-def _price(field: str, price: int | None) -> None:
+def _validate_price(field: str, price: int | None) -> None:
     if price is not None:
-        _between(field, price, -MAX_PRICE, MAX_PRICE)
+        _validate_range(field, price, -MAX_PRICE, MAX_PRICE)
 
 
-def _optional_name(field: str, name: str | None) -> None:
+def _validate_optional_name(field: str, name: str | None) -> None:
     if name is not None and len(name) > MAX_NAME_LENGTH:
         raise InvalidRecord(f"{field}: is longer than {MAX_NAME_LENGTH} characters")
 
 
-def _between(field: str, value: int, least: int, most: int) -> None:
+def _validate_range(field: str, value: int, least: int, most: int) -> None:
     if value < least or value > most:
         raise InvalidRecord(f"{field}: {value} is not between {least:,} and {most:,}")
 
 
-def _one_of(field: str, value: str, choices: tuple[str, ...]) -> None:
+def _validate_choice(field: str, value: str, choices: tuple[str, ...]) -> None:
     if value not in choices:
         raise InvalidRecord(f"{field}: {value!r} is not one of {', '.join(choices)}")

@@ -15,20 +15,20 @@ CUT_SHORT: Final = "it ends too soon"
 
 @mypyc_attr(acyclic=True, free_list_len=1)
 class AvroReader:
-    def __init__(self, data: bytes, position: i64) -> None:
+    def __init__(self, data: bytes, offset: i64) -> None:
         self.data: Final = data
         # A character for each byte: ASCII text, which nearly all is, is then just a slice.
         self.characters: Final = data.decode("latin-1")
-        self.position = position
+        self.offset = offset
         self.end: i64 = len(data)
 
     def byte(self) -> i64:
         """Raises `IndexError` at the end of the data."""
-        self.position += 1
-        return self.data[self.position - 1]
+        self.offset += 1
+        return self.data[self.offset - 1]
 
     def long(self) -> i64:
-        """Seven bits a byte, lowest first, with the sign in the very lowest bit."""
+        """Reads a zigzag varint: seven bits a byte, lowest first, with the sign in bit 0."""
         byte = self.byte()
         sign = byte & 1
         magnitude = (byte & 0x7F) >> 1
@@ -49,10 +49,10 @@ class AvroReader:
 
     def string(self) -> str:
         length = self.long()
-        start = self.position
+        start = self.offset
         if length < 0 or length > self.end - start:
             raise InvalidRecord(CUT_SHORT)
-        self.position = start + length
+        self.offset = start + length
         text = self.characters[start : start + length]
         if text.isascii():
             return text
@@ -61,14 +61,14 @@ class AvroReader:
         except UnicodeDecodeError:
             raise InvalidRecord("some text is not UTF-8") from None
 
-    def string_like(self, usual: str) -> str:
-        """Spares making a string, and later hashing it, where it is the `usual` ASCII one."""
-        start, length = self.position + 1, len(usual)
+    def usual_string(self, usual: str) -> str:
+        """Reads a string. If it equals the ASCII `usual`, returns that instead of a new one."""
+        start, length = self.offset + 1, len(usual)
         if length < 64 and self.data[start - 1] == 2 * length and start + length <= self.end:
             for index in range(length):
                 if self.data[start + index] != ord(usual[index]):
                     return self.string()
-            self.position = start + length
+            self.offset = start + length
             return usual
         return self.string()
 
@@ -79,13 +79,13 @@ class AvroReader:
         return symbols[index]
 
     def is_present(self) -> bool:
-        """Which branch of a union with null follows."""
+        """Reads the branch of a union with null, and returns whether a value follows."""
         branch = self.byte()
         if branch == 0:
             return False
         if branch == 2:
             return True
-        self.position -= 1
+        self.offset -= 1
         branch = self.long()
         if branch < 0 or branch > 1:
             raise InvalidRecord(f"a union has no branch {branch}")
@@ -97,10 +97,10 @@ class AvroReader:
     def optional_string(self) -> str | None:
         return self.string() if self.is_present() else None
 
-    def block(self, most: i64) -> i64:
+    def block(self, limit: i64) -> i64:
         """The number of items in an array's next block, where 0 ends the array."""
         count = self.long()
-        if count > most or count < -most:
+        if count > limit or count < -limit:
             raise InvalidRecord("a list is longer than allowed")
         if count < 0:
             self.long()  # the block's size in bytes, for readers that skip it

@@ -45,15 +45,13 @@ class FileSource:
         self._generations = generations
         self._options = options
         self._location: Location = 0
-        self._record_reader = RecordReader(
-            zone, options, lambda text: summary.note(text, self._location)
-        )
+        self._reader = RecordReader(zone, options, lambda text: summary.note(text, self._location))
         # These are kept across a rotation, so that the CSV header and the FIX ids seen are too.
         self._text_format: TextFormat | None = None
         self._fix: FixReader | None = None
 
     def use_zone(self, zone: tzinfo) -> None:
-        self._record_reader.times.zone = zone
+        self._reader.times.zone = zone
         if self._fix is not None:
             self._fix.zone = zone
 
@@ -61,7 +59,7 @@ class FileSource:
         """Returns the row's record, or counts it as skipped or not relevant and returns None."""
         self._location = location
         try:
-            return self._record_reader.read(named)
+            return self._reader.read(named)
         except NotAnInput:
             self.summary.ignore("decisions", location)
         except InvalidRecord as error:
@@ -91,7 +89,7 @@ class FileSource:
         elif self.format is FileFormat.WORKBOOK:
             yield from workbook_rows(chunks, self.summary)
         elif self.format is FileFormat.AVRO:
-            self._record_reader.numbers.integer_prices_are_units = True
+            self._reader.numbers.integer_prices_are_units = True
             yield from container_rows(chunks, self.summary)
         elif self.format is not None:
             text = self._text_format = self._text_format or self._new_text_format()
@@ -124,7 +122,7 @@ class FileSource:
 
     def _new_text_format(self) -> TextFormat:
         if self.format is FileFormat.CSV:
-            return CsvFormat(self.summary, self._options.encoding, self._record_reader.numbers)
+            return CsvFormat(self.summary, self._options.encoding, self._reader.numbers)
         if self.format is FileFormat.TOML:
             return TomlFormat(self.summary, self._options.encoding)
         format_class = JsonDocumentFormat if self.format is FileFormat.JSON else JsonLinesFormat
@@ -133,7 +131,7 @@ class FileSource:
     def _fix_events(self, chunks: Chunks) -> Iterator[Event | None]:
         if self._fix is None:
             self._fix = FixReader(self.summary, self._options.fix or FixOptions())
-            self._fix.zone = self._record_reader.times.zone
+            self._fix.zone = self._reader.times.zone
         else:
             yield from self._fix.next_file()
         was_idle = False

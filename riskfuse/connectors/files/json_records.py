@@ -22,9 +22,7 @@ def from_json(named: Mapping[str, Any], timezone: str = "America/New_York") -> I
 
 def to_json(record: Input) -> dict[str, Any]:
     """The record's non-default fields, with times as UTC text and prices as dollars in text."""
-    named: dict[str, Any] = {"type": record.type} | _json_value(
-        record_spec(record.type), to_fields(record)
-    )
+    named = {"type": record.type, **_json_value(record_spec(record.type), to_fields(record))}
     if isinstance(record, Control) and record.ts == 0:
         del named["ts"]
     return named

@@ -9,12 +9,7 @@ from collections.abc import Iterable
 from contextlib import ExitStack
 from typing import Any, Final, TextIO
 
-from riskfuse.connectors.files.fields.field_specs import (
-    CONTROL_TYPES,
-    EVENT_TYPES,
-    column_names,
-    record_spec,
-)
+from riskfuse.connectors.files.fields.field_specs import INPUT_TYPES, column_names, record_spec
 from riskfuse.connectors.files.formats.csv_format import ESCAPED_FORMULA
 from riskfuse.connectors.files.json_records import to_json
 from riskfuse.errors import RiskfuseError
@@ -51,9 +46,7 @@ def _write_json_lines(records: Iterable[Input], out: TextIO) -> int:
 
 
 def _write_csv(records: Iterable[Input], out: TextIO) -> int:
-    names = [
-        name for kind in EVENT_TYPES + CONTROL_TYPES for name in column_names(record_spec(kind))
-    ]
+    names = [name for kind in INPUT_TYPES for name in column_names(record_spec(kind))]
     columns = dict.fromkeys(name for name in (*_FIRST_COLUMNS, *names) if "." not in name)
     writer = csv.DictWriter(out, columns)
     writer.writeheader()

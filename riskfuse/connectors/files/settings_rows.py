@@ -1,7 +1,6 @@
 """Reads a file's rows as controls, all or none. The rulebook is read first, for its time zone."""
 
 from collections.abc import Iterable
-from typing import Final
 
 from riskfuse.connectors.files.fields.field_specs import DECISION_TYPES, EVENT_TYPES
 from riskfuse.connectors.files.fields.times import zone_named
@@ -13,10 +12,6 @@ from riskfuse.errors import RiskfuseError
 from riskfuse.schemas.controls import Control, Rulebook
 from riskfuse.schemas.record import InvalidRecord
 
-_NOT_SETTINGS: Final = dict.fromkeys(EVENT_TYPES, "an event") | dict.fromkeys(
-    DECISION_TYPES, "a decision"
-)
-
 
 def located_controls(
     source: FileSource, items: Iterable[SourceItem]
@@ -26,8 +21,9 @@ def located_controls(
     for item in items:
         if not isinstance(item, tuple):
             raise RiskfuseError(f"{source.summary.name}: is a FIX log, and holds no settings")
-        if (record_type := _type_of(item)) in _NOT_SETTINGS:
-            where, what = source.summary.where(item[0]), _NOT_SETTINGS[record_type]
+        if (record_type := _type_of(item)) in EVENT_TYPES + DECISION_TYPES:
+            where = source.summary.where(item[0])
+            what = "an event" if record_type in EVENT_TYPES else "a decision"
             raise RiskfuseError(f"{where}: type: {record_type} is {what}, and not a setting")
         rows.append(item)
     located: list[tuple[Location, Control]] = []

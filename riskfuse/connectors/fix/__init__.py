@@ -1,4 +1,8 @@
-"""Reads FIX 4.0 to 5.0 logs as orders, cancels, quotes and executions."""
+"""Reads FIX 4.0 to 5.0 logs as orders, cancels, quotes and executions.
+
+`codec` finds messages and splits them into fields, `messages` reads what all types share, and
+`handlers` turns each type into events. `FixReader` ties them together.
+"""
 
 from riskfuse.connectors.fix.codec.sniffing import looks_like_fix
 from riskfuse.connectors.fix.log_reader import FixReader

@@ -1,4 +1,4 @@
-"""Turns the bytes of a FIX log into events, and accounts for every message and line."""
+"""Turns the bytes of a FIX log into events, and counts every message and line in the summary."""
 
 from collections.abc import Callable, Iterable
 from datetime import tzinfo
@@ -6,45 +6,45 @@ from typing import Final
 from zoneinfo import ZoneInfo
 
 from riskfuse.connectors.fix.codec import tags
-from riskfuse.connectors.fix.codec.framing import MAX_NESTING, START, Frame, Framer
-from riskfuse.connectors.fix.codec.tag_values import Fields
+from riskfuse.connectors.fix.codec.framing import MAX_NESTING, MESSAGE_START, Frame, Framer
+from riskfuse.connectors.fix.codec.tag_values import FixFields
 from riskfuse.connectors.fix.codec.tokenizer import TokenizedFrame
-from riskfuse.connectors.fix.handlers.execution_reports import Reports, report_kind
-from riskfuse.connectors.fix.handlers.order_messages import Orders
-from riskfuse.connectors.fix.handlers.quote_messages import Quotes
-from riskfuse.connectors.fix.messages.bounded_memory import Identities
+from riskfuse.connectors.fix.handlers.execution_reports import ExecutionReportHandler, report_kind
+from riskfuse.connectors.fix.handlers.orders import OrderHandler
+from riskfuse.connectors.fix.handlers.quotes import QuoteHandler
+from riskfuse.connectors.fix.messages.bounded_memory import SeenSet
 from riskfuse.connectors.fix.messages.event_queue import EventQueue
-from riskfuse.connectors.fix.messages.message import EXECUTION_REPORT, Message
-from riskfuse.connectors.fix.messages.tag_options import FixOptions, TagChoices
+from riskfuse.connectors.fix.messages.message import EXECUTION_REPORT, FixMessage
+from riskfuse.connectors.fix.messages.tag_options import FixOptions, NameTags
 from riskfuse.connectors.read_summary import ReadSummary
 from riskfuse.schemas.events import Event
 from riskfuse.schemas.record import InvalidRecord
 
 _CROSS: Final = "s"
-_ENVELOPE: Final = "n"
+_XML_MESSAGE: Final = "n"
 _SESSION_TYPES: Final = frozenset("012345A")
-_MOST_SIDES: Final = 2
+_MAX_SIDES: Final = 2
 _SIDE_TAGS: Final = (tags.SIDE, tags.CL_ORD_ID, tags.ORDER_QTY)
 
 
 class FixReader:
-    """Reads one log, or the files that a log rotates through. Each call returns what is ready.
+    """Reads one log, across its rotations. Each call returns the events that are ready.
 
-    Ids are unique within a trading day, so `zone` must follow the rulebook's.
+    Ids are unique only within a trading day, so `zone` must be kept equal to the rulebook's.
     """
 
     def __init__(self, summary: ReadSummary, options: FixOptions) -> None:
         self.zone: tzinfo = ZoneInfo("America/New_York")
         self._summary = summary
         self._options = options
-        self._choices = TagChoices(options)
+        self._name_tags = NameTags(options)
         self._framer = Framer(summary)
-        self._outbox = EventQueue(summary)
-        seen = Identities()
-        self._orders = orders = Orders(summary, self._outbox, seen)
-        quotes = Quotes(summary, self._outbox, seen)
-        self._reports = Reports(summary, self._outbox, seen, orders, quotes)
-        self._requests: dict[str, Callable[[Message], None]] = {
+        self._queue = EventQueue(summary)
+        seen = SeenSet()
+        self._orders = orders = OrderHandler(summary, self._queue, seen)
+        quotes = QuoteHandler(summary, self._queue, seen)
+        self._reports = ExecutionReportHandler(summary, self._queue, seen, orders, quotes)
+        self._request_handlers: dict[str, Callable[[FixMessage], None]] = {
             **dict.fromkeys(("D", "AB"), lambda message: orders.request([message])),
             **dict.fromkeys(("G", "AC"), lambda message: orders.request([message], replacing=True)),
             "F": orders.cancel,
@@ -55,58 +55,58 @@ class FixReader:
         }
 
     def feed(self, chunk: bytes) -> list[Event]:
-        self._take_all(self._framer.feed(chunk))
-        return self._outbox.take()
+        self._handle_frames(self._framer.feed(chunk))
+        return self._queue.take()
 
     def idle(self) -> list[Event]:
-        """The log has gone quiet, so nothing waits any longer but a message half written."""
-        self._outbox.release(None)
-        return self._outbox.take()
+        """Call when the log goes quiet. Releases all events; a half-written message is kept."""
+        self._queue.release(None)
+        return self._queue.take()
 
     def next_file(self) -> list[Event]:
-        """Line numbers start again. What has been seen is remembered."""
-        self._take_all(self._framer.finish())
+        """Call when the log rotates. Line numbers start again, but ids are remembered."""
+        self._handle_frames(self._framer.finish())
         self._framer = Framer(self._summary)
-        return self._outbox.take()
+        return self._queue.take()
 
     def finish(self) -> list[Event]:
         return self.next_file() + self.idle()
 
-    def _take_all(self, frames: Iterable[Frame]) -> None:
+    def _handle_frames(self, frames: Iterable[Frame]) -> None:
         for frame in frames:
             try:
-                self._take(frame, frame.line, depth=0)
+                self._handle_frame(frame, frame.line, depth=0)
             except InvalidRecord as error:
                 self._summary.skip(frame.line, str(error))
 
-    def _take(self, frame: Frame, line: int, depth: int) -> None:
+    def _handle_frame(self, frame: Frame, line: int, depth: int) -> None:
         tokens = TokenizedFrame(frame)
-        fields = Fields(tokens.pairs, self._noter(line))
+        fields = FixFields(tokens.pairs, self._note_once(line))
         for flaw in tokens.flaws:
             fields.note(flaw)
         message_type = fields.get(tags.MSG_TYPE)
         if message_type in _SESSION_TYPES:
             self._summary.ignore("session message", line)
-        elif message_type not in (*self._requests, EXECUTION_REPORT, _ENVELOPE, ""):
+        elif message_type not in (*self._request_handlers, EXECUTION_REPORT, _XML_MESSAGE, ""):
             self._summary.ignore(f"message of type {message_type[:8]}", line)
-        elif tokens.cut_short:
+        elif tokens.is_truncated:
             raise InvalidRecord("the message breaks off before its trailer (tag 10)")
-        elif message_type == _ENVELOPE:
+        elif message_type == _XML_MESSAGE:
             self._unwrap(fields.get(tags.XML_DATA), line, depth + 1)
         elif message_type != EXECUTION_REPORT:
-            request = self._requests[fields.need(tags.MSG_TYPE, "message type")]
+            request = self._request_handlers[fields.require(tags.MSG_TYPE, "message type")]
             message = self._message(fields, line)
             request(message)
-            self._outbox.release(message.ts)
+            self._queue.release(message.ts)
         elif kind := report_kind(fields):
             message = self._message(fields, line)
-            self._reports.take(message, kind)
-            self._outbox.release(message.ts)
+            self._reports.handle(message, kind)
+            self._queue.release(message.ts)
         else:
             self._summary.ignore("status of an order", line)
 
-    def _noter(self, line: int) -> Callable[[str], None]:
-        """Counts each remark once a message, however many of its fields give cause."""
+    def _note_once(self, line: int) -> Callable[[str], None]:
+        """Returns a function that records each note at most once for this message."""
         noted: set[str] = set()
 
         def note(text: str) -> None:
@@ -117,9 +117,9 @@ class FixReader:
         return note
 
     def _unwrap(self, data: str, line: int, depth: int) -> None:
-        """Some drop copies wrap each message in an XML message, whose header is the copy's."""
-        if not START.search(data):
-            self._summary.ignore(f"message of type {_ENVELOPE}", line)
+        """Handles the message inside an XML message (35=n), which some drop copies send."""
+        if not MESSAGE_START.search(data):
+            self._summary.ignore(f"message of type {_XML_MESSAGE}", line)
             return
         if depth > MAX_NESTING:
             raise InvalidRecord(f"messages are nested deeper than the limit of {MAX_NESTING}")
@@ -127,15 +127,15 @@ class FixReader:
         frames = [*framer.feed(data.encode("latin-1", "replace")), *framer.finish()]
         if len(frames) != 1:
             raise InvalidRecord(f"tag {tags.XML_DATA} holds {len(frames)} messages, not one")
-        self._take(frames[0], line, depth)
+        self._handle_frame(frames[0], line, depth)
 
-    def _message(self, fields: Fields, line: int) -> Message:
-        message = Message(fields, line, self._choices, self.zone)
+    def _message(self, fields: FixFields, line: int) -> FixMessage:
+        message = FixMessage(fields, line, self._name_tags, self.zone)
         if not message.member:
-            message.member = self._orders.member_of(message) or self._stand_in(message)
+            message.member = self._orders.member_of(message) or self._fallback_member(message)
         return message
 
-    def _stand_in(self, message: Message) -> str:
+    def _fallback_member(self, message: FixMessage) -> str:
         if self._options.default_member:
             return self._options.default_member
         if not message.firm:
@@ -146,15 +146,15 @@ class FixReader:
         message.note("the member's tag is missing, so the session's firm was taken")
         return message.firm
 
-    def _sides(self, cross: Message) -> list[Message]:
-        """Each side as an order of its own: its fields, then those that the sides share."""
-        own = {tags.ACCOUNT, tags.CUSTOMER_OR_FIRM, tags.PARTY_ID, tags.PARTY_ROLE}
-        own.update(self._choices.firm_request_tags())
-        sides = cross.group(tags.NO_SIDES, _MOST_SIDES, _SIDE_TAGS, own)
+    def _sides(self, cross: FixMessage) -> list[FixMessage]:
+        """Splits a cross into one order for each side: its own fields, then the shared ones."""
+        other_tags = {tags.ACCOUNT, tags.CUSTOMER_OR_FIRM, tags.PARTY_ID, tags.PARTY_ROLE}
+        other_tags.update(self._name_tags.firm_request_tags())
+        sides = cross.group(tags.NO_SIDES, _MAX_SIDES, _SIDE_TAGS, other_tags)
         if not sides:
             raise InvalidRecord(f"tag {tags.NO_SIDES} (the sides of the cross) is missing")
         in_sides = {id(pair) for side in sides for pair in side.pairs}
         shared = [pair for pair in cross.pairs if id(pair) not in in_sides]
         return [
-            self._message(Fields(side.pairs + shared, cross.note), cross.line) for side in sides
+            self._message(FixFields(side.pairs + shared, cross.note), cross.line) for side in sides
         ]

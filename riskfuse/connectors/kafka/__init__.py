@@ -1,4 +1,5 @@
-"""Kafka from the outside: connections, topics, wire formats, and the firms' client.
+"""The Kafka client. `Publisher` writes and `subscribe` reads, each through a `Connection`.
 
-Nothing here imports Faust until a worker asks for its settings.
+The workers share `topics`, `topic_reader`, `transactional_writer` and `encoding`. Nothing here
+imports Faust until a worker asks for its settings.
 """

@@ -1,4 +1,4 @@
-"""First contact with Kafka: an answer within seconds, or one line that says why not."""
+"""Connects to Kafka within seconds, or raises a one-line error that says why it cannot."""
 
 import re
 import time
@@ -15,14 +15,14 @@ SILENCE_TIMEOUT_S: Final = 8.0
 REFUSAL_TIMEOUT_S: Final = 2.0
 REQUEST_TIMEOUT_S: Final = 30.0
 
-_ATTEMPT_S: Final = 1.0
+_ATTEMPT_TIMEOUT_S: Final = 1.0
 _STATE_NOTE: Final = re.compile(r" \(after \d+ms in state [^)]*\)|^\S+: ")
 
 
 def connect(connection: Connection) -> tuple[AdminClient, dict[str, int]]:
-    """An admin client that has been let in, and the partition count of each topic that it sees."""
+    """Returns a connected admin client, and the partition count of each topic that it can see."""
     errors: list[KafkaError] = []
-    # Making many partitions can keep a sound broker silent for long.
+    # A healthy broker can take long to answer while it creates many partitions.
     settings = {"error_cb": errors.append, "socket.timeout.ms": int(REQUEST_TIMEOUT_S * 1_000)}
     try:
         admin = AdminClient(connection.confluent_settings(settings))
@@ -32,17 +32,17 @@ def connect(connection: Connection) -> tuple[AdminClient, dict[str, int]]:
     while True:
         try:
             # Asking for one topic by name could create it, with the wrong settings.
-            topics = admin.list_topics(timeout=_ATTEMPT_S).topics
+            topics = admin.list_topics(timeout=_ATTEMPT_TIMEOUT_S).topics
             return admin, {name: len(topic.partitions) for name, topic in topics.items()}
         except KafkaException:
             admin.poll(0)
         is_refused = any(error.code() == KafkaError._ALL_BROKERS_DOWN for error in errors)
         if time.monotonic() - started_s >= (REFUSAL_TIMEOUT_S if is_refused else SILENCE_TIMEOUT_S):
-            raise RiskfuseError(_diagnosis(connection, errors))
+            raise RiskfuseError(_diagnose(connection, errors))
 
 
 def partition_counts(connection: Connection, names: Iterable[str]) -> dict[str, int]:
-    """For topics such as `orders`. Raises `RiskfuseError` if Kafka or one of them is not there."""
+    """Counts by short name, such as `orders`. Raises `RiskfuseError` if a topic is missing."""
     _, counts = connect(connection)
     names = list(names)
     require_topics(connection, map(connection.topic, names), counts)
@@ -60,12 +60,12 @@ def require_topics(connection: Connection, topics: Iterable[str], known: Contain
 
 
 def cause_of(error: KafkaException | KafkaError) -> str:
-    """The client's own words, without its codes and states."""
+    """librdkafka's message for an error, without its codes and connection states."""
     detail = error.args[0] if isinstance(error, KafkaException) else error
     return _STATE_NOTE.sub("", detail.str()) if isinstance(detail, KafkaError) else str(detail)
 
 
-def _diagnosis(connection: Connection, errors: list[KafkaError]) -> str:
+def _diagnose(connection: Connection, errors: list[KafkaError]) -> str:
     where = f"Kafka at {connection.bootstrap}"
     latest = {error.code(): cause_of(error) for error in errors}
     if KafkaError._AUTHENTICATION in latest:

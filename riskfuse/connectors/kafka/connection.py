@@ -1,4 +1,4 @@
-"""Where Kafka is, how to be let in, and what the topics are called."""
+"""Where Kafka is, how to authenticate, and what the topics are called."""
 
 import logging
 import re
@@ -13,7 +13,7 @@ from riskfuse.errors import RiskfuseError
 DEFAULT_BOOTSTRAP: Final = "127.0.0.1:9092"
 DEFAULT_PREFIX: Final = "riskfuse"
 SILENT_BROKER_MS: Final = 5_000
-"""A machine that dies closes no connection, so a client gives up on it and asks who leads now."""
+"""How long to wait for a silent broker. A machine that dies does not close its connections."""
 
 _PREFIX: Final = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,199}")
 _ADDRESS: Final = re.compile(r"(\[[0-9A-Fa-f:.]+\]|[\w.-]+)(?::(\d{1,5}))?", re.ASCII)
@@ -21,7 +21,7 @@ _ADDRESS: Final = re.compile(r"(\[[0-9A-Fa-f:.]+\]|[\w.-]+)(?::(\d{1,5}))?", re.
 
 @dataclass(frozen=True)
 class Connection:
-    """A value, which opens nothing. `load_connection` reads one from the environment or a file."""
+    """The settings for reaching Kafka. It opens nothing; see `load_connection` to read one."""
 
     bootstrap: str = DEFAULT_BOOTSTRAP
     prefix: str = DEFAULT_PREFIX
@@ -53,7 +53,7 @@ class Connection:
         return f"{self.prefix}.{name}"
 
     def confluent_settings(self, extra: dict[str, Any] | None = None) -> ClientConfig:
-        """For any client of confluent-kafka, which they also keep from writing to stderr."""
+        """The configuration for any confluent-kafka client, with its logging turned off."""
         settings = ClientConfig(
             {
                 "bootstrap.servers": ",".join(self.addresses()),
@@ -93,14 +93,13 @@ class Connection:
         return {"broker": brokers, "broker_credentials": credentials}
 
     def decoder(self) -> Decoder:
-        return Decoder(
-            SchemaRegistry(self.registry) if self.registry else None, self.writer_schemas
-        )
+        registry = SchemaRegistry(self.registry) if self.registry else None
+        return Decoder(registry, self.writer_schemas)
 
     def encoder(self) -> Encoder:
         return Encoder(SchemaRegistry(self.registry) if self.registry else None, self.prefix)
 
 
 def _is_free_of_secrets(record: logging.LogRecord) -> bool:
-    """At debug level aiokafka logs every request whole, the login among them."""
+    """Drops aiokafka's debug records, which hold every request, including the login."""
     return record.levelno > logging.DEBUG

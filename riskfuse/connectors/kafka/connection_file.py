@@ -31,7 +31,7 @@ SETTINGS: Final = (
 )
 # Kubernetes sets the _PORT and _SERVICE_ variables by itself, for a service of such a name.
 _SECTION_VARIABLE: Final = re.compile(r"RISKFUSE_(TLS|SASL|REGISTRY)(?!_PORT|_SERVICE_)")
-_SWITCH: Final = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_BOOLEANS: Final = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
 def load_connection(
@@ -40,7 +40,7 @@ def load_connection(
     file: str | Path | None = None,
     environ: Mapping[str, str] = os.environ,
 ) -> Connection:
-    """Raises `RiskfuseError` for a setting that is misspelt or incomplete."""
+    """Builds a `Connection`. Raises `RiskfuseError` for a misspelt or incomplete setting."""
     file = file or environ.get(FILE_VARIABLE)
     values = _from_file(Path(file)) if file else {}
     for name, value in _from_environment(environ).items():
@@ -65,22 +65,24 @@ def _from_environment(environ: Mapping[str, str]) -> dict[str, str]:
     settings = {variable_of(setting): setting for setting in SETTINGS}
     for variable in environ:
         if _SECTION_VARIABLE.match(variable) and variable not in settings:
-            raise RiskfuseError(f"the environment has {_unknown(variable, list(settings))}")
+            raise RiskfuseError(
+                f"the environment has {_unknown_setting_message(variable, list(settings))}"
+            )
     return {name: environ[variable] for variable, name in settings.items() if environ.get(variable)}
 
 
 def _from_file(path: Path) -> dict[str, str]:
     try:
-        document = tomllib.loads(_text_of(path))
+        document = tomllib.loads(_read_text(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        place = re.search(r"\(at [^()]*\)$", str(error))
-        raise RiskfuseError(f"{path}: not valid TOML {place[0] if place else ''}") from None
+        location = re.search(r"\(at [^()]*\)$", str(error))
+        raise RiskfuseError(f"{path}: not valid TOML {location[0] if location else ''}") from None
     if not document:
         raise RiskfuseError(f"{path}: holds no settings")
     values = {}
     for name, value in _flattened(document):
         if name not in SETTINGS:
-            raise RiskfuseError(f"{path}: {_unknown(name, list(SETTINGS))}")
+            raise RiskfuseError(f"{path}: {_unknown_setting_message(name, list(SETTINGS))}")
         if name == "tls.enabled":
             value = str(value)
         elif name in ("bootstrap", "registry.url") and isinstance(value, list):
@@ -103,7 +105,7 @@ def _flattened(document: dict[str, Any]) -> Iterator[tuple[str, Any]]:
             yield f"{name}.{key}".lower(), value[key]
 
 
-def _text_of(path: Path) -> str:
+def _read_text(path: Path) -> str:
     try:
         with path.open("rb") as stream:
             data = stream.read(MAX_FILE_BYTES + 1)
@@ -117,7 +119,7 @@ def _text_of(path: Path) -> str:
         raise RiskfuseError(f"{path}: the encoding is not UTF-8; save it as that") from None
 
 
-def _unknown(name: str, known: list[str]) -> str:
+def _unknown_setting_message(name: str, known: list[str]) -> str:
     nearest = difflib.get_close_matches(name, known, n=1, cutoff=0)[0]
     return f"an unknown setting {name}; the nearest is {nearest}"
 
@@ -133,7 +135,7 @@ def _secret(section: dict[str, str], name: str) -> Secret | None:
         return Secret(section[name]) if name in section else None
     if name in section:
         raise RiskfuseError(f"give {name} or {name}_file, not both")
-    return Secret(_text_of(Path(file)).rstrip("\n"))
+    return Secret(_read_text(Path(file)).rstrip("\n"))
 
 
 def _tls(section: dict[str, str]) -> Tls:
@@ -146,7 +148,7 @@ def _tls(section: dict[str, str]) -> Tls:
 
 
 def _broker_tls(section: dict[str, str]) -> Tls | None:
-    enabled = _SWITCH.get(section.get("enabled", str(bool(section))).lower())
+    enabled = _BOOLEANS.get(section.get("enabled", str(bool(section))).lower())
     if enabled is None:
         raise RiskfuseError("tls: enabled must be true or false")
     return _tls(section) if enabled else None

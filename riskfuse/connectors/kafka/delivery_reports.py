@@ -1,4 +1,4 @@
-"""Makes a producer's calls that run its delivery reports."""
+"""Works around how confluent-kafka raises errors from calls that run delivery callbacks."""
 
 from collections.abc import Callable
 from typing import TypeVar
@@ -8,10 +8,10 @@ from confluent_kafka import KafkaError, KafkaException
 T = TypeVar("T")
 
 
-def serve(call: Callable[[float], T], timeout_s: float) -> T:
-    """Raises `KafkaException` if the producer has failed for good, as by being fenced.
+def call_producer(call: Callable[[float], T], timeout_s: float) -> T:
+    """Makes a call such as `flush`. Raises `KafkaException` on a fatal error, such as fencing.
 
-    confluent-kafka goes on running reports with that error pending, and Python may then turn it
+    confluent-kafka goes on running callbacks with that error pending, and Python may then turn it
     into a `SystemError`.
     """
     try:

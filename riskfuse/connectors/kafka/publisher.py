@@ -11,7 +11,7 @@ from confluent_kafka import KafkaError, KafkaException, Message, Producer
 from riskfuse.connectors.kafka.cluster import cause_of, partition_counts
 from riskfuse.connectors.kafka.connection import Connection
 from riskfuse.connectors.kafka.connection_file import load_connection
-from riskfuse.connectors.kafka.delivery_reports import serve
+from riskfuse.connectors.kafka.delivery_reports import call_producer
 from riskfuse.connectors.kafka.encoding import sequence_header
 from riskfuse.connectors.kafka.partitioning import partition_of
 from riskfuse.connectors.kafka.topic_reader import PartitionId
@@ -27,7 +27,7 @@ from riskfuse.schemas.validation import validate
 MAX_VALUE_BYTES: Final = 1_000_000
 
 _APPEND_TICK_S: Final = 0.002
-_REMEMBERED_S: Final = 60.0  # a partition forgets a silent producer, by default after a day
+_PRODUCER_KNOWN_S: Final = 60.0  # a partition forgets a silent producer, by default after a day
 _SETTINGS: Final = {
     "enable.idempotence": True,
     "linger.ms": 1,
@@ -44,11 +44,12 @@ class DeliveryError(RiskfuseError):
 
 
 class Publisher:
-    """Leaving the `with` block waits until Kafka has confirmed everything. Use one a thread.
+    """Publishes events and controls. Use one for each thread, in a `with` block.
 
-    With `ordered`, the monitor takes a member's records in the order in which they were
-    published, whatever their topics and times. Without, it merges the topics by time.
-    `on_confirm` hears each record's topic (without the prefix), partition and offset.
+    Leaving the block waits until Kafka has confirmed everything. With `ordered`, the monitor takes
+    a member's records in the order in which they were published, whatever their topics and times.
+    Without it, the monitor merges the topics by time. `on_confirm` is called with each record's
+    topic (without the prefix), partition and offset.
     """
 
     def __init__(
@@ -66,23 +67,24 @@ class Publisher:
             raise RiskfuseError(f"the topics' partition counts must match, and are: {found}")
         self._shards = counts["controls"]
         self._encoder = self._connection.encoder()
-        self._run = secrets.randbits(64) if ordered else None
-        self._sent = [0] * self._shards
+        self._run_id = secrets.randbits(64) if ordered else None
+        self._sent_per_shard = [0] * self._shards
         self._known_until_s: dict[PartitionId, float] = {}
-        self._introducing: set[PartitionId] = set()
+        self._awaiting_first_ack: set[PartitionId] = set()
         self._last_was_control: bool | None = None
         self._failure: str | None = None
         self._on_confirm = on_confirm
         self._is_closed = False
-        settings = {"delivery.timeout.ms": int(timeout_s * 1_000), "on_delivery": self._report}
+        settings = {"delivery.timeout.ms": int(timeout_s * 1_000), "on_delivery": self._on_delivery}
         self._producer = Producer(self._connection.confluent_settings(_SETTINGS | settings))
-        self._meet_topics()
+        self._fetch_metadata()
         atexit.register(self.close)  # a program that forgets must not lose its last records
 
     def publish(self, record: Input) -> None:
-        """Queues a record, and seldom waits: for a full queue, a control, or a partition's first.
+        """Queues a record. Raises `InvalidRecord`, having sent nothing, if it is invalid.
 
-        Raises `InvalidRecord`, having sent nothing, for a record that makes no sense.
+        It blocks only on a full queue, between an event and a control, and until a partition has
+        confirmed its first record.
         """
         if self._is_closed:
             raise RiskfuseError("the publisher is closed")
@@ -98,7 +100,7 @@ class Publisher:
             raise InvalidRecord(
                 f"the {record.type} takes {len(value):,} bytes; the most is {MAX_VALUE_BYTES:,}"
             )
-        self._keep_apart(isinstance(record, Control))
+        self._separate_controls(isinstance(record, Control))
         topic = TOPIC_OF[record.type]
         if isinstance(record, Event | MemberControl):
             shard = partition_of(record.member, self._shards)
@@ -110,7 +112,7 @@ class Publisher:
     def flush(self) -> None:
         """Waits until Kafka has confirmed everything so far, or raises `DeliveryError`."""
         # In short waits, so that Ctrl-C is heard. Each record's own timeout bounds the loop.
-        while self._serve(self._producer.flush, 0.2):
+        while self._call(self._producer.flush, 0.2):
             self._raise_failure()
         self._raise_failure()
 
@@ -122,7 +124,7 @@ class Publisher:
             self.flush()
         finally:
             self._producer.purge()
-            self._serve(self._producer.flush, 0)
+            self._call(self._producer.flush, 0)
             self._is_closed = True
 
     def __enter__(self) -> Self:
@@ -131,66 +133,67 @@ class Publisher:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _meet_topics(self) -> None:
-        """Else a topic's first record would wait up to a second for metadata, and be outrun."""
+    def _fetch_metadata(self) -> None:
+        """Spares a topic's first record a wait of up to a second, in which others overtake it."""
         for name in INPUTS:
             try:
                 self._producer.list_topics(self._connection.topic(name), timeout=10)
             except KafkaException as error:
                 raise RiskfuseError(f"cannot reach {name}: {cause_of(error)}") from None
 
-    def _keep_apart(self, is_control: bool) -> None:
+    def _separate_controls(self, is_control: bool) -> None:
         """Gives controls append times strictly between those of the events around them."""
         if self._last_was_control not in (None, is_control):
             self.flush()
             time.sleep(_APPEND_TICK_S)
         self._last_was_control = is_control
 
-    def _send(self, place: PartitionId, key: bytes | None, value: bytes) -> None:
-        """A partition that does not know this producer must confirm one record before the next.
+    def _send(self, partition: PartitionId, key: bytes | None, value: bytes) -> None:
+        """Sends a record, but only once the partition has confirmed this producer's first one.
 
-        It would take a second batch after refusing the first, as a new leader may, and librdkafka
-        would then report both as delivered. Once it has one record, it refuses any gap.
+        A partition that does not know a producer accepts any batch as its first. A new leader may
+        refuse one batch and take the next, and librdkafka would then report both as delivered.
         """
-        while place in self._introducing:
-            self._serve(self._producer.poll, 0.2)
+        while partition in self._awaiting_first_ack:
+            self._call(self._producer.poll, 0.2)
             self._raise_failure()
         now_s = time.monotonic()
-        self._enqueue(self._connection.topic(place[0]), place[1], key, value)
-        if now_s > self._known_until_s.get(place, 0.0):
-            self._introducing.add(place)
-        self._known_until_s[place] = now_s + _REMEMBERED_S
+        self._enqueue(self._connection.topic(partition[0]), partition[1], key, value)
+        if now_s > self._known_until_s.get(partition, 0.0):
+            self._awaiting_first_ack.add(partition)
+        self._known_until_s[partition] = now_s + _PRODUCER_KNOWN_S
 
     def _enqueue(self, topic: str, shard: int, key: bytes | None, value: bytes) -> None:
         headers: Any = None
-        if self._run is not None:
-            headers = [(sequence_header.HEADER, sequence_header.pack(self._run, self._sent[shard]))]
-        self._serve(self._producer.poll, 0)
+        if self._run_id is not None:
+            sequence = sequence_header.pack(self._run_id, self._sent_per_shard[shard])
+            headers = [(sequence_header.HEADER, sequence)]
+        self._call(self._producer.poll, 0)
         while True:
             self._raise_failure()
             try:
                 self._producer.produce(topic, value, key, shard, headers=headers)
                 break
             except BufferError:
-                self._serve(self._producer.poll, 0.05)
+                self._call(self._producer.poll, 0.05)
             except KafkaException as error:
                 self._fail(topic, cause_of(error))
-        self._sent[shard] += 1
+        self._sent_per_shard[shard] += 1
 
-    def _serve(self, call: Callable[[float], int], timeout_s: float) -> int:
+    def _call(self, call: Callable[[float], int], timeout_s: float) -> int:
         try:
-            return serve(call, timeout_s)
+            return call_producer(call, timeout_s)
         except KafkaException as error:
             self._fail("any topic", cause_of(error))
             return 0
 
-    def _report(self, error: KafkaError | None, message: Message) -> None:
+    def _on_delivery(self, error: KafkaError | None, message: Message) -> None:
         if error is not None:
             self._fail(message.topic(), cause_of(error))
-        if self._introducing or self._on_confirm is not None:
+        if self._awaiting_first_ack or self._on_confirm is not None:
             name = (message.topic() or "").removeprefix(self._connection.topic(""))
             shard = message.partition() or 0
-            self._introducing.discard((name, shard))
+            self._awaiting_first_ack.discard((name, shard))
             if error is None and self._on_confirm is not None:
                 self._on_confirm(name, shard, message.offset() or 0)
 

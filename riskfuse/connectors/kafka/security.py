@@ -1,4 +1,4 @@
-"""TLS and SASL, said once and translated for both Kafka clients.
+"""TLS and SASL settings, and their translation for both Kafka clients.
 
 librdkafka takes file names, and aiokafka an `SSLContext`. Both always verify the broker's
 certificate and its host name; no setting turns that off.
@@ -25,7 +25,7 @@ class Secret:
 
 @dataclass(frozen=True, kw_only=True)
 class Tls:
-    """PEM files. Without `ca_file` the system's authorities are trusted."""
+    """The PEM files for TLS. Without `ca_file` the system's authorities are trusted."""
 
     ca_file: str | None = None
     cert_file: str | None = None
@@ -53,7 +53,7 @@ class Tls:
         return context
 
     def confluent_settings(self) -> dict[str, str]:
-        self.context()  # for its plain errors
+        self.context()  # which gives clearer errors than librdkafka
         settings = {
             "ssl.ca.location": self.ca_file,
             "ssl.certificate.location": self.cert_file,
@@ -89,7 +89,7 @@ class ClientConfig(dict[str, Any]):
 
 
 def protocol(tls: Tls | None, sasl: Sasl | None) -> str:
-    """Kafka's name for this combination."""
+    """The `security.protocol` for this combination, such as `SASL_SSL`."""
     transport = "SSL" if tls else "PLAINTEXT"
     return f"SASL_{transport}" if sasl else transport
 

@@ -1,4 +1,4 @@
-"""Committed commands, alerts or dead letters, as typed records."""
+"""Reads committed commands, alerts or dead letters, as typed records."""
 
 import logging
 import time
@@ -9,12 +9,7 @@ from riskfuse.connectors.kafka.connection import Connection
 from riskfuse.connectors.kafka.connection_file import load_connection
 from riskfuse.connectors.kafka.encoding.dead_letters import decode_dead_letter
 from riskfuse.connectors.kafka.encoding.registry import RETRY_AFTER_S, RegistryUnavailable
-from riskfuse.connectors.kafka.topic_reader import (
-    STALL_TIMEOUT_S,
-    KafkaRecord,
-    PartitionId,
-    TopicReader,
-)
+from riskfuse.connectors.kafka.topic_reader import STALL_TIMEOUT_S, KafkaRecord, Start, TopicReader
 from riskfuse.connectors.kafka.topics import OUTPUTS
 from riskfuse.errors import RiskfuseError
 from riskfuse.schemas.catalog import TOPIC_OF
@@ -23,17 +18,17 @@ from riskfuse.schemas.decisions import Alert, Command
 from riskfuse.schemas.record import InvalidRecord
 from riskfuse.schemas.text import printable
 
-Item = TypeVar("Item", covariant=True)
+Output = TypeVar("Output", covariant=True)
 
 logger = logging.getLogger(__name__)
 
 
-class Subscription(Generic[Item]):
-    """Iterate over it. Each member's records come in order, each once.
+class Subscription(Generic[Output]):
+    """An iterator over one output topic. Each member's records come in order, each once.
 
-    `positions` maps each partition to the offset after the last record that was handed over;
-    `skipped` counts the records that could not be read. Those, and a wait for the registry or the
-    broker, are told to `on_trouble`, and none of them ends the iteration.
+    `positions` maps each partition to the offset after the last record yielded, and `skipped`
+    counts unreadable records. Those, and any wait for the registry or the broker, go to
+    `on_trouble`. A wait raises an error only if it outlasts `idle_timeout_s`.
     """
 
     def __init__(
@@ -54,23 +49,24 @@ class Subscription(Generic[Item]):
         self._idle_timeout_s = idle_timeout_s
         self._on_trouble = on_trouble
         self._was_disconnected = False
-        start: Literal["start", "end"] | dict[PartitionId, int] = "start" if from_start else "end"
+        start: Start = "start" if from_start else "end"
         if positions is not None:
-            with TopicReader(self._connection, topic, {}) as survey:
-                start = survey.first_offsets | {(topic, at): positions[at] for at in positions}
+            resume_at = {(topic, index): offset for index, offset in positions.items()}
+            with TopicReader(self._connection, topic, {}) as probe:
+                start = probe.first_offsets | resume_at
         self._reader = TopicReader(self._connection, topic, start, until=None)
-        self.positions = {place[1]: offset for place, offset in self._reader.positions.items()}
+        self.positions = {index: offset for (_, index), offset in self._reader.positions.items()}
         self.skipped = 0
-        self._items = self._read()
+        self._outputs = self._read()
 
     def __iter__(self) -> Self:
         return self
 
-    def __next__(self) -> Item:
-        return next(self._items)
+    def __next__(self) -> Output:
+        return next(self._outputs)
 
     def close(self) -> None:
-        self._items = iter(())
+        self._outputs = iter(())
         self._reader.close()
 
     def __enter__(self) -> Self:
@@ -79,23 +75,23 @@ class Subscription(Generic[Item]):
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _read(self) -> Iterator[Item]:
+    def _read(self) -> Iterator[Output]:
         active_s = time.monotonic()
         while True:
             was_behind = not self._reader.caught_up
             batch = self._reader.poll(0.1)
-            for stored in batch:
-                item = self._decoded(stored)
-                self.positions[stored.partition] = stored.offset + 1
-                if item is not None:
-                    yield item
+            for message in batch:
+                output = self._decode(message)
+                self.positions[message.partition] = message.offset + 1
+                if output is not None:
+                    yield output
             if batch or (was_behind and self._reader.caught_up):
                 active_s = time.monotonic()
-            elif self._has_idled_out(time.monotonic() - active_s):
+            elif self._is_idle_timeout(time.monotonic() - active_s):
                 return
 
-    def _has_idled_out(self, idle_s: float) -> bool:
-        """Silence counts only from a broker that has said "there is no more"."""
+    def _is_idle_timeout(self, idle_s: float) -> bool:
+        """Whether to stop. Silence counts only once the broker has confirmed there is no more."""
         where = f"Kafka at {self._connection.bootstrap}"
         is_disconnected = self._reader.disconnected
         if is_disconnected != self._was_disconnected:
@@ -109,21 +105,21 @@ class Subscription(Generic[Item]):
             raise RiskfuseError(f"{where} stopped answering, so there may be more {self._topic}")
         return self._reader.caught_up
 
-    def _decoded(self, stored: KafkaRecord) -> Item | None:
+    def _decode(self, message: KafkaRecord) -> Output | None:
         try:
             if self._topic == "dead-letters":
-                return cast(Item, decode_dead_letter(stored.value))
-            record = self._await_schema(stored.value)
+                return cast(Output, decode_dead_letter(message.value))
+            record = self._decode_with_retries(message.value)
             if TOPIC_OF[record.type] != self._topic:
                 raise InvalidRecord(f"a record of type {record.type} does not belong here")
-            return cast(Item, record)
+            return cast(Output, record)
         except InvalidRecord as error:
             self.skipped += 1
-            place = f"{self._connection.topic(self._topic)} partition {stored.partition}"
-            self._on_trouble(printable(f"skipped offset {stored.offset} of {place}: {error}"))
+            partition = f"{self._connection.topic(self._topic)} partition {message.partition}"
+            self._on_trouble(printable(f"skipped offset {message.offset} of {partition}: {error}"))
             return None
 
-    def _await_schema(self, value: bytes | None) -> Any:
+    def _decode_with_retries(self, value: bytes | None) -> Any:
         waiting_since_s = None
         while True:
             try:
@@ -138,7 +134,7 @@ class Subscription(Generic[Item]):
                 time.sleep(RETRY_AFTER_S)
 
 
-class Options(TypedDict, total=False):
+class SubscribeOptions(TypedDict, total=False):
     from_start: bool
     positions: Mapping[int, int] | None
     idle_timeout_s: float | None
@@ -147,20 +143,26 @@ class Options(TypedDict, total=False):
 
 @overload
 def subscribe(
-    topic: Literal["commands"], connection: Connection | None = None, **options: Unpack[Options]
+    topic: Literal["commands"],
+    connection: Connection | None = None,
+    **options: Unpack[SubscribeOptions],
 ) -> Subscription[Command]: ...
 @overload
 def subscribe(
-    topic: Literal["alerts"], connection: Connection | None = None, **options: Unpack[Options]
+    topic: Literal["alerts"],
+    connection: Connection | None = None,
+    **options: Unpack[SubscribeOptions],
 ) -> Subscription[Alert]: ...
 @overload
 def subscribe(
-    topic: Literal["dead-letters"], connection: Connection | None = None, **options: Unpack[Options]
+    topic: Literal["dead-letters"],
+    connection: Connection | None = None,
+    **options: Unpack[SubscribeOptions],
 ) -> Subscription[DeadLetter]: ...
 def subscribe(
-    topic: str, connection: Connection | None = None, **options: Unpack[Options]
+    topic: str, connection: Connection | None = None, **options: Unpack[SubscribeOptions]
 ) -> Subscription[object]:
-    """Attaches now, and then yields what is committed from now on, for ever.
+    """Connects at once, and then yields whatever is committed from now on, for ever.
 
     `from_start` begins at the oldest record instead, and `positions` where an earlier subscription
     left off. `idle_timeout_s` ends it once nothing has come for that long.

@@ -1,6 +1,7 @@
-"""Reads topics as they were committed, and leaves no trace: no group joined, no offset stored."""
+"""Reads committed records from topics, without joining a group or storing an offset."""
 
 import operator
+import sys
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain
@@ -23,6 +24,9 @@ from riskfuse.errors import RiskfuseError
 PartitionId = tuple[str, int]
 """A topic's name without the prefix, and a partition."""
 
+Start = Literal["start", "end"] | Mapping[PartitionId, int]
+Until = Literal["end"] | Mapping[PartitionId, int] | None
+
 BATCH_SIZE: Final = 5_000
 STALL_TIMEOUT_S: Final = 60.0
 
@@ -41,7 +45,7 @@ _SETTINGS: Final = {
 # Given a header whose name is not UTF-8, confluent-kafka returns with an error still pending. A
 # direct call would leave that to surface on some later line; this one raises it at once.
 _call_headers: Final = operator.methodcaller("headers")
-_HARMLESS: Final = (
+_IGNORED_ERRORS: Final = (
     KafkaError.GROUP_AUTHORIZATION_FAILED,
     KafkaError._TRANSPORT,
     KafkaError._ALL_BROKERS_DOWN,
@@ -70,17 +74,17 @@ def headers_of(message: Message) -> Sequence[tuple[str, bytes | None]]:
 class TopicReader:
     """Reads topics such as `alerts` from `start` up to, but not including, `until`.
 
-    Either may map places to offsets: then only the places of `start` are read, and those that
-    `until` lacks are not. "end" is the end as it stands now; an `until` of None is never reached.
-    The reader is attached once it is built, so it misses nothing that is committed later.
+    Either may map partitions to offsets, and then a partition that it lacks is not read. "end" is
+    the end as it stands now, and an `until` of None is never reached. The reader is attached once
+    it is built, so it misses nothing that is committed later.
     """
 
     def __init__(
         self,
         connection: Connection,
         topics: str | Sequence[str],
-        start: Literal["start", "end"] | Mapping[PartitionId, int] = "start",
-        until: Literal["end"] | Mapping[PartitionId, int] | None = "end",
+        start: Start = "start",
+        until: Until = "end",
     ) -> None:
         self._connection = connection
         counts = partition_counts(connection, [topics] if isinstance(topics, str) else topics)
@@ -96,36 +100,34 @@ class TopicReader:
             self.close()
             raise
 
-    def _attach(
-        self, start: str | Mapping[PartitionId, int], until: str | Mapping[PartitionId, int] | None
-    ) -> None:
-        self.first_offsets = self._look_up(OFFSET_BEGINNING)
-        self.end_offsets = self._look_up(OFFSET_END)
+    def _attach(self, start: Start, until: Until) -> None:
+        self.first_offsets = self._offsets_for_time(OFFSET_BEGINNING)
+        self.end_offsets = self._offsets_for_time(OFFSET_END)
         if isinstance(start, str):
             start = self.first_offsets if start == "start" else self.end_offsets
         self._until = self.end_offsets if isinstance(until, str) else until
         self.positions = dict(start)
-        self._open = {
-            place for place in start if self._until is None or start[place] < self._stop(place)
-        }
-        for place in self._open:
-            self._require_held(place, start[place])
-        self._behind = set(self._open)
-        self._consumer.assign([self._handle(place, start[place]) for place in self._open])
+        self._unfinished = {each for each in start if start[each] < self._stop_offset(each)}
+        for partition in self._unfinished:
+            self._require_retained(partition, start[partition])
+        self._behind = set(self._unfinished)
+        self._consumer.assign(
+            [self._topic_partition(each, start[each]) for each in self._unfinished]
+        )
 
     @property
     def finished(self) -> bool:
-        """Every partition has reached `until`."""
-        return not self._open
+        """Whether every partition has reached `until`."""
+        return not self._unfinished
 
     @property
     def caught_up(self) -> bool:
-        """Every partition has answered, with all that it had when the reader attached."""
+        """Whether every partition has delivered all that it held when the reader attached."""
         return not self._behind
 
     @property
     def disconnected(self) -> bool:
-        """No broker has answered since the last one was lost. The reader keeps trying."""
+        """Whether all brokers are unreachable. The reader keeps trying."""
         if self._is_down:
             try:
                 self._consumer.list_topics(timeout=0.5)
@@ -136,30 +138,30 @@ class TopicReader:
 
     def offsets_at(self, time_ns: int) -> dict[PartitionId, int]:
         """In each partition, the first record stamped at or after this time, or else the end."""
-        found = self._look_up(max(0, time_ns) // 1_000_000)
-        return {place: self.end_offsets[place] if at < 0 else at for place, at in found.items()}
+        found = self._offsets_for_time(max(0, time_ns) // 1_000_000)
+        return self.end_offsets | {partition: at for partition, at in found.items() if at >= 0}
 
     def current_ends(self) -> dict[PartitionId, int]:
-        """Asks again; `end_offsets` stays as it was when the reader attached."""
-        return self._look_up(OFFSET_END)
+        """The end offsets now. `end_offsets` stays as it was when the reader attached."""
+        return self._offsets_for_time(OFFSET_END)
 
-    def pause(self, place: PartitionId) -> None:
-        self._consumer.pause([self._handle(place, OFFSET_END)])
+    def pause(self, partition: PartitionId) -> None:
+        self._consumer.pause([self._topic_partition(partition, OFFSET_END)])
 
-    def resume(self, place: PartitionId) -> None:
+    def resume(self, partition: PartitionId) -> None:
         """Goes on after the last record that `poll` gave."""
-        if place in self._open:
-            self._consumer.resume([self._handle(place, OFFSET_END)])
+        if partition in self._unfinished:
+            self._consumer.resume([self._topic_partition(partition, OFFSET_END)])
 
     def poll(self, timeout_s: float = 0.2) -> list[KafkaRecord]:
         """What has arrived, in order within each partition. Waits only if nothing has."""
-        return list(map(self._stored, self._poll(timeout_s)))
+        return list(map(self._to_record, self._poll(timeout_s)))
 
     def __iter__(self) -> Iterator[KafkaRecord]:
-        return map(self._stored, self.messages())
+        return map(self._to_record, self.messages())
 
     def messages(self) -> Iterator[Message]:
-        """The client's own objects, for a caller that reads millions."""
+        """Yields confluent-kafka's own messages, which is faster than iterating over records."""
         return chain.from_iterable(self._batches())
 
     def close(self) -> None:
@@ -182,37 +184,37 @@ class TopicReader:
                 raise RiskfuseError(f"Kafka at {self._connection.bootstrap} stopped answering")
 
     def _poll(self, timeout_s: float) -> list[Message]:
-        first = self._consumer.poll(timeout_s) if self._open else None
+        first = self._consumer.poll(timeout_s) if self._unfinished else None
         if first is None:
             return []
         messages = [first, *self._consumer.consume(BATCH_SIZE, 0)]
         if len(self.positions) == 1 and not any(map(Message.error, messages)):
-            # In one partition, the last record stands for all that are before it.
-            [place], last = self.positions, messages[-1].offset() or 0
-            if self._until is None or last < self._stop(place):
-                self._advance(place, last + 1)
+            # With a single partition, only the last offset needs checking.
+            [partition], last = self.positions, messages[-1].offset() or 0
+            if last < self._stop_offset(partition):
+                self._advance(partition, last + 1)
                 return messages
-        return list(filter(self._admit, messages))
+        return list(filter(self._accept, messages))
 
-    def _admit(self, message: Message) -> bool:
+    def _accept(self, message: Message) -> bool:
         error = message.error()
         if error is not None and error.code() != KafkaError._PARTITION_EOF:
-            if error.code() in _HARMLESS:
+            if error.code() in _IGNORED_ERRORS:
                 return False
             raise RiskfuseError(f"cannot read {message.topic() or 'Kafka'}: {cause_of(error)}")
-        place, offset = self._place_of(message), message.offset() or 0
-        if place not in self._open:
+        partition, offset = self._partition_of(message), message.offset() or 0
+        if partition not in self._unfinished:
             return False
-        if error is not None or (self._until is not None and offset >= self._stop(place)):
+        if error is not None or offset >= self._stop_offset(partition):
             # Transaction markers and aborted records take offsets, but are never delivered.
-            self._advance(place, offset)
+            self._advance(partition, offset)
             return False
-        self._advance(place, offset + 1)
+        self._advance(partition, offset + 1)
         return True
 
-    def _stored(self, message: Message) -> KafkaRecord:
+    def _to_record(self, message: Message) -> KafkaRecord:
         return KafkaRecord(
-            *self._place_of(message),
+            *self._partition_of(message),
             message.offset() or 0,
             max(0, message.timestamp()[1]) * 1_000_000,
             message.key(),
@@ -220,39 +222,39 @@ class TopicReader:
             headers_of(message),
         )
 
-    def _place_of(self, message: Message) -> PartitionId:
+    def _partition_of(self, message: Message) -> PartitionId:
         return self._names[message.topic() or ""], message.partition() or 0
 
-    def _advance(self, place: PartitionId, position: int) -> None:
-        if self._until is not None and position >= self._stop(place):
-            position = self._stop(place)
-            self._open.discard(place)
-            self._behind.discard(place)
-            self.pause(place)
-        elif position >= self.end_offsets[place]:
-            self._behind.discard(place)
-        self.positions[place] = position
+    def _advance(self, partition: PartitionId, position: int) -> None:
+        if position >= self._stop_offset(partition):
+            position = self._stop_offset(partition)
+            self._unfinished.discard(partition)
+            self._behind.discard(partition)
+            self.pause(partition)
+        elif position >= self.end_offsets[partition]:
+            self._behind.discard(partition)
+        self.positions[partition] = position
 
-    def _stop(self, place: PartitionId) -> int:
-        return self._until.get(place, 0) if self._until else 0
+    def _stop_offset(self, partition: PartitionId) -> int:
+        return sys.maxsize if self._until is None else self._until.get(partition, 0)
 
-    def _require_held(self, place: PartitionId, offset: int) -> None:
-        where = f"{self._connection.topic(place[0])} partition {place[1]}"
-        if place not in self.first_offsets:
+    def _require_retained(self, partition: PartitionId, offset: int) -> None:
+        where = f"{self._connection.topic(partition[0])} partition {partition[1]}"
+        if partition not in self.first_offsets:
             raise RiskfuseError(f"there is no {where}")
-        if offset < self.first_offsets[place]:
+        if offset < self.first_offsets[partition]:
             raise RiskfuseError(
                 f"offset {offset} of {where} has aged out; "
-                f"the oldest that is kept is {self.first_offsets[place]}"
+                f"the oldest that is kept is {self.first_offsets[partition]}"
             )
 
-    def _look_up(self, time_ms: int) -> dict[PartitionId, int]:
-        """Kafka takes the two logical offsets as times, so one request serves all partitions."""
+    def _offsets_for_time(self, time_ms: int) -> dict[PartitionId, int]:
+        """Asks for all partitions at once. OFFSET_BEGINNING and OFFSET_END work as times too."""
         deadline_s = time.monotonic() + REQUEST_TIMEOUT_S
         while True:
-            asked = [self._handle(place, time_ms) for place in self.partitions]
+            queries = [self._topic_partition(partition, time_ms) for partition in self.partitions]
             try:
-                found = self._consumer.offsets_for_times(asked, REQUEST_TIMEOUT_S)
+                found = self._consumer.offsets_for_times(queries, REQUEST_TIMEOUT_S)
                 for answer in found:
                     if answer.error is not None:
                         raise KafkaException(answer.error)
@@ -265,8 +267,8 @@ class TopicReader:
                     raise RiskfuseError(f"cannot read {names}: {cause_of(error)}") from None
                 time.sleep(0.05)
 
-    def _handle(self, place: PartitionId, offset: int) -> TopicPartition:
-        return TopicPartition(self._connection.topic(place[0]), place[1], offset)
+    def _topic_partition(self, partition: PartitionId, offset: int) -> TopicPartition:
+        return TopicPartition(self._connection.topic(partition[0]), partition[1], offset)
 
     def _note_error(self, error: KafkaError) -> None:
         self._is_down |= error.code() == KafkaError._ALL_BROKERS_DOWN

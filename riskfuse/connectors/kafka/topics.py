@@ -1,7 +1,7 @@
-"""The topics, their settings, and making them.
+"""Defines, creates and verifies the topics.
 
-A topic's `required` settings are those that correctness rests on, and a topic that lacks one is an
-error. Its `initial` settings are only a start: an operator may change them.
+A topic's `required` settings are needed for correctness, and a topic that lacks one is an error.
+Its `initial` settings are used only to create it, and an operator may change them.
 """
 
 import time
@@ -32,7 +32,7 @@ _DAY_MS: Final = 86_400_000
 
 @dataclass(frozen=True)
 class TopicSpec:
-    """`name` is without the prefix. With no `partitions` of its own, a topic has one a shard."""
+    """One topic, named without the prefix. By default it has a partition for each shard."""
 
     name: str
     required: Mapping[str, str]
@@ -50,15 +50,19 @@ class TopicState:
 def topic_specs(retention_days: int = DEFAULT_RETENTION_DAYS) -> list[TopicSpec]:
     log = {"cleanup.policy": "delete"}
     # The engine checks producers' clocks against the broker's.
-    stamped_log = log | {"message.timestamp.type": "LogAppendTime"}
-    kept = {"retention.ms": str(retention_days * _DAY_MS), "retention.bytes": "-1"}
+    append_time_log = log | {"message.timestamp.type": "LogAppendTime"}
+    retention = {"retention.ms": str(retention_days * _DAY_MS), "retention.bytes": "-1"}
     # Small segments are compacted sooner, which keeps a recovery short.
-    tidy = {"segment.bytes": "16777216", "segment.ms": "60000", "min.cleanable.dirty.ratio": "0.2"}
+    compaction = {
+        "segment.bytes": "16777216",
+        "segment.ms": "60000",
+        "min.cleanable.dirty.ratio": "0.2",
+    }
     return [
-        *(TopicSpec(name, stamped_log, kept) for name in INPUTS),
-        *(TopicSpec(name, log, stamped_log | kept) for name in OUTPUTS),
-        *(TopicSpec(name, log, kept) for name in HISTORY),
-        *(TopicSpec(name, {"cleanup.policy": "compact"}, tidy) for name in CHANGELOGS),
+        *(TopicSpec(name, append_time_log, retention) for name in INPUTS),
+        *(TopicSpec(name, log, append_time_log | retention) for name in OUTPUTS),
+        *(TopicSpec(name, log, retention) for name in HISTORY),
+        *(TopicSpec(name, {"cleanup.policy": "compact"}, compaction) for name in CHANGELOGS),
     ]
 
 
@@ -69,17 +73,17 @@ def create_topics(
     replication: int | None = None,
     specs: Sequence[TopicSpec] | None = None,
 ) -> list[TopicState]:
-    """Makes those that are missing. If one that is there does not fit, makes none and raises."""
+    """Creates the missing topics. If an existing one differs from its spec, raises instead."""
     specs = topic_specs() if specs is None else specs
     admin, counts = connect(connection)
     wanted = {connection.topic(spec.name): spec for spec in specs}
     present = {topic: spec for topic, spec in wanted.items() if topic in counts}
-    shards = partitions or _shards(present, counts)
-    _require_fit(admin, present, counts, shards)
+    shards = partitions or _shard_count(present, counts)
+    _verify_specs(admin, present, counts, shards)
     missing = {topic: spec for topic, spec in wanted.items() if topic not in present}
     created = _create(admin, missing, shards, replication)
     # Another process may have made some of them meanwhile, and differently.
-    _require_fit(admin, missing, _await_leaders(admin, list(wanted)), shards)
+    _verify_specs(admin, missing, _await_leaders(admin, list(wanted)), shards)
     return [
         TopicState(topic, spec.partitions or shards, topic in created)
         for topic, spec in wanted.items()
@@ -87,22 +91,22 @@ def create_topics(
 
 
 def verify_topics(connection: Connection, specs: Sequence[TopicSpec] | None = None) -> int:
-    """The number of shards. Raises `RiskfuseError` if a topic is missing or does not fit."""
+    """Returns the number of shards. Raises `RiskfuseError` for a missing or misconfigured topic."""
     admin, counts = connect(connection)
     wanted = {connection.topic(spec.name): spec for spec in specs or topic_specs()}
     require_topics(connection, list(wanted), counts)
-    shards = _shards(wanted, counts)
-    _require_fit(admin, wanted, counts, shards)
+    shards = _shard_count(wanted, counts)
+    _verify_specs(admin, wanted, counts, shards)
     return shards
 
 
-def _shards(present: Mapping[str, TopicSpec], counts: Mapping[str, int]) -> int:
+def _shard_count(present: Mapping[str, TopicSpec], counts: Mapping[str, int]) -> int:
     """The count that most of the topics have, so that an error names the odd one."""
     found = [counts[topic] for topic, spec in present.items() if spec.partitions is None]
     return max(found, key=found.count, default=DEFAULT_PARTITIONS)
 
 
-def _require_fit(
+def _verify_specs(
     admin: AdminClient, specs: Mapping[str, TopicSpec], counts: Mapping[str, int], shards: int
 ) -> None:
     for topic, spec in specs.items():
@@ -115,13 +119,13 @@ def _require_fit(
     if not specs:
         return
     resources = [ConfigResource("topic", topic) for topic in specs]
-    answers = admin.describe_configs(resources, request_timeout=REQUEST_TIMEOUT_S)
-    for resource, answer in answers.items():
+    futures = admin.describe_configs(resources, request_timeout=REQUEST_TIMEOUT_S)
+    for resource, future in futures.items():
         try:
-            actual = answer.result()
+            actual = future.result()
         except KafkaException as error:
             if error.args[0].code() == KafkaError.TOPIC_AUTHORIZATION_FAILED:
-                continue  # a worker's account need not be allowed to see settings
+                continue  # a worker's login need not be allowed to see settings
             raise RiskfuseError(f"cannot describe {resource.name}: {cause_of(error)}") from None
         for name, value in specs[resource.name].required.items():
             if actual[name].value != value:
@@ -149,9 +153,9 @@ def _create(
         for topic, spec in specs.items()
     ]
     created = set()
-    for topic, answer in admin.create_topics(topics, request_timeout=REQUEST_TIMEOUT_S).items():
+    for topic, future in admin.create_topics(topics, request_timeout=REQUEST_TIMEOUT_S).items():
         try:
-            answer.result()
+            future.result()
             created.add(topic)
         except KafkaException as error:
             if error.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:
@@ -160,14 +164,14 @@ def _create(
 
 
 def _await_leaders(admin: AdminClient, topics: Sequence[str]) -> dict[str, int]:
-    """Brokers hear of a new topic a moment after the controller has made it."""
+    """Waits until the brokers know the new topics, and returns their partition counts."""
     deadline_s = time.monotonic() + REQUEST_TIMEOUT_S
     while True:
         try:
             known = admin.list_topics(timeout=REQUEST_TIMEOUT_S).topics
         except KafkaException as error:
             raise RiskfuseError(f"cannot list the topics: {cause_of(error)}") from None
-        waiting = [topic for topic in topics if not _is_led(known.get(topic))]
+        waiting = [topic for topic in topics if not _has_leaders(known.get(topic))]
         if not waiting:
             return {topic: len(known[topic].partitions) for topic in topics}
         if time.monotonic() > deadline_s:
@@ -175,6 +179,6 @@ def _await_leaders(admin: AdminClient, topics: Sequence[str]) -> dict[str, int]:
         time.sleep(0.05)
 
 
-def _is_led(topic: Any) -> bool:
+def _has_leaders(topic: Any) -> bool:
     leaders = [partition.leader for partition in topic.partitions.values()] if topic else []
     return min(leaders, default=-1) >= 0

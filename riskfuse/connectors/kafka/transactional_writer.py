@@ -1,8 +1,8 @@
-"""Fills a Kafka transaction, and makes sure that the broker holds every record of it.
+"""Commits a Kafka transaction, and makes sure that the broker holds every record of it.
 
-A partition that has not met a producer takes any of its batches as the first. So if a leader that
-is not quite ready refuses one batch and takes the next, librdkafka infers that both arrived, and
-would commit. It then has no offset for the first, which is how that shows.
+A partition that does not know a producer accepts any batch as its first. If a new leader refuses
+one batch and takes the next, librdkafka infers that both arrived, and would commit. The lost
+batch's report then has no offset, so the writer aborts and sends everything again.
 """
 
 from collections.abc import Callable, Sequence
@@ -10,11 +10,11 @@ from typing import Any, Final, NamedTuple
 
 from confluent_kafka import KafkaError, KafkaException, Message, Producer
 
-from riskfuse.connectors.kafka.delivery_reports import serve
+from riskfuse.connectors.kafka.delivery_reports import call_producer
 
 ATTEMPT_S: Final = 2.0
 
-_Note = Callable[[KafkaError | None, Message], None]
+_OnDelivery = Callable[[KafkaError | None, Message], None]
 
 
 class OutgoingRecord(NamedTuple):
@@ -26,7 +26,7 @@ class OutgoingRecord(NamedTuple):
 
 
 class TransactionalWriter:
-    """Every call blocks, and raises `KafkaException` if it fails or `is_abandoned` says so."""
+    """Writes transactions. Calls block, and raise `KafkaException` on failure or if abandoned."""
 
     def __init__(self, producer: Producer, is_abandoned: Callable[[], bool]) -> None:
         self._producer = producer
@@ -34,58 +34,58 @@ class TransactionalWriter:
 
     def fence(self) -> None:
         """Ends what an earlier producer with this transactional id left open, and shuts it out."""
-        self._insist(self._producer.init_transactions)
+        self._retry(self._producer.init_transactions)
 
     def commit(self, records: Sequence[OutgoingRecord]) -> int:
         """Publishes all or none, and returns the first record's offset."""
-        while (first_offset := self._fill(records)) is None:
-            self._insist(self._producer.abort_transaction)
-        self._insist(self._producer.commit_transaction)
+        while (first_offset := self._produce_all(records)) is None:
+            self._retry(self._producer.abort_transaction)
+        self._retry(self._producer.commit_transaction)
         return first_offset
 
-    def _fill(self, records: Sequence[OutgoingRecord]) -> int | None:
-        """None if a record may be missing.
+    def _produce_all(self, records: Sequence[OutgoingRecord]) -> int | None:
+        """Sends the records, and returns the first one's offset, or None if one may be missing.
 
-        Only each partition's first record is heard of: a partition that has it refuses any gap,
-        and a report for every record would wait for the interpreter's lock each time.
+        It asks for a delivery report only on each partition's first record. A partition that has
+        that one refuses any gap, and a report for every record would wait for the GIL each time.
         """
         reports: list[Message] = []
         places: set[tuple[str, int]] = set()
 
-        def note(_: KafkaError | None, report: Message) -> None:
+        def on_delivery(_: KafkaError | None, report: Message) -> None:
             reports.append(report)
 
         self._producer.begin_transaction()
         for record in records:
-            place = (record.topic, record.partition)
-            self._send(record, None if place in places else note)
-            places.add(place)
-        while serve(self._producer.flush, ATTEMPT_S):
+            partition = (record.topic, record.partition)
+            self._send(record, None if partition in places else on_delivery)
+            places.add(partition)
+        while call_producer(self._producer.flush, ATTEMPT_S):
             if self._is_abandoned():
                 raise KafkaException(KafkaError(KafkaError._TIMED_OUT))
         if any(report.error() for report in reports):
-            self._insist(self._producer.commit_transaction)  # which fails, with the first cause
+            self._retry(self._producer.commit_transaction)  # which fails, with the first cause
         if any(_offset_of(report) < 0 for report in reports):
             return None
-        place = (records[0].topic, records[0].partition)
-        return next(_offset_of(it) for it in reports if (it.topic(), it.partition()) == place)
+        partition = (records[0].topic, records[0].partition)
+        return next(_offset_of(it) for it in reports if (it.topic(), it.partition()) == partition)
 
-    def _send(self, record: OutgoingRecord, note: _Note | None) -> None:
+    def _send(self, record: OutgoingRecord, on_delivery: _OnDelivery | None) -> None:
         topic, partition, key, value, headers = record
         while True:
             try:
                 self._producer.produce(
-                    topic, value, key, partition, on_delivery=note, headers=headers
+                    topic, value, key, partition, on_delivery=on_delivery, headers=headers
                 )
                 return
             except BufferError:
-                serve(self._producer.poll, 0.05)
+                call_producer(self._producer.poll, 0.05)
 
-    def _insist(self, call: Callable[[float], object]) -> None:
-        """A call that timed out is resumed by making it again."""
+    def _retry(self, call: Callable[[float], object]) -> None:
+        """Repeats a call while its error is retriable, which resumes one that timed out."""
         while True:
             try:
-                serve(call, ATTEMPT_S)
+                call_producer(call, ATTEMPT_S)
                 return
             except KafkaException as error:
                 if not error.args[0].retriable() or self._is_abandoned():

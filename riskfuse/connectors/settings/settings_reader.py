@@ -65,12 +65,10 @@ def _read(
     _note_replacements(located, summary)
     if not located:
         summary.note("there are no settings in it, so only the defaults apply")
-    for kind, occurrences in summary.ignored_kinds.items():
+    for kind, seen in summary.ignored_kinds.items():
         if kind != "comments":
-            summary.note(f"{kind} are not read ({occurrences.count:,})", occurrences.first)
-    notes = [
-        f"{summary.where(occurrences.first)}: {text}" for text, occurrences in summary.notes.items()
-    ]
+            summary.note(f"{kind} are not read ({seen.count:,})", seen.first)
+    notes = [f"{summary.where(seen.first)}: {text}" for text, seen in summary.notes.items()]
     return SettingsFile(name, [control for _, control in located], notes)
 
 
@@ -82,7 +80,6 @@ def _note_replacements(located: list[tuple[Location, Control]], summary: ReadSum
             key = repr([control.type, *(fields.get(name) for name in _KEY_FIELDS)])
             if key in locations:
                 earlier = summary.where(locations[key])
-                summary.note(
-                    f"this replaces the whole of the {control.type} at {earlier}", location
-                )
+                note = f"this replaces the whole of the {control.type} at {earlier}"
+                summary.note(note, location)
             locations[key] = location

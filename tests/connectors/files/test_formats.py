@@ -77,7 +77,7 @@ def test_a_day_gives_the_same_records_however_it_was_saved(how, chunk_bytes):
     ],
     ids=lambda value: value[-20:],
 )
-def test_a_bad_row_costs_only_itself(line, cause):
+def test_only_the_bad_row_is_skipped(line, cause):
     quoted = ROWS[1].replace("MAKER", '"MAKER"')
     records, summary = read("\r\n".join([HEADER, ROWS[0], line, quoted, *ROWS[2:], ""]))
     [(place, said)] = skips(summary)
@@ -99,7 +99,7 @@ def test_a_bad_row_costs_only_itself(line, cause):
     ],
 )
 @pytest.mark.parametrize("position", [0, 5])
-def test_a_bad_json_line_costs_only_itself(line, position):
+def test_only_the_bad_json_line_is_skipped(line, position):
     lines = JSON_LINES.splitlines()
     records, summary = read("\n".join([*lines[:position], line, *lines[position:]]))
     assert records == CLEAN
@@ -142,7 +142,7 @@ def test_another_script_in_a_code_page_is_not_guessed_at():
     assert "--encoding" in skips(summary)[0][1]
 
 
-def test_half_a_character_in_utf16_costs_only_its_line():
+def test_a_lone_surrogate_in_utf16_skips_only_its_line():
     records, summary = read(DAY.replace("Q1", "Q\ud800").encode("utf-16", "surrogatepass"))
     assert (records, [place for place, _ in skips(summary)]) == (CLEAN[1:], [2])
 
@@ -186,7 +186,7 @@ def test_nanoseconds_counted_from_zero_are_never_taken_for_seconds():
     assert [cancel.ts for cancel in cancels] == times
 
 
-def test_a_column_of_the_firms_own_does_not_cost_the_controls_among_its_events():
+def test_a_custom_column_does_not_invalidate_the_controls_among_events():
     records, summary = read(each_line(lambda line: line + ",north,,").replace(",north", ",desk", 1))
     assert (records, list(summary.notes)) == (CLEAN, ["the unknown field 'desk' is ignored"])
     records, summary = read(each_line(lambda line: line + ",orders").replace(",orders", ",wat", 1))

@@ -47,7 +47,7 @@ def test_a_rulebook_in_another_file_sets_the_zone_of_the_very_first_time(ruleboo
     assert utc_text(event.ts) == "2026-10-15T00:00:00.000000000Z"
 
 
-def test_a_time_that_new_york_repeats_is_no_fault_in_the_settings_zone():
+def test_a_time_ambiguous_in_new_york_is_valid_in_the_settings_zone():
     source = source_of(lines(cancel("2026-11-01 01:30:00")))
     _, event = merged(source, settings=[Rulebook(timezone="UTC")])
     assert utc_text(event.ts) == "2026-11-01T01:30:00.000000000Z"

@@ -109,7 +109,7 @@ def test_written_csv_holds_no_formula(tmp_path):
     assert {"'=1+1", "-3.98"} <= set(cells)
 
 
-def specimens():
+def sample_files():
     day = read(SAMPLE_DAY.read_bytes())[0][2:8] + any_records(EVENT_TYPES + CONTROL_TYPES, 8)
     objects = [to_json(record) for record in day]
     container = io.BytesIO()
@@ -126,8 +126,8 @@ def specimens():
 
 
 @pytest.mark.parametrize("kind", ["CSV", "gzip", "JSON Lines", "JSON", "TOML", "Avro"])
-def test_damage_gives_sound_records_or_a_refusal_and_never_a_crash(kind):
-    chance, specimen, faults = random.Random(kind), specimens()[kind], 0
+def test_damage_gives_valid_records_or_an_error_and_never_a_crash(kind):
+    chance, specimen, faults = random.Random(kind), sample_files()[kind], 0
     for _ in range(100):
         data = damaged(specimen, chance)
         try:

@@ -73,7 +73,7 @@ def test_check_trips_on_what_a_log_holds_counted_once(tmp_path):
     ],
     ids=["nothing relevant", "a bad order"],
 )
-def test_check_accounts_for_a_log_that_gives_no_events(tmp_path, data, status, said):
+def test_check_summarises_a_log_that_gives_no_events(tmp_path, data, status, said):
     done = check(tmp_path, data)
     assert (done.returncode, done.stdout) == (status, "")
     assert said in done.stderr

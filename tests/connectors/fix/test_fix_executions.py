@@ -71,7 +71,7 @@ def test_a_fill_takes_from_its_order_what_it_leaves_out():
         ("", "54=2", 2),
     ],
 )
-def test_a_fill_is_told_by_its_identity_and_gets_an_id_of_its_own(first, second, executions):
+def test_a_resent_fill_counts_once_and_a_distinct_fill_gets_a_unique_id(first, second, executions):
     found = read(fill(first), fill(second))
     assert len({event.id for event in found.events}) == executions
     assert found.counts == (executions, 2 - executions, 0, 0)
@@ -119,7 +119,7 @@ def test_the_reports_of_a_trade_are_one_execution_in_any_order(before, legs, str
 
 
 @pytest.mark.parametrize(("strategy", "leg"), LINKS[1:])
-def test_linked_trades_of_one_order_stay_apart_however_they_mingle(strategy, leg):
+def test_linked_trades_of_one_order_stay_apart_however_they_interleave(strategy, leg):
     for reports in list(permutations(trade(1, 4, strategy, leg) + trade(2, 6, strategy, leg)))[::7]:
         executions = read(multileg(), *reports).of("execution")
         assert sorted(map(fills_of, executions)) == [vertical(4), vertical(6)]
@@ -133,7 +133,7 @@ def test_unlinked_trades_in_a_row_stay_apart_whichever_reports_the_venue_sends(k
 
 
 @pytest.mark.parametrize("before", [[multileg()], []], ids=["legs known", "legs unknown"])
-def test_reports_that_silence_has_parted_still_count_each_contract_once(before):
+def test_reports_separated_by_an_idle_period_count_each_contract_once(before):
     for reports in permutations(trade()):
         reader = FixReader(ReadSummary("log"), FixOptions())
         events = []
@@ -183,5 +183,5 @@ def test_a_whole_trade_goes_out_at_once_and_what_came_between_keeps_its_place():
         *("leg quantities as ordered", "leg quantities as filled"),
     ],
 )
-def test_a_strategy_trades_in_its_legs(messages, fills):
+def test_a_strategy_fill_is_counted_in_its_legs(messages, fills):
     assert [fills_of(execution) for execution in read(*messages).of("execution")] == [fills]

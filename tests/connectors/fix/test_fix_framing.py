@@ -68,12 +68,12 @@ def test_every_version_is_read(version):
         ),
     ],
 )
-def test_a_flaw_is_counted_and_costs_no_order(old, new, notes):
+def test_a_flaw_is_noted_and_the_order_is_still_read(old, new, notes):
     found = read(order().replace(old, new))
     assert (found.events, set(found.notes)) == (read(order()).events, notes)
 
 
-def test_other_lines_are_accounted_for_and_line_numbers_hold():
+def test_other_lines_are_counted_and_line_numbers_stay_right():
     found = read("starting up", "", order(), with_data("a\nb"), order("11=B|38=x"))
     assert found.counts == (1, 1, 2, 1)
     assert found.skips == [(6, "tag 38: 'x' is not a number")]
@@ -155,7 +155,7 @@ def test_a_message_or_line_past_the_limit_is_refused(text):
     assert "longer than the limit of 1,048,576 bytes" in found.skips[0][1]
 
 
-def test_a_half_written_message_outlasts_silence_and_identities_outlast_rotation():
+def test_a_half_written_message_survives_idling_and_seen_ids_survive_rotation():
     summary = ReadSummary("log")
     reader = FixReader(summary, FixOptions())
     data = log(order())

@@ -61,7 +61,7 @@ def with_other_bytes(random, data):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_any_fields_give_valid_events_with_ids_of_their_own_and_a_whole_account(seed):
+def test_any_fields_give_valid_events_with_unique_ids_and_a_complete_summary(seed):
     random = Random(seed)
     for _ in range(40):
         texts = [with_other_fields(random, text) for text in random.choices(GOOD[:-1], k=40)]

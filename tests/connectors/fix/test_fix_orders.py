@@ -2,8 +2,8 @@ from itertools import permutations
 
 import pytest
 
-from riskfuse.connectors.fix.messages.bounded_memory import Identities
-from riskfuse.connectors.fix.messages.event_queue import MOST_WAITING
+from riskfuse.connectors.fix.messages.bounded_memory import SeenSet
+from riskfuse.connectors.fix.messages.event_queue import MAX_QUEUED
 from riskfuse.errors import RiskfuseError
 from riskfuse.schemas.events import Leg, Order
 from tests.support.fix import (
@@ -158,7 +158,7 @@ def test_a_bad_message_is_skipped_with_its_line_and_cause(text, cause):
         ("54=2", ("sell", "buy"), -10_500),
     ],
 )
-def test_selling_a_strategy_turns_its_legs_and_its_price(legs, side, sides, price):
+def test_selling_a_strategy_reverses_its_legs_and_its_price(legs, side, sides, price):
     event = only(multileg(side, legs=legs))
     assert (event.legs, event.price) == ([Leg(CALL, sides[0], 1), Leg(PUT, sides[1], 2)], price)
 
@@ -201,7 +201,7 @@ def story(events):
 
 
 @pytest.mark.parametrize("messages", [REQUESTS, REPORTS], ids=["requests", "drop copy"])
-def test_requests_and_their_reports_tell_the_same_story(messages):
+def test_requests_and_their_reports_give_the_same_events(messages):
     found = read(*messages, *messages)
     assert (story(found.events), found.counts) == (STORY, (3, 3, 0, 0))
     assert {event.member for event in found.events} == {"FIRM"}
@@ -217,7 +217,7 @@ def test_a_log_with_both_counts_each_once_in_any_order():
 
 @pytest.mark.parametrize("acknowledgement", [report(), report("55=")], ids=["whole", "bare"])
 def test_a_request_long_after_its_acknowledgement_counts_once(acknowledgement):
-    others = [order(f"11=O{number}") for number in range(MOST_WAITING + 1)]
+    others = [order(f"11=O{number}") for number in range(MAX_QUEUED + 1)]
     assert [e.id for e in read(acknowledgement, *others, order()).events].count("A") == 1
 
 
@@ -241,7 +241,7 @@ def test_a_request_long_after_its_acknowledgement_counts_once(acknowledgement):
         ([order(), report("150=8|1=C7|204=0")], ["A"]),
     ],
 )
-def test_an_order_is_told_by_its_identity(messages, ids):
+def test_a_repeated_order_is_recognised_by_its_identity(messages, ids):
     found = read(*messages)
     assert ([event.id for event in found.events], found.skips) == (ids, [])
 
@@ -279,7 +279,7 @@ def test_a_customer_order_that_the_venue_rejected_is_tallied_but_in_no_rate():
         ({"market_tag": "49"}, "", "", "market", "VENUE"),
     ],
 )
-def test_a_chosen_tag_holds_both_ways(options, sent, answered, name, value):
+def test_a_chosen_tag_applies_to_requests_and_reports(options, sent, answered, name, value):
     found = read(order(sent), report(answered), fill(answered), **options)
     assert [(e.type, getattr(e, name)) for e in found.events] == [
         ("order", value),
@@ -296,8 +296,8 @@ def test_a_tag_that_is_no_number_is_refused():
         read(member_tag="Account")
 
 
-def test_the_latest_identities_are_kept_and_the_oldest_go():
-    seen = Identities(kept=500)
+def test_a_seen_set_keeps_the_latest_keys_and_forgets_the_oldest():
+    seen = SeenSet(capacity=500)
     assert all(seen.add("id", number) for number in range(2_250))
     assert not any(seen.add("id", number) for number in range(1_750, 2_250))
     assert not any(seen.has("id", number) for number in range(1_250))

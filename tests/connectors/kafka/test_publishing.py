@@ -1,4 +1,5 @@
 import json
+import struct
 import subprocess
 import sys
 
@@ -31,7 +32,7 @@ def publish(connection, *records):
 def in_sequence(records):
     return sorted(
         records,
-        key=lambda record: sequence_header.parse(dict(record.headers)[sequence_header.HEADER]),
+        key=lambda record: struct.unpack(">QQ", dict(record.headers)[sequence_header.HEADER]),
     )
 
 
@@ -60,7 +61,7 @@ def test_a_control_keeps_its_place_by_number_and_by_append_time(kafka):
         assert max(times[:index]) < times[index] < min(times[index + 1 :])
 
 
-def test_a_senseless_record_is_refused_before_it_is_sent(kafka):
+def test_an_invalid_record_is_refused_before_it_is_sent(kafka):
     huge = build.quote(series=[f"{number:0200}" for number in range(6_000)])
     confirmed = []
     with Publisher(kafka, on_confirm=lambda *place: confirmed.append(place)) as publisher:

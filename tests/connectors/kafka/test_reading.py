@@ -45,18 +45,18 @@ def test_only_committed_records_are_read_and_no_group_is_left_behind(kafka):
 
 def test_a_reader_keeps_between_its_offsets_and_never_skips_what_has_aged_out(kafka):
     put(kafka, "orders", b"0", b"1", b"2", b"3")
-    place = ("orders", 0)
-    with TopicReader(kafka, "orders", {place: 1}, {place: 3}) as reader:
+    partition = ("orders", 0)
+    with TopicReader(kafka, "orders", {partition: 1}, {partition: 3}) as reader:
         records = list(reader)
         assert [record.value for record in records] == [b"1", b"2"]
-        assert reader.positions == {place: 3}
-        assert reader.offsets_at(0)[place] == 0
-        assert reader.offsets_at(records[-1].appended_ns + 10**12)[place] == 4
+        assert reader.positions == {partition: 3}
+        assert reader.offsets_at(0)[partition] == 0
+        assert reader.offsets_at(records[-1].appended_ns + 10**12)[partition] == 4
     admin, _ = connect(kafka)
     for deletion in admin.delete_records([TopicPartition(kafka.topic("orders"), 0, 2)]).values():
         deletion.result()
     with pytest.raises(RiskfuseError, match=r"offset 1 of .* has aged out; the oldest .* is 2"):
-        TopicReader(kafka, "orders", {place: 1})
+        TopicReader(kafka, "orders", {partition: 1})
 
 
 def test_a_subscription_begins_when_it_is_made_and_a_later_one_can_resume_it(kafka):
@@ -68,7 +68,7 @@ def test_a_subscription_begins_when_it_is_made_and_a_later_one_can_resume_it(kaf
         assert [record.id for record in later] == ["second"]
 
 
-def test_watch_tells_of_bad_records_and_goes_on(kafka):
+def test_watch_reports_bad_records_and_goes_on(kafka):
     bad = [b"\x1b[2Jjunk", None, avro.encode(build.order()), alert("torn")[:-3]]
     put(kafka, "alerts", alert("A1"), *bad, alert("A2"))
     result = watch("alerts", kafka, "--json")
@@ -87,11 +87,11 @@ def test_watch_prints_each_record_at_once_and_as_text(kafka, tmp_path):
 
 
 def test_watch_shows_a_dead_letters_bytes_position_and_cause(kafka):
-    place = {"topic": "riskfuse.orders", "partition": 1, "offset": 17, "cause": "not Avro"}
-    letter = make_dead_letter(ts=0, key=None, value=b"\xff\x1b", **place)
+    partition = {"topic": "riskfuse.orders", "partition": 1, "offset": 17, "cause": "not Avro"}
+    letter = make_dead_letter(ts=0, key=None, value=b"\xff\x1b", **partition)
     put(kafka, "dead-letters", encode_dead_letter(letter))
     row = json.loads(watch("dead-letters", kafka, "--json").stdout)
-    assert row.items() >= place.items()
+    assert row.items() >= partition.items()
     assert base64.b64decode(row["value"]) == b"\xff\x1b"
     line = watch("dead-letters", kafka).stdout
     assert line.endswith("partition 1 offset 17: not Avro  [2 bytes: b'\\xff\\x1b']\n")

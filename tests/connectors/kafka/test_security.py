@@ -141,7 +141,7 @@ def test_a_firm_needs_no_more_rights_than_the_manual_says(broker):
         subscribe("commands", firm)
 
 
-def test_being_turned_away_is_one_line_with_the_cause_and_no_secret(broker, home):
+def test_a_refused_connection_is_one_line_with_the_cause_and_no_secret(broker, home):
     wrong = "not-the-" + PASSWORD
     stranger = {"tls.ca_file": "stranger.pem"}
     cases = [

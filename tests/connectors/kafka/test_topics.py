@@ -48,7 +48,7 @@ def test_creating_twice_makes_every_topic_once(make_topics):
 
 
 @pytest.mark.kafka
-def test_two_who_create_at_once_both_succeed(make_topics):
+def test_two_concurrent_creations_both_succeed(make_topics):
     connection = make_topics(None)
     with ThreadPoolExecutor() as pool:
         runs = list(pool.map(create_topics, [connection] * 2, [1, 1]))
@@ -65,7 +65,7 @@ def test_two_who_create_at_once_both_succeed(make_topics):
         (TopicSpec("rates-changelog", {"cleanup.policy": "compact,delete"}), "policy=compact;"),
     ],
 )
-def test_a_topic_that_does_not_fit_is_named_and_nothing_is_made(make_topics, existing, complaint):
+def test_a_misconfigured_topic_is_named_and_nothing_is_created(make_topics, existing, complaint):
     connection = make_topics(None)
     create_topics(connection, 2, specs=[existing])
     with pytest.raises(RiskfuseError, match=complaint):
@@ -74,7 +74,7 @@ def test_a_topic_that_does_not_fit_is_named_and_nothing_is_made(make_topics, exi
         verify_topics(connection)
 
 
-def complaints_of(*options):
+def errors_of(*options):
     """What each command says, all being run at once."""
     commands = [("topics", "create"), ("watch", "alerts"), ("publish", "-")]
     with ThreadPoolExecutor() as pool:
@@ -85,7 +85,7 @@ def test_an_unreachable_broker_is_one_line():
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{closed.getsockname()[1]}"
-        for result in complaints_of("--bootstrap", address):
+        for result in errors_of("--bootstrap", address):
             [line] = result.stderr.splitlines()
             assert line.startswith(f"riskfuse: cannot reach Kafka at {address}: ")
             assert (result.returncode, result.stdout) == (2, "")

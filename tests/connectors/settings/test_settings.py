@@ -210,7 +210,7 @@ def test_a_rulebook_already_in_force_sets_the_bounds_and_the_zone():
         ("# None yet", "no settings"),
     ],
 )
-def test_what_may_surprise_is_noted(text, note):
+def test_surprising_settings_are_noted(text, note):
     assert any(note in said for said in parsed(text).notes)
 
 

@@ -11,7 +11,8 @@ from riskfuse.schemas.events import Event
 
 EVENT_TYPES: Final = [name for name, kind in RECORD_CLASSES.items() if issubclass(kind, Event)]
 CONTROL_TYPES: Final = [name for name, kind in RECORD_CLASSES.items() if issubclass(kind, Control)]
-DECISION_TYPES: Final = [name for name in RECORD_CLASSES if name not in EVENT_TYPES + CONTROL_TYPES]
+INPUT_TYPES: Final = EVENT_TYPES + CONTROL_TYPES
+DECISION_TYPES: Final = [name for name in RECORD_CLASSES if name not in INPUT_TYPES]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +45,14 @@ def record_spec(record_type: str) -> FieldSpec:
     return _field_spec({"name": record_type, "type": schema_of(record_type)}, {})
 
 
+def input_type_named(name: str) -> str | None:
+    """The type of event or control that a name such as `Orders` or `quote limit` stands for."""
+    return _input_types().get(name_key(name))
+
+
 @cache
-def input_types() -> dict[str, str]:
-    """The types of events and controls by `name_key`, in both singular and plural."""
-    types = {name_key(name): name for name in EVENT_TYPES + CONTROL_TYPES}
+def _input_types() -> dict[str, str]:
+    types = {name_key(name): name for name in INPUT_TYPES}
     plurals = {key.removesuffix("s") + "s": name for key, name in types.items()}
     return plurals | {key.removesuffix("s"): name for key, name in plurals.items()} | types
 
@@ -70,7 +75,7 @@ def field_names(record_type: str) -> dict[str, str]:
 @cache
 def all_field_names() -> dict[str, str]:
     names = {"type": "type"}
-    for record_type in EVENT_TYPES + CONTROL_TYPES:
+    for record_type in INPUT_TYPES:
         names |= field_names(record_type)
     return names
 

@@ -13,9 +13,8 @@ _MAX_DISPLAY_LENGTH: Final = 60
 
 def name_key(name: str) -> str:
     """The form in which names are compared: `Order ID` and `order_id` both give `orderid`."""
-    return "".join(
-        filter(str.isalnum, unicodedata.normalize("NFKC", name[:_MAX_NAME_LENGTH]).casefold())
-    )
+    normalized = unicodedata.normalize("NFKC", name[:_MAX_NAME_LENGTH]).casefold()
+    return "".join(filter(str.isalnum, normalized))
 
 
 def near_miss(name: str, known: Iterable[str]) -> str | None:

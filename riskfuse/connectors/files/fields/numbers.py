@@ -91,9 +91,8 @@ class NumberReader:
         signed = _SIGNED.fullmatch(text.replace(symbol, "", 1).strip())
         if signed is None:
             return None
-        digits = _DIGITS.fullmatch(
-            (signed["plain"] or signed["owed"] or signed["trailing"]).strip()
-        )
+        unsigned = signed["plain"] or signed["owed"] or signed["trailing"]
+        digits = _DIGITS.fullmatch(unsigned.strip())
         if digits is None:
             return None
         body, exponent = digits["body"], digits["exponent"] or ""

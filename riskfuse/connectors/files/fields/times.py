@@ -118,9 +118,8 @@ class TimeReader:
     def _date(self, parts: dict[str, str | None], value: str) -> date:
         year = int(parts["year"] or 0)
         if "first" in parts:
-            month, day = self._month_and_day(
-                int(parts["first"] or 0), int(parts["next"] or 0), value
-            )
+            first, second = int(parts["first"] or 0), int(parts["next"] or 0)
+            month, day = self._month_and_day(first, second, value)
         else:
             month, day = _month(parts["month"] or ""), int(parts["day"] or 0)
         return date(year + 2000 if year < 100 else year, month, day)

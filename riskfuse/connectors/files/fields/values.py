@@ -56,10 +56,8 @@ def as_list(spec: FieldSpec, value: object) -> list[Any]:
     if isinstance(value, str) and value.lstrip().startswith(("[", "{")):
         value = parse_json(value)
     if isinstance(value, str):
-        parts = re.split(
-            r"[,;|\s]" if spec.name in vocabulary.SPACE_SEPARATED_LISTS else "[,;|\n]", value
-        )
-        return [part for part in parts if part.strip()]
+        separator = r"[,;|\s]" if spec.name in vocabulary.SPACE_SEPARATED_LISTS else "[,;|\n]"
+        return [part for part in re.split(separator, value) if part.strip()]
     return list(value) if isinstance(value, list | tuple) else [value]
 
 
@@ -83,11 +81,8 @@ def as_table(value: object, expected: str) -> dict[Any, Any]:
 def _clean_text(value: object) -> str:
     if type(value) is str:
         if not value.isascii():
-            return (
-                _as_text(value)
-                if len(value) > MAX_NAME_LENGTH * 4
-                else _normalize_unicode(_as_text(value))
-            )
+            text = _as_text(value)
+            return text if len(text) > MAX_NAME_LENGTH * 4 else _normalize_unicode(text)
         if "+" in value and _LOST_DIGITS.fullmatch(value):
             raise InvalidRecord(f"{display(value)} has lost its last digits, as in a spreadsheet")
         if value in vocabulary.SPREADSHEET_ERRORS:

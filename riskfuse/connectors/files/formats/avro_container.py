@@ -45,14 +45,10 @@ def _records(chunks: Chunks) -> Iterator[tuple[str, Any]]:
     try:
         reader = fastavro.reader(stream, return_record_name=True)
         schema: Any = reader.writer_schema
+        schema_name = schema.get("name", "") if isinstance(schema, dict) else ""
         for record in reader:
-            if isinstance(record, tuple):
-                yield record[0], _drop_union_names(record[1])
-            else:
-                yield (
-                    (schema.get("name", "") if isinstance(schema, dict) else ""),
-                    _drop_union_names(record),
-                )
+            name, fields = record if isinstance(record, tuple) else (schema_name, record)
+            yield name, _drop_union_names(fields)
     except DamagedFile:
         raise
     except Exception as error:  # fastavro names no exceptions, and raises many kinds.

@@ -57,9 +57,8 @@ def detect_format(head: bytes) -> FileFormat | None:
         return FileFormat.JSON_LINES
     for number, data in enumerate(head.splitlines(keepends=True)[:_HEAD_LINES]):
         is_complete = data.endswith((b"\n", b"\r")) or len(data) > 1_000
-        if is_complete and (
-            found := _format_of_line(data.decode(errors="replace").strip(), number)
-        ):
+        line = data.decode(errors="replace").strip()
+        if is_complete and (found := _format_of_line(line, number)):
             return found
     return None
 

@@ -7,7 +7,11 @@ member, and each of `[[controls]]` names its own type. JSON may be laid out in t
 from collections.abc import Iterator, Mapping
 from typing import Any, Final
 
-from riskfuse.connectors.files.fields.field_specs import CONTROL_TYPES, field_names, input_types
+from riskfuse.connectors.files.fields.field_specs import (
+    CONTROL_TYPES,
+    field_names,
+    input_type_named,
+)
 from riskfuse.connectors.files.fields.names import display, name_key, near_miss, nearest
 from riskfuse.connectors.files.fields.vocabulary import TYPE_FIELD_NAMES
 from riskfuse.schemas.record import InvalidRecord
@@ -16,7 +20,7 @@ _MIXED_LISTS: Final = ("controls", "control", "settings", "events", "records")
 
 
 def is_section(name: str) -> bool:
-    return name_key(name) in input_types() or name_key(name) in _MIXED_LISTS
+    return input_type_named(name) is not None or name_key(name) in _MIXED_LISTS
 
 
 def is_document(named: Mapping[str, Any]) -> bool:
@@ -31,20 +35,18 @@ def is_document(named: Mapping[str, Any]) -> bool:
 
 def records_in(name: str, section: object) -> Iterator[dict[str, Any]]:
     """Yields the records under one top-level name. Raises `InvalidRecord` for anything else."""
-    record_type = input_types().get(name_key(name))
+    record_type = input_type_named(name)
     if not is_section(name):
         raise InvalidRecord(_unknown_section_message(name))
     for entry in _tables(name, section):
         if record_type is None:
             yield entry
-        elif input_types().get(name_key(display(entry.get("type", name)))) != record_type:
+        elif input_type_named(display(entry.get("type", name))) != record_type:
             raise InvalidRecord(f"type: {display(entry['type'])} does not belong under {name}")
         elif _is_keyed_by_member(record_type, entry):
             for member, tables in entry.items():
-                yield from (
-                    {"member": member, "type": record_type} | table
-                    for table in _tables(name, tables)
-                )
+                for table in _tables(name, tables):
+                    yield {"member": member, "type": record_type} | table
         else:
             yield entry | {"type": record_type}
 
@@ -71,6 +73,5 @@ def _unknown_section_message(name: str) -> str:
         if name_key(name) in field_names(record_type):
             heading = "[rulebook]" if record_type == "rulebook" else f"[[{record_type}]]"
             return f"{display(name)} belongs under a heading, such as {heading}"
-    return (
-        f"{display(name)} is not a kind of setting; did you mean {nearest(name, CONTROL_TYPES)!r}?"
-    )
+    meant = nearest(name, CONTROL_TYPES)
+    return f"{display(name)} is not a kind of setting; did you mean {meant!r}?"

@@ -5,7 +5,11 @@ from collections.abc import Sequence
 from functools import cache, lru_cache
 from typing import Any, Final
 
-from riskfuse.connectors.files.fields.field_specs import CONTROL_TYPES, all_field_names, input_types
+from riskfuse.connectors.files.fields.field_specs import (
+    CONTROL_TYPES,
+    all_field_names,
+    input_type_named,
+)
 from riskfuse.connectors.files.fields.names import display, name_key, near_miss, nearest
 from riskfuse.connectors.files.fields.vocabulary import (
     FIELD_ALIASES,
@@ -48,7 +52,7 @@ class HeaderTable:
         self._default_type = default_type
         self._names: list[str] = []
         self._is_plain = True
-        self._previous_row: dict[str, Any] = {}
+        self._last_row: dict[str, Any] = {}
 
     @property
     def width(self) -> int:
@@ -62,11 +66,11 @@ class HeaderTable:
         if named.get("type") not in _COMMON_TYPES and not self._is_record(location, cells, named):
             return None
         is_plain = self._is_plain and len(cells) <= len(self._names)
-        if not is_plain and not self._fix_irregular_row(location, cells, named):
+        if not is_plain and not self._repair_row(location, cells, named):
             return None
-        if "id" in named and named["id"] == self._previous_row.get("id"):
+        if "id" in named and named["id"] == self._last_row.get("id"):
             self._note_shared_id(location, named)
-        self._previous_row = named
+        self._last_row = named
         return location, named
 
     def _is_record(self, location: Location, cells: Sequence[Any], named: dict[str, Any]) -> bool:
@@ -74,7 +78,7 @@ class HeaderTable:
         first = next((str(cell) for cell in cells if cell != ""), None)
         if first is None:
             return False
-        record_type = input_types().get(name_key(str(named.get("type", ""))))
+        record_type = input_type_named(str(named.get("type", "")))
         if _is_comment(first, named):
             self._summary.ignore("comments", location)
         elif record_type is not None:
@@ -101,8 +105,8 @@ class HeaderTable:
                 del named[name]
 
     def _count_row_above_header(self, location: Location, cells: Sequence[Any]) -> None:
-        filled = [name_key(str(cell)) for cell in cells if cell != ""]
-        if len(filled) > 3 and any(cell in input_types() for cell in filled):
+        filled = [str(cell) for cell in cells if cell != ""]
+        if len(filled) > 3 and any(map(input_type_named, filled)):
             self._summary.skip(location, "a record stands above the header")
         else:
             self._summary.ignore("titles above the header", location)
@@ -120,9 +124,7 @@ class HeaderTable:
         self._names, self.has_header = names, True
         self._is_plain = len(set(names)) == len(names) and "date" not in names
 
-    def _fix_irregular_row(
-        self, location: Location, cells: Sequence[Any], named: dict[str, Any]
-    ) -> bool:
+    def _repair_row(self, location: Location, cells: Sequence[Any], named: dict[str, Any]) -> bool:
         """Handles extra cells, duplicate columns and a separate date. False means it is skipped."""
         if any(cell != "" for cell in cells[self.width :]):
             cause = f"has {len(cells)} cells under a header of {self.width}; is a quote missing?"
@@ -138,9 +140,7 @@ class HeaderTable:
         return True
 
     def _note_shared_id(self, location: Location, named: dict[str, Any]) -> None:
-        differing = {
-            name_key(name) for name in named if named[name] != self._previous_row.get(name)
-        }
+        differing = {name_key(name) for name in named if named[name] != self._last_row.get(name)}
         if "series" in differing and not differing & {"type", "member", "market"}:
             note = "a row with the id of the row above is a repeat, not a further leg or entry"
             self._summary.note(note, location)

@@ -9,7 +9,7 @@ from decimal import Decimal
 from itertools import islice
 from typing import Any, Final
 
-from riskfuse.connectors.files.fields.field_specs import input_types
+from riskfuse.connectors.files.fields.field_specs import input_type_named
 from riskfuse.connectors.files.fields.names import display, name_key
 from riskfuse.connectors.files.formats.header_table import HeaderTable, resembles_setting
 from riskfuse.connectors.files.formats.lines import Row
@@ -34,7 +34,7 @@ def workbook_rows(chunks: Chunks, summary: ReadSummary) -> Iterator[Row]:
             raise DamagedFile(_TOO_LARGE)
     has_table = False
     for title, rows in _sheets(bytes(data), summary):
-        record_type = input_types().get(name_key(title))
+        record_type = input_type_named(title)
         table = HeaderTable(summary, None if record_type in _ACTION_TYPES else record_type)
         for number, cells in rows.items():
             location = f"sheet {display(title)}, row {number}"
@@ -88,9 +88,7 @@ def _rows(values: Any, formulas: Any) -> Iterator[tuple[int, list[Any]]]:
     formulas.reset_dimensions()
     both = zip(range(1, _LAST_ROW + 1), values.iter_rows(), formulas.iter_rows(), strict=False)
     for number, cells, formula_cells in both:
-        row = [
-            _cell_value(cell, formula) for cell, formula in zip(cells, formula_cells, strict=True)
-        ]
+        row = [_cell_value(*pair) for pair in zip(cells, formula_cells, strict=True)]
         if any(value != "" for value in row):
             yield number, row
 

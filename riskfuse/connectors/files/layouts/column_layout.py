@@ -6,7 +6,6 @@ A column names a whole field (`order_rate`), a part of one (`order_rate.max`, `l
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import Final
 
 from riskfuse.connectors.files.fields import vocabulary
@@ -25,44 +24,34 @@ _NUMBERED: Final = re.compile(r"([a-z]+)([0-9]{1,5})([a-z]+)")
 # Such as ("qty",), ("order_rate", "max") or ("legs", 2, "side"). A flat item's index is FLAT.
 FieldPath = tuple[str] | tuple[str, str] | tuple[str, int, str]
 FLAT: Final = -1
+ColumnPaths = dict[str, FieldPath]
 
 
-@dataclass
-class ColumnLayout:
-    """The field path of each column that is used, and a note for each column that is not."""
-
-    paths: dict[str, FieldPath] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-
-
-def resolve_columns(spec: FieldSpec, names: Sequence[str], *, strict: bool) -> ColumnLayout:
-    """Maps names to fields. Raises `InvalidRecord` for a typo or, if `strict`, any unknown name."""
+def resolve_columns(spec: FieldSpec, names: Sequence[str]) -> ColumnPaths:
+    """The field of each name that has one. Raises `InvalidRecord` if a field is given twice."""
     if len(names) > MAX_FIELDS:
         raise InvalidRecord(f"has more than {MAX_FIELDS:,} fields")
-    layout = ColumnLayout()
+    paths: ColumnPaths = {}
     taken: dict[FieldPath, str] = {}
     for name in names:
         if path := _field_path(spec, name):
             if path in taken:
                 raise _given_twice(taken[path], name)
-            layout.paths[name], taken[path] = path, name
+            paths[name], taken[path] = path, name
     for name in names:
         alias = vocabulary.FIELD_ALIASES.get(name_key(name))
-        path = None if alias is None or name in layout.paths else _field_path(spec, alias)
+        path = None if alias is None or name in paths else _field_path(spec, alias)
         if path is not None and path not in taken:
-            layout.paths[name], taken[path] = path, name
-    _check_conflicts(layout)
-    for name in names:
-        if name not in layout.paths:
-            layout.notes.append(_unused_column_note(spec, name, layout, strict))
-    return layout
+            paths[name], taken[path] = path, name
+    _resolve_conflicts(paths)
+    return paths
 
 
 def _field_path(spec: FieldSpec, name: str) -> FieldPath | None:
     typed = name_key(name)
-    for own_field in spec.fields:
-        if typed == name_key(own_field.name):
-            return (own_field.name,)
+    for field in spec.fields:
+        if typed == name_key(field.name):
+            return (field.name,)
     flat = spec.flattenable_list
     if flat is not None and flat.item is not None:
         numbered = _NUMBERED.fullmatch(typed)
@@ -74,19 +63,19 @@ def _field_path(spec: FieldSpec, name: str) -> FieldPath | None:
             if numbered and numbered.group(1, 3) in names:
                 return (flat.name, int(numbered[2]), part.name)
     before_dot, dot, key = name.partition(".")
-    for own_field in spec.fields:
-        if own_field.kind == "map" and dot and name_key(before_dot) == name_key(own_field.name):
-            return (own_field.name, key)
-        for part in own_field.fields:
-            if typed == name_key(own_field.name + part.name):
-                return (own_field.name, part.name)
+    for field in spec.fields:
+        if field.kind == "map" and dot and name_key(before_dot) == name_key(field.name):
+            return (field.name, key)
+        for part in field.fields:
+            if typed == name_key(field.name + part.name):
+                return (field.name, part.name)
     return None
 
 
-def _check_conflicts(layout: ColumnLayout) -> None:
-    """Refuses a field that is given in two forms, such as both whole and in parts."""
+def _resolve_conflicts(paths: ColumnPaths) -> None:
+    """Refuses a field given both whole and in parts. Drops flat columns beside a full list."""
     forms: dict[str, tuple[bool, str]] = {}
-    for name, path in sorted(layout.paths.items(), key=lambda named: FLAT in named[1]):
+    for name, path in sorted(paths.items(), key=lambda named: FLAT in named[1]):
         if FLAT not in path:
             is_whole, first_name = forms.setdefault(path[0], (len(path) == 1, name))
             if is_whole != (len(path) == 1):
@@ -95,21 +84,22 @@ def _check_conflicts(layout: ColumnLayout) -> None:
             if name_key(name) == "series":
                 raise _given_twice(forms[path[0]][1], name)
             # Beside a list of fills, a qty or price is the transaction's own, which no rule needs.
-            del layout.paths[name]
+            del paths[name]
 
 
 def _given_twice(first: str, second: str) -> InvalidRecord:
     return InvalidRecord(f"has both {display(first)} and {display(second)}; give only one")
 
 
-def _unused_column_note(spec: FieldSpec, name: str, layout: ColumnLayout, strict: bool) -> str:
+def unused_column_note(spec: FieldSpec, name: str, paths: ColumnPaths, strict: bool) -> str:
+    """Says that a column is ignored. Raises `InvalidRecord` for a typo, or if `strict`."""
     known = column_names(spec)
     if strict and name_key(name) not in vocabulary.COMMENT_COLUMNS:
         meant = nearest(name, known)
     elif any(name_key(name) in field_names(other) for other in EVENT_TYPES):
         return f"{display(name)} is ignored in {spec.name}"
     else:
-        given = {step for path in layout.paths.values() for step in path}
+        given = {step for path in paths.values() for step in path}
         meant = near_miss(name, [spelling for spelling in known if spelling not in given])
         if meant and name_key(name)[:-2].startswith(name_key(meant)):
             # A name such as `customer_type` is a different column, not a typo of `customer`.

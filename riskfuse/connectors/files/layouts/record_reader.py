@@ -28,7 +28,11 @@ from riskfuse.connectors.files.fields.values import (
     scalar_converter,
     text_converter,
 )
-from riskfuse.connectors.files.layouts.column_layout import FLAT, ColumnLayout, resolve_columns
+from riskfuse.connectors.files.layouts.column_layout import (
+    FLAT,
+    resolve_columns,
+    unused_column_note,
+)
 from riskfuse.connectors.files.layouts.record_types import record_type_of
 from riskfuse.connectors.files.read_options import ReadOptions
 from riskfuse.schemas.catalog import Input, from_fields
@@ -128,9 +132,7 @@ class RecordReader:
         spec, names = key
         try:
             names = tuple(name for name in names if not _is_type_column(spec, name))
-            plan = self._build_plan(
-                spec, resolve_columns(spec, names, strict=strict), names, strict
-            )
+            plan = self._build_plan(spec, names, strict)
         except InvalidRecord as error:
             plan = _Plan(problem=str(error))
         if len(self._plans) >= _PLAN_CACHE_SIZE:
@@ -139,27 +141,24 @@ class RecordReader:
             self._plans[key] = plan
         return plan
 
-    def _build_plan(
-        self, spec: FieldSpec, layout: ColumnLayout, names: tuple[str, ...], strict: bool
-    ) -> _Plan:
-        plan = _Plan(notes=layout.notes)
+    def _build_plan(self, spec: FieldSpec, names: tuple[str, ...], strict: bool) -> _Plan:
+        paths = resolve_columns(spec, names)
+        unused = [name for name in names if name not in paths]
+        plan = _Plan(notes=[unused_column_note(spec, name, paths, strict) for name in unused])
         items: dict[int, list[_Step]] = {}
-        for name, path in layout.paths.items():
-            own_field = _field(spec, path[0])
+        for name, path in paths.items():
+            target = _field(spec, path[0])
             if len(path) == 1:
-                plan.steps.append((name, own_field.name, self._converter(own_field, strict)))
-                plan.tif_name = name if own_field.name == "tif" else plan.tif_name
+                plan.steps.append((name, target.name, self._converter(target, strict)))
+                plan.tif_name = name if target.name == "tif" else plan.tif_name
             elif len(path) == 3:
-                convert = self._converter(_field(own_field.item or own_field, path[2]), strict)
+                convert = self._converter(_field(target.item or target, path[2]), strict)
                 items.setdefault(path[1], []).append((name, path[2], convert))
             else:
-                key = (
-                    text_converter(f"{own_field.name}.key")(path[1]) if own_field.item else path[1]
-                )
-                convert = self._converter(own_field.item or _field(own_field, key), strict)
-                plan.tables.setdefault(own_field.name, []).append((name, key, convert))
-        given = {path[0] for path in layout.paths.values()}
-        unused = [name for name in names if name not in layout.paths]
+                key = text_converter(f"{target.name}.key")(path[1]) if target.item else path[1]
+                convert = self._converter(target.item or _field(target, key), strict)
+                plan.tables.setdefault(target.name, []).append((name, key, convert))
+        given = {path[0] for path in paths.values()}
         flat = spec.flattenable_list
         if flat and flat.item and (items or flat.name not in given):
             if not items and "busts" not in given:
@@ -172,12 +171,13 @@ class RecordReader:
         _check_required(spec, given | {plan.list_name, "ts" if strict else ""}, unused)
         return plan
 
+    def _read_nested(self, spec: FieldSpec, strict: bool, value: object) -> _FieldValues:
+        table = as_table(value, ", ".join(part.name for part in spec.fields))
+        return self._read_fields(spec, strict, _without_empty(table))
+
     def _converter(self, spec: FieldSpec, strict: bool) -> Converter:
         if spec.kind == "record":
-            expected = ", ".join(part.name for part in spec.fields)
-            return lambda value: self._read_fields(
-                spec, strict, _without_empty(as_table(value, expected))
-            )
+            return partial(self._read_nested, spec, strict)
         if spec.item is None:
             return scalar_converter(spec, self.numbers, self.times)
         convert = self._converter(spec.item, strict)
@@ -198,15 +198,15 @@ def _is_type_column(spec: FieldSpec, name: str) -> bool:
 
 
 def _field(spec: FieldSpec, name: str) -> FieldSpec:
-    return next(own_field for own_field in spec.fields if own_field.name == name)
+    return next(child for child in spec.fields if child.name == name)
 
 
 def _check_required(spec: FieldSpec, given: set[str], unused: list[str], prefix: str = "") -> None:
-    for own_field in spec.fields:
-        if own_field.required and own_field.name not in given:
-            near = nearest(own_field.name, unused, 0.5)
+    for child in spec.fields:
+        if child.required and child.name not in given:
+            near = nearest(child.name, unused, 0.5)
             hint = "" if near is None else f"; is {display(near)} meant for it?"
-            raise InvalidRecord(f"{prefix}{own_field.name}: is missing{hint}")
+            raise InvalidRecord(f"{prefix}{child.name}: is missing{hint}")
 
 
 def _run_steps(steps: list[_Step], named: Mapping[str, Any]) -> _FieldValues:

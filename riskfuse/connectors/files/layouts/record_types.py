@@ -5,11 +5,11 @@ from functools import lru_cache
 from typing import Any, Final
 
 from riskfuse.connectors.files.fields.field_specs import (
-    CONTROL_TYPES,
     EVENT_TYPES,
+    INPUT_TYPES,
     all_field_names,
     field_names,
-    input_types,
+    input_type_named,
 )
 from riskfuse.connectors.files.fields.names import display, name_key, near_miss, nearest
 from riskfuse.connectors.files.fields.vocabulary import TYPE_FIELD_NAMES
@@ -37,17 +37,15 @@ def record_type_of(named: Mapping[str, Any]) -> str:
 
 def _type_named(value: object) -> str:
     text = value if isinstance(value, str) else display(value)
-    record_type = input_types().get(name_key(text))
-    if record_type is not None:
-        return record_type
-    if text in RECORD_CLASSES:
-        return text
+    record_type = input_type_named(text)
+    if record_type is not None or text in RECORD_CLASSES:
+        return record_type or text
     raise InvalidRecord(f"type: {display(value)} is not a kind of record; {_hint(text[:30])}")
 
 
 @lru_cache(maxsize=256)
 def _hint(text: str) -> str:
-    meant = nearest(text, EVENT_TYPES + CONTROL_TYPES, 0.7)
+    meant = nearest(text, INPUT_TYPES, 0.7)
     return f"did you mean {meant!r}?" if meant else f"use {', '.join(EVENT_TYPES)} or a control"
 
 

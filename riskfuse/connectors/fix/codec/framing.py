@@ -1,8 +1,8 @@
 """Finds the messages in the bytes of a log, wherever the chunks happen to end.
 
-A message runs from `8=FIX` to its trailer, and shows its own delimiter in its first field. Logs
-are edited and anonymised, so a length is never trusted to frame one: it only settles whether a
-line break or a trailer is data. Bytes are held as Latin-1 text, which keeps their lengths.
+A message runs from `8=FIX` to its trailer (tag 10), and its first field shows its delimiter. Logs
+get edited and anonymised, so a length field is trusted only to tell whether a line break or a
+trailer is part of a value. Bytes are held as Latin-1 text, one character for each byte.
 """
 
 import re
@@ -18,7 +18,7 @@ MAX_MESSAGE_BYTES: Final = 1 << 20
 MAX_NESTING: Final = 4
 
 _BEGIN: Final = r"8=FIXT?\.[0-9]\.[0-9](?:\.?SP[0-9])?"
-START: Final = re.compile(
+MESSAGE_START: Final = re.compile(
     _BEGIN + r"(\\x01|\\u0001|\\001|[^0-9\r\n=]{1,6})(?=[0-9]{1,5}=)(?:9=([0-9]{1,9})\1)?"
 )
 _LONGEST_START: Final = 32
@@ -30,7 +30,7 @@ _TOO_LONG: Final = f"is longer than the limit of {MAX_MESSAGE_BYTES:,} bytes"
 
 @dataclass(slots=True)
 class Frame:
-    """One message as it was logged, up to its trailer. `data` spans length-prefixed values."""
+    """One logged message, up to its trailer. `data` has the spans of length-prefixed values."""
 
     line: int
     delimiter: str
@@ -41,12 +41,12 @@ class Frame:
     interrupted: bool = False
 
 
-class _Unfinished(Exception):
-    """What follows decides, and it has not arrived."""
+class _NeedMoreData(Exception):
+    """The end of the message cannot be found until more of the log arrives."""
 
 
 class Framer:
-    """Cuts frames out of a stream, and accounts for the lines that hold none."""
+    """Cuts frames out of a stream of bytes, and counts the lines that hold no message."""
 
     def __init__(self, summary: ReadSummary) -> None:
         self._summary = summary
@@ -65,14 +65,14 @@ class Framer:
 
     def _frames(self, final: bool) -> Iterator[Frame]:
         text, at = self._text, 0
-        while start := START.search(text, at):
-            self._between(text[at : start.start()])
+        while start := MESSAGE_START.search(text, at):
+            self._read_between_messages(text[at : start.start()])
             at = start.start()
             frame = Frame(self._line, _delimiter(start))
             too_long = len(text) - at > MAX_MESSAGE_BYTES
             try:
-                end = _Scan(text, start, frame, final and not too_long).run()
-            except _Unfinished:
+                end = _EndScanner(text, start, frame, final and not too_long).run()
+            except _NeedMoreData:
                 if not too_long:
                     break
                 self._summary.skip(self._line, f"the message {_TOO_LONG}")
@@ -84,16 +84,16 @@ class Framer:
             at = end
         else:
             end = len(text) if final else max(at, text.rfind("\n") + 1, len(text) - _LONGEST_START)
-            self._between(text[at:end])
+            self._read_between_messages(text[at:end])
             at = end
         self._text = text[at:]
 
-    def _between(self, text: str) -> None:
-        for index, piece in enumerate(text.replace("\0", "").split("\n")):
+    def _read_between_messages(self, text: str) -> None:
+        for index, fragment in enumerate(text.replace("\0", "").split("\n")):
             if index:
                 self._end_line()
-            self._line_length += len(piece)
-            self._line_sample += piece[: _LINE_SAMPLE - len(self._line_sample)]
+            self._line_length += len(fragment)
+            self._line_sample += fragment[: _LINE_SAMPLE - len(self._line_sample)]
 
     def _start_line(self) -> None:
         self._line_has_message = False
@@ -102,11 +102,11 @@ class Framer:
 
     def _end_line(self) -> None:
         if not self._line_has_message:
-            self._account_for_line(self._line_sample)
+            self._count_line(self._line_sample)
         self._line += 1
         self._start_line()
 
-    def _account_for_line(self, sample: str) -> None:
+    def _count_line(self, sample: str) -> None:
         if self._line_length > MAX_MESSAGE_BYTES:
             self._summary.skip(self._line, f"the line {_TOO_LONG}")
         elif _MESSAGE_TYPE.search(sample) and ("8=FIX" in sample or _TRAILER.search(sample)):
@@ -117,7 +117,7 @@ class Framer:
             self._summary.ignore(kind, self._line)
 
 
-class _Scan:
+class _EndScanner:
     """Looks for the end of the one message that begins at `start`."""
 
     def __init__(self, text: str, start: re.Match[str], frame: Frame, final: bool) -> None:
@@ -130,48 +130,48 @@ class _Scan:
         self._spans_lines = False
 
     def run(self) -> int:
-        """Fills in the frame, and returns where the log goes on."""
+        """Fills in the frame, and returns the offset at which it ends."""
         at = self._start.start() + 1
         while stop := self._stops.search(self._text, at, self._limit):
             if stop.lastgroup == "checksum":
                 if len(stop["checksum"]) < 3:
-                    self._wait_for(stop.end() + 1)
+                    self._require_text_to(stop.end() + 1)
                 self._frame.checksum = stop["checksum"]
                 self._cut(stop.start())
                 return stop.end()
             if stop.lastgroup == "data":
-                at = self._past_data(stop)
+                at = self._skip_data_field(stop)
             elif stop.lastgroup == "newline" and self._line_break_is_data():
                 at = stop.end()
             else:
                 self._frame.interrupted = stop.lastgroup == "begin"
                 return self._cut(stop.start())
-        self._wait_for(self._limit + 1)
+        self._require_text_to(self._limit + 1)
         return self._cut(self._limit)
 
     def _cut(self, end: int) -> int:
         self._frame.text = self._text[self._start.start() : end]
         return end
 
-    def _wait_for(self, end: int) -> None:
+    def _require_text_to(self, end: int) -> None:
         if end > self._limit and not self._final:
-            raise _Unfinished
+            raise _NeedMoreData
 
     def _line_break_is_data(self) -> bool:
-        """It is, where the body length leads past it to a trailer, with no message in between."""
+        """True if the body length points past the break at a trailer, with no message between."""
         if self._spans_lines or self._start[2] is None:
             return self._spans_lines
         body, length = self._start.end(), int(self._start[2])
-        following = START.search(self._text, body, self._limit)
+        following = MESSAGE_START.search(self._text, body, self._limit)
         room = following.start() if following else self._limit
-        end = self._after(body, length, room)
+        end = self._offset_after(body, length, room)
         if length > MAX_MESSAGE_BYTES or (following and end > room):
             return False
-        self._wait_for(end + len("10="))
+        self._require_text_to(end + len("10="))
         self._spans_lines = self._text.endswith(f"{self._frame.delimiter}10=", 0, end + len("10="))
         return self._spans_lines
 
-    def _past_data(self, stop: re.Match[str]) -> int:
+    def _skip_data_field(self, stop: re.Match[str]) -> int:
         at = stop.end()
         if DATA_AFTER_LENGTH[stop["length"]] != stop["data"] or self._frame.wrong_data_length:
             return stop.end("size")
@@ -190,22 +190,22 @@ class _Scan:
         if size > MAX_MESSAGE_BYTES:
             return None
         delimiter = self._frame.delimiter
-        depth = self._depth_within(at, at + size)
+        depth = self._open_messages(at, at + size)
         if depth is None:
             return None
-        self._wait_for(at + size + len(delimiter))
+        self._require_text_to(at + size + len(delimiter))
         if self._text.startswith(delimiter, at + size):
             return at + size
         if len(delimiter) == 1 or depth > MAX_NESTING:
             return None
-        end = self._after(at, size, self._limit)
-        if self._depth_within(at, end) is None:
+        end = self._offset_after(at, size, self._limit)
+        if self._open_messages(at, end) is None:
             return None
-        self._wait_for(end + len(delimiter))
+        self._require_text_to(end + len(delimiter))
         return end if self._text.startswith(delimiter, end) else None
 
-    def _depth_within(self, at: int, end: int) -> int | None:
-        """How many messages are left open, or None if the text runs on into the log beyond."""
+    def _open_messages(self, at: int, end: int) -> int | None:
+        """How many nested messages are open at `end`, or None if the span overruns this one."""
         depth, closed = 0, False
         for mark in self._marks.finditer(self._text, at, min(end, self._limit)):
             if mark.lastgroup == "trailer":
@@ -229,11 +229,11 @@ class _Scan:
                 return mark.end()
             if found != ["begin"]:
                 return None
-        self._wait_for(self._limit + 1)
+        self._require_text_to(self._limit + 1)
         return None
 
-    def _after(self, at: int, length: int, limit: int) -> int:
-        """The place `length` bytes on, where a spelled-out delimiter stands for one byte."""
+    def _offset_after(self, at: int, length: int, limit: int) -> int:
+        """The offset `length` bytes on, counting a delimiter such as `^A` as one byte."""
         delimiter = self._frame.delimiter
         end = at + length
         while len(delimiter) > 1:
@@ -252,13 +252,13 @@ def _delimiter(start: re.Match[str]) -> str:
 
 @lru_cache(maxsize=32)
 def _patterns(delimiter: str) -> tuple[re.Pattern[str], re.Pattern[str]]:
-    """What may end a message or interrupt the search for its end; and what nests in data."""
-    bar = re.escape(delimiter)
+    """Two patterns: what stops the scan for a message's end, and what marks a nested message."""
+    escaped = re.escape(delimiter)
     lengths = "|".join(DATA_AFTER_LENGTH)
-    begin_or_newline = rf"(?P<begin>{_BEGIN}{bar}(?:9|35)=)|(?P<newline>[\r\n])"
+    begin_or_newline = rf"(?P<begin>{_BEGIN}{escaped}(?:9|35)=)|(?P<newline>[\r\n])"
     stops = (
-        rf"{bar}\x00{{0,64}}(?:10=(?P<checksum>[0-9]{{0,3}})"
-        rf"|(?P<length>{lengths})=(?P<size>[0-9]{{1,9}}){bar}(?P<data>[0-9]{{1,5}})=)"
+        rf"{escaped}\x00{{0,64}}(?:10=(?P<checksum>[0-9]{{0,3}})"
+        rf"|(?P<length>{lengths})=(?P<size>[0-9]{{1,9}}){escaped}(?P<data>[0-9]{{1,5}})=)"
     )
-    trailer = rf"(?P<trailer>{bar}10=[0-9X]{{0,3}})"
+    trailer = rf"(?P<trailer>{escaped}10=[0-9X]{{0,3}})"
     return re.compile(f"{stops}|{begin_or_newline}"), re.compile(f"{trailer}|{begin_or_newline}")

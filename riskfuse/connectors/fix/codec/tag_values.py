@@ -1,7 +1,7 @@
 """The fields of a message, or of one entry of a repeating group, read as text and numbers.
 
-There is no data dictionary, since every venue has its own. A group is found by the few tags that
-we read from it, so tags that we do not know may stand anywhere.
+There is no data dictionary, since every venue has its own. A group is recognised by the few tags
+that we read from it, so unknown tags may appear anywhere.
 """
 
 import re
@@ -21,8 +21,8 @@ _NUMBER: Final = re.compile(r"[-+]?(?:[0-9]{1,24}(?:\.[0-9]{0,24})?|\.[0-9]{1,24
 _SIDES: Final = {"1": BUY, "2": SELL, "3": BUY, "4": SELL, "5": SELL, "6": SELL}
 
 
-class Fields:
-    """Of a tag that stands twice the first counts, and an empty value is an absent one."""
+class FixFields:
+    """Looks up values by tag. The first of a repeated tag wins, and empty means absent."""
 
     def __init__(self, pairs: list[Pair], note: Callable[[str], None]) -> None:
         self.pairs = pairs
@@ -32,7 +32,7 @@ class Fields:
     def get(self, tag: str) -> str:
         return self._first.get(tag, "").strip()
 
-    def need(self, tag: str, meaning: str) -> str:
+    def require(self, tag: str, meaning: str) -> str:
         value = self.get(tag)
         if not value:
             raise InvalidRecord(f"tag {tag} ({meaning}) is missing")
@@ -42,7 +42,7 @@ class Fields:
         return InvalidRecord(f"tag {tag}: {self.get(tag)[:40]!r} is not {expected}")
 
     def side(self, tag: str) -> str:
-        side = _SIDES.get(self.need(tag, "side"))
+        side = _SIDES.get(self.require(tag, "side"))
         if side is None:
             raise self.invalid(tag, "a buy or a sell")
         return side
@@ -69,12 +69,12 @@ class Fields:
         self.note("price rounded to four decimals")
         return round(dollars * PRICE_UNITS_PER_DOLLAR)
 
-    def quantity(self, tag: str, divisible: bool = False) -> int | None:
-        """Shares may be `divisible`, and are then rounded up, so that no limit sees too little."""
+    def quantity(self, tag: str, fractional: bool = False) -> int | None:
+        """A whole quantity. If `fractional`, as for shares, it is rounded up to be safe."""
         amount = self.number(tag)
         if amount is None:
             return None
-        if amount < 0 or not (divisible or isinstance(amount, int)):
+        if amount < 0 or not (fractional or isinstance(amount, int)):
             raise self.invalid(tag, "a quantity" if amount < 0 else "a whole number")
         if not isinstance(amount, int):
             self.note("fractional quantity rounded up")
@@ -90,13 +90,17 @@ class Fields:
         return ""
 
     def group(
-        self, count_tag: str, most: int, own: Container[str], nested: Container[str] = ()
-    ) -> list["Fields"]:
+        self,
+        count_tag: str,
+        limit: int,
+        own_tags: Container[str],
+        nested: Container[str] = (),
+    ) -> list["FixFields"]:
         """The entries of a group, which must be as many as `count_tag` says."""
         declared = self.quantity(count_tag)
-        if declared is not None and declared > most:
-            raise InvalidRecord(f"tag {count_tag}: {declared:,} is over the limit of {most:,}")
-        entries = self.entries(count_tag, most, own, nested)
+        if declared is not None and declared > limit:
+            raise InvalidRecord(f"tag {count_tag}: {declared:,} is over the limit of {limit:,}")
+        entries = self.entries(count_tag, limit, own_tags, nested)
         if declared is not None and declared != len(entries):
             raise InvalidRecord(
                 f"tag {count_tag} announces {declared} entries, but the group has {len(entries)}"
@@ -104,9 +108,13 @@ class Fields:
         return entries
 
     def entries(
-        self, count_tag: str, most: int, own: Container[str], nested: Container[str] = ()
-    ) -> list["Fields"]:
-        """An entry begins with the group's first tag, or with an `own` tag that comes again."""
+        self,
+        count_tag: str,
+        limit: int,
+        own_tags: Container[str],
+        nested: Container[str] = (),
+    ) -> list["FixFields"]:
+        """A group's entries, whatever its count. The first tag, or a repeat, starts a new one."""
         if count_tag not in self._first:
             return []
         entries: list[list[Pair]] = []
@@ -114,14 +122,14 @@ class Fields:
         after = self.pairs.index((count_tag, self._first[count_tag])) + 1
         for pair in self.pairs[after:]:
             tag = pair[0]
-            if tag in own:
+            if tag in own_tags:
                 if not entries or tag in seen or tag == entries[0][0][0]:
-                    if len(entries) == most:
-                        raise InvalidRecord(f"tag {count_tag}: the limit is {most:,} entries")
+                    if len(entries) == limit:
+                        raise InvalidRecord(f"tag {count_tag}: the limit is {limit:,} entries")
                     entries.append([])
                     seen.clear()
                 seen.add(tag)
                 entries[-1].append(pair)
             elif entries and tag in nested:
                 entries[-1].append(pair)
-        return [Fields(pairs, self.note) for pairs in entries]
+        return [FixFields(pairs, self.note) for pairs in entries]

@@ -10,7 +10,7 @@ SOH: Final = "\x01"
 
 
 class TokenizedFrame:
-    """`flaws` are only counted. A message that is `cut_short` may have lost part of a value."""
+    """A frame's tag and value pairs. `flaws` are only noted, but truncation may lose a value."""
 
     def __init__(self, frame: Frame) -> None:
         self.pairs: list[Pair] = []
@@ -22,7 +22,7 @@ class TokenizedFrame:
             self.pairs[-1] = (self.pairs[-1][0], frame.text[start:end])
             at = end
         self._split(frame.text[at:])
-        self.cut_short = False
+        self.is_truncated = False
         self._check(frame)
 
     def _split(self, text: str) -> None:
@@ -30,21 +30,21 @@ class TokenizedFrame:
             text = text.replace("\0", "")
         parts = text.split(self._delimiter)
         if not text.isascii():
-            parts = [_decoded(part) for part in parts]
+            parts = [_decode(part) for part in parts]
         pairs = self.pairs
         for part in parts:
             tag, equals, value = part.partition("=")
             if equals and tag.isdigit():
                 pairs.append((tag, value))
             elif part.strip():
-                self._stray(part)
+                self._add_malformed(part)
 
-    def _stray(self, part: str) -> None:
+    def _add_malformed(self, part: str) -> None:
         tag, equals, value = part.partition("=")
         if equals and tag.strip().isdigit():
             self.pairs.append((tag.strip(), value))
         elif self._delimiter != SOH and self.pairs and not equals:
-            # A printable delimiter also occurs in values. No name is long, and text is not read.
+            # A delimiter such as | may be part of a value. Only unread free text is ever cut here.
             tag, value = self.pairs[-1]
             self.pairs[-1] = (tag, (value + self._delimiter + part)[:1024])
         elif "ignored a field that is not tag=value" not in self.flaws:
@@ -63,7 +63,7 @@ class TokenizedFrame:
         if frame.checksum is None:
             self.flaws.append("no checksum")
             mid_field = frame.interrupted and logged != frame.text
-            self.cut_short = mid_field or (declared is not None and declared > length)
+            self.is_truncated = mid_field or (declared is not None and declared > length)
         elif frame.checksum != _checksum(sent) and frame.checksum != _checksum(logged):
             self.flaws.append("wrong checksum")
 
@@ -72,7 +72,7 @@ def _checksum(text: str) -> str:
     return f"{sum(text.encode('latin-1')) % 256:03d}"
 
 
-def _decoded(text: str) -> str:
+def _decode(text: str) -> str:
     """UTF-8 where the bytes are that, else Latin-1, which is what FIX prescribes."""
     try:
         return text.encode("latin-1").decode()

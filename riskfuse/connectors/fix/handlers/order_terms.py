@@ -1,18 +1,19 @@
-"""The terms of an order, from a request or from the report that acknowledges it."""
+"""Reads the terms of an order, from a request or from the report that acknowledges it."""
 
 from typing import Final, NamedTuple
 
 from riskfuse.connectors.fix.codec import tags
-from riskfuse.connectors.fix.codec.tag_values import Fields
+from riskfuse.connectors.fix.codec.tag_values import FixFields
 from riskfuse.connectors.fix.messages.instruments import (
+    as_traded,
     is_option,
-    is_reversed,
     leg_entries,
     legs_of,
+    sells_strategy,
     series_of,
     units_of,
 )
-from riskfuse.connectors.fix.messages.message import Message
+from riskfuse.connectors.fix.messages.message import FixMessage
 from riskfuse.connectors.fix.messages.timestamps import read_time
 from riskfuse.schemas.events import PRIORITY_CUSTOMER, PROFESSIONAL, Leg, Order
 from riskfuse.schemas.record import InvalidRecord
@@ -32,7 +33,7 @@ _ALL_OR_NONE: Final = "G"
 
 
 class KnownOrder(NamedTuple):
-    """An order that the log has shown, for the later messages that leave its terms out."""
+    """An order seen in the log, kept for the later messages that leave its terms out."""
 
     order: Order
     leg_refs: tuple[str, ...]
@@ -42,20 +43,18 @@ class KnownOrder(NamedTuple):
 
 
 def read_order(
-    message: Message, order_id: str, replaces: str | None, original: KnownOrder | None
+    message: FixMessage, order_id: str, replaces: str | None, original: KnownOrder | None
 ) -> KnownOrder:
-    """What a replace leaves unsaid stays as it was in the `original`."""
+    """Builds the order. Terms that a replace leaves out are taken from the `original`."""
     before = original.order if original else None
     entries = leg_entries(message)
     refs = tuple(entry.get(tags.LEG_REF_ID) for entry in entries)
-    reverse = is_reversed(message)
     if entries:
-        legs = legs_of(entries, message, reverse)
+        legs = as_traded(legs_of(entries, message), message)
     elif original and (len(original.order.legs) > 1 or not is_option(series_of(message))):
         legs, refs = original.order.legs, original.leg_refs
-        reverse = reverse and len(legs) > 1
     else:
-        legs, reverse = [_only_leg(message)], False
+        legs = [_only_leg(message)]
     price = None if message.get(tags.ORD_TYPE) == _MARKET_ORDER else message.price(tags.PRICE)
     qty = _qty(message, legs) or units_of(entries, message) or (before.qty if before else 0)
     if not qty:
@@ -65,11 +64,11 @@ def read_order(
     order = Order(
         ts=message.ts,
         member=message.member,
-        market=message.market_or(before.market if before else None),
+        market=message.market_or_default(before.market if before else None),
         id=order_id,
         legs=legs,
         qty=qty,
-        price=-price if price and reverse and len(legs) > 1 else price,
+        price=-price if price and len(legs) > 1 and sells_strategy(message) else price,
         group=message.group_name or (before.group if before else None),
         customer=message.customer or (before.customer if before else None),
         capacity=capacity_of(message) or (before.capacity if before else "firm"),
@@ -82,24 +81,24 @@ def read_order(
     return KnownOrder(order, refs, message.day, None if message.is_report else message.venue)
 
 
-def capacity_of(fields: Fields) -> str | None:
+def capacity_of(fields: FixFields) -> str | None:
     code = fields.get(tags.CUSTOMER_OR_FIRM)
     if code and code not in _CAPACITIES:
         fields.note("ignored tag 204, which is not a capacity from 0 to 9")
     return _CAPACITIES.get(code)
 
 
-def _only_leg(message: Message) -> Leg:
+def _only_leg(message: FixMessage) -> Leg:
     series = series_of(message)
     if not series:
         raise InvalidRecord(f"tag {tags.SYMBOL} (symbol) is missing")
     return Leg(series, message.side(tags.SIDE))
 
 
-def _qty(message: Message, legs: list[Leg]) -> int | None:
-    divisible = len(legs) == 1 and not is_option(legs[0].series)
-    qty = message.quantity(tags.ORDER_QTY, divisible)
+def _qty(message: FixMessage, legs: list[Leg]) -> int | None:
+    fractional = len(legs) == 1 and not is_option(legs[0].series)
+    qty = message.quantity(tags.ORDER_QTY, fractional)
     if qty is None and message.is_report:
-        done = message.quantity(tags.CUM_QTY, divisible) or 0
-        return done + (message.quantity(tags.LEAVES_QTY, divisible) or 0)
+        done = message.quantity(tags.CUM_QTY, fractional) or 0
+        return done + (message.quantity(tags.LEAVES_QTY, fractional) or 0)
     return qty

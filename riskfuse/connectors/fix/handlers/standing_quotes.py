@@ -1,4 +1,4 @@
-"""The quotes that stand, since a quote cancel must be spelled out as entries of size 0."""
+"""Tracks the quotes in force, since a quote cancel becomes an entry of size 0 for each of them."""
 
 from collections import OrderedDict
 from typing import Final, NamedTuple
@@ -6,15 +6,15 @@ from typing import Final, NamedTuple
 from riskfuse.schemas.events import Leg, QuoteEntry
 from riskfuse.schemas.symbols import parse_series
 
-MOST_STANDING: Final = 200_000
+MAX_STANDING_QUOTES: Final = 200_000
 
-Owner = tuple[str, str]  # member and market
 # A series, or a strategy as the series, side and ratio of each leg.
 Instrument = str | tuple[tuple[str, str, int], ...]
 
 
 class StandingQuote(NamedTuple):
-    owner: Owner
+    member: str
+    market: str
     instrument: Instrument
 
     def root(self) -> str:
@@ -33,7 +33,7 @@ def withdrawal(instrument: Instrument) -> QuoteEntry:
 
 
 class StandingQuotes:
-    """Indexed by member, by class and by quote id, so that a cancel costs what it withdraws."""
+    """The quotes in force, indexed by member, class and quote id so that no cancel scans all."""
 
     def __init__(self) -> None:
         self._quote_ids: OrderedDict[StandingQuote, str] = OrderedDict()
@@ -48,7 +48,7 @@ class StandingQuotes:
         self._quote_ids[quote] = quote_id
         for key in _keys(quote, quote_id):
             self._index.setdefault(key, {})[quote] = None
-        if len(self._quote_ids) <= MOST_STANDING:
+        if len(self._quote_ids) <= MAX_STANDING_QUOTES:
             return True
         self.remove(next(iter(self._quote_ids)))
         return False
@@ -71,5 +71,5 @@ class StandingQuotes:
 
 
 def _keys(quote: StandingQuote, quote_id: str) -> tuple[tuple[str, ...], ...]:
-    member = quote.owner[0]
+    member = quote.member
     return (member,), (member, "class", quote.root()), (member, "id", quote_id)

@@ -1,1 +1,1 @@
-"""Turns FIX application messages into orders, cancels, quotes and executions."""
+"""What all message types share: who sent one, when, for which instrument, and in what order."""

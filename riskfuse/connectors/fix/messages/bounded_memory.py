@@ -1,18 +1,18 @@
-"""What a reader remembers of a log, in a fixed amount of space."""
+"""Containers of bounded size, for what a reader remembers of a log."""
 
 from array import array
 from collections import OrderedDict
 from typing import Final, Generic, TypeVar
 
-IDENTITIES_KEPT: Final = 300_000
-DETAILS_KEPT: Final = 10_000
+SEEN_SET_SIZE: Final = 300_000
+LRU_CACHE_SIZE: Final = 10_000
 
 K = TypeVar("K")
 V = TypeVar("V")
 
 
-class Recent(Generic[K, V]):
-    """A mapping that forgets what was least recently stored or asked for."""
+class LruCache(Generic[K, V]):
+    """A mapping that forgets its least recently used key when it is full."""
 
     def __init__(self) -> None:
         self._items: OrderedDict[K, V] = OrderedDict()
@@ -26,31 +26,31 @@ class Recent(Generic[K, V]):
     def put(self, key: K, value: V) -> None:
         self._items[key] = value
         self._items.move_to_end(key)
-        if len(self._items) > DETAILS_KEPT:
+        if len(self._items) > LRU_CACHE_SIZE:
             self._items.popitem(last=False)
 
 
-class Identities:
-    """At least the last `kept` identities, as 64-bit hashes in two open-addressed tables.
+class SeenSet:
+    """Remembers at least the last `capacity` keys, as 64-bit hashes in two open-addressed tables.
 
-    A `set` would take six times the space. When the newer table is full the older one goes.
+    A `set` would take six times the space. When the newer table is full, the older one is dropped.
     """
 
-    def __init__(self, kept: int = IDENTITIES_KEPT) -> None:
-        self._kept = kept
+    def __init__(self, capacity: int = SEEN_SET_SIZE) -> None:
+        self._capacity = capacity
         self._newer = _table(64)
         self._older = _table(1)
         self._count = 0
 
-    def has(self, *identity: object) -> bool:
-        return self._holds(hash(identity) or 1)
+    def has(self, *key: object) -> bool:
+        return self._contains(hash(key) or 1)
 
-    def add(self, *identity: object) -> bool:
-        """Returns whether the identity is new."""
-        digest = hash(identity) or 1
-        if self._holds(digest):
+    def add(self, *key: object) -> bool:
+        """Returns whether the key is new."""
+        digest = hash(key) or 1
+        if self._contains(digest):
             return False
-        if self._count == self._kept:
+        if self._count == self._capacity:
             self._older, self._count = self._newer, 0
             self._newer = _table(len(self._older))
         elif self._count * 5 > len(self._newer) * 3:
@@ -61,7 +61,7 @@ class Identities:
         self._count += 1
         return True
 
-    def _holds(self, digest: int) -> bool:
+    def _contains(self, digest: int) -> bool:
         newer, older = self._newer, self._older
         return newer[_slot(newer, digest)] != 0 or older[_slot(older, digest)] != 0
 

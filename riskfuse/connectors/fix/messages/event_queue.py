@@ -1,7 +1,7 @@
-"""Events on their way out, in the order of the log.
+"""Releases events in the order of the log.
 
-Some events wait for messages that may follow: the other legs of a trade, or the order that an
-acknowledgement overtook. Everything behind them waits too, so that no event is made late.
+Some events wait for messages that may follow: the other legs of a trade, or an order logged after
+its acknowledgement. Everything behind them waits too, so that the order is kept.
 """
 
 from collections import deque
@@ -13,54 +13,53 @@ from riskfuse.schemas.events import Event
 from riskfuse.schemas.record import InvalidRecord
 from riskfuse.schemas.validation import validate
 
-LONGEST_WAIT_NS: Final = 5 * SECOND_NS
-MOST_WAITING: Final = 256
+MAX_WAIT_NS: Final = 5 * SECOND_NS
+MAX_QUEUED: Final = 256
 
 
-class Waiting(Protocol):
-    @property
-    def ts(self) -> int: ...
+class PendingEvent(Protocol):
+    """An event that later messages may still change."""
 
-    @property
-    def line(self) -> int: ...
+    ts: int
+    line: int
 
     def is_complete(self) -> bool: ...
 
-    def settle(self) -> list[Event]:
-        """Decides with what has come, and accounts for its message unless it raises."""
+    def resolve(self) -> list[Event]:
+        """Stops waiting and returns the events. Counts its message, unless it raises."""
 
 
 class EventQueue:
     def __init__(self, summary: ReadSummary) -> None:
         self._summary = summary
-        self._queue: deque[Event | Waiting] = deque()
+        self._queue: deque[Event | PendingEvent] = deque()
         self._released: list[Event] = []
 
-    def send(self, *events: Event) -> None:
-        """Takes the events of one message: all of them, or none if one is invalid."""
+    def put(self, *events: Event) -> None:
+        """Queues the events of one message: all of them, or none if one is invalid."""
         for event in events:
             validate(event)
         self._queue.extend(events)
         self._summary.use()
 
-    def hold(self, waiting: Waiting) -> None:
-        self._queue.append(waiting)
+    def hold(self, pending: PendingEvent) -> None:
+        self._queue.append(pending)
 
-    def release(self, now: int | None) -> None:
-        """Lets out what need wait no longer at the log's time `now`. None lets out everything."""
+    def release(self, now_ns: int | None) -> None:
+        """Releases what is ready or overdue at the log's time `now_ns`, or everything for None."""
         queue = self._queue
         while queue:
             head = queue[0]
             if isinstance(head, Event):
                 self._released.append(head)
             elif (
-                now is None
-                or now - head.ts > LONGEST_WAIT_NS
-                or len(queue) > MOST_WAITING
+                now_ns is None
+                or now_ns - head.ts > MAX_WAIT_NS
+                or len(queue) > MAX_QUEUED
                 or head.is_complete()
             ):
                 try:
-                    self._released += head.settle()
+                    self._released += head.resolve()
                 except InvalidRecord as error:
                     self._summary.skip(head.line, str(error))
             else:

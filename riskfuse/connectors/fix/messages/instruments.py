@@ -7,14 +7,14 @@ from math import gcd
 from typing import Final, NamedTuple
 
 from riskfuse.connectors.fix.codec import tags
-from riskfuse.connectors.fix.codec.tag_values import Fields
+from riskfuse.connectors.fix.codec.tag_values import FixFields
 from riskfuse.schemas.events import BUY, SELL, Leg
 from riskfuse.schemas.record import InvalidRecord
 from riskfuse.schemas.symbols import CALL, PUT, option_symbol, parse_series
 from riskfuse.schemas.validation import MAX_LEGS, validate_name
 
 
-class _Instrument(NamedTuple):
+class _InstrumentTags(NamedTuple):
     """The tags that describe an instrument, which differ inside a leg."""
 
     symbol: str
@@ -30,17 +30,17 @@ class _Instrument(NamedTuple):
     strike: str
 
 
-_WHOLE: Final = _Instrument(
+_MESSAGE: Final = _InstrumentTags(
     *(tags.SYMBOL, tags.SYMBOL_SFX, tags.SECURITY_ID, tags.SECURITY_DESC, tags.SECURITY_TYPE),
     *(tags.CFI_CODE, tags.MATURITY_MONTH_YEAR, tags.MATURITY_DAY, tags.MATURITY_DATE),
     *(tags.PUT_OR_CALL, tags.STRIKE_PRICE),
 )
-_LEG: Final = _Instrument(
+_LEG: Final = _InstrumentTags(
     *(tags.LEG_SYMBOL, tags.LEG_SYMBOL_SFX, tags.LEG_SECURITY_ID, tags.LEG_SECURITY_DESC),
     *(tags.LEG_SECURITY_TYPE, tags.LEG_CFI_CODE, tags.LEG_MATURITY_MONTH_YEAR, ""),
     *(tags.LEG_MATURITY_DATE, tags.LEG_PUT_OR_CALL, tags.LEG_STRIKE_PRICE),
 )
-INSTRUMENT_TAGS: Final = frozenset(_WHOLE)
+INSTRUMENT_TAGS: Final = frozenset(_MESSAGE)
 LEG_TAGS: Final = frozenset(_LEG) | {
     *(tags.LEG_RATIO_QTY, tags.LEG_SIDE, tags.LEG_REF_ID, tags.LEG_QTY, tags.LEG_ORDER_QTY),
     *(tags.LEG_LAST_PX, tags.LEG_LAST_QTY),
@@ -50,71 +50,74 @@ _NO_SYMBOL: Final = ("", "[N/A]", "N/A")
 _OPTION_TYPES: Final = ("OPT", "FOP", "OOF", "OOP", "OOC")
 _RIGHTS: Final = {"0": PUT, "1": CALL, "P": PUT, "C": CALL}
 _MATURITY: Final = re.compile(r"([0-9]{4})-?([0-9]{2})(?:-?([0-9]{1,2})|[wW]([1-5]))?")
-_REVERSING_SIDES: Final = ("2", "5", "6", "C")
+_SELLING_SIDES: Final = ("2", "5", "6", "C")
 
 
 def is_option(series: str) -> bool:
     return parse_series(series).is_option
 
 
-def series_of(fields: Fields, underlying: str = "") -> str:
+def series_of(fields: FixFields, underlying: str = "") -> str:
     """An OCC symbol for an option, `ROOT-YYYYMM` for a future, or "" if none is named."""
-    return _series(fields, _WHOLE, underlying)
+    return _series(fields, _MESSAGE, underlying)
 
 
-def series_of_leg(leg: Fields, whole: Fields) -> str:
-    return _series(leg, _LEG, _symbol(whole, _WHOLE))
+def series_of_leg(leg: FixFields, message: FixFields) -> str:
+    return _series(leg, _LEG, _symbol(message, _MESSAGE))
 
 
-def leg_entries(fields: Fields) -> list[Fields]:
+def leg_entries(fields: FixFields) -> list[FixFields]:
     return fields.group(tags.NO_LEGS, MAX_LEGS, LEG_TAGS)
 
 
-def is_reversed(fields: Fields) -> bool:
-    """To sell a strategy is to trade each leg the other way."""
-    return fields.get(tags.SIDE) in _REVERSING_SIDES
+def sells_strategy(fields: FixFields) -> bool:
+    return fields.get(tags.SIDE) in _SELLING_SIDES
 
 
-def opposite(side: str) -> str:
-    return SELL if side == BUY else BUY
+def as_traded(legs: list[Leg], message: FixFields) -> list[Leg]:
+    """A strategy's legs, with their sides swapped if the message sells it."""
+    if not sells_strategy(message):
+        return legs
+    return [Leg(leg.series, SELL if leg.side == BUY else BUY, leg.ratio) for leg in legs]
 
 
-def legs_of(entries: list[Fields], whole: Fields, reverse: bool = False) -> list[Leg]:
+def legs_of(entries: list[FixFields], message: FixFields) -> list[Leg]:
     legs = []
-    units = units_of(entries, whole)
+    units = units_of(entries, message)
     for entry in entries:
-        series = series_of_leg(entry, whole)
+        series = series_of_leg(entry, message)
         if not series:
             raise InvalidRecord(f"tag {tags.LEG_SYMBOL} (leg symbol) is missing")
         side = entry.side(tags.LEG_SIDE)
         ratio = entry.quantity(tags.LEG_RATIO_QTY)
         if ratio is None:
-            ratio = _own_qty(entry) // units if _own_qty(entry) else 1
-        legs.append(Leg(series, opposite(side) if reverse else side, ratio))
+            ratio = _leg_qty(entry) // units if _leg_qty(entry) else 1
+        legs.append(Leg(series, side, ratio))
     return legs
 
 
-def units_of(entries: list[Fields], whole: Fields) -> int:
+def units_of(entries: list[FixFields], message: FixFields) -> int:
     """The number of strategies that the legs' own quantities stand for, or 0 if they have none."""
-    common = gcd(*map(_own_qty, entries))
+    common = gcd(*map(_leg_qty, entries))
     for tag in (tags.ORDER_QTY, tags.LAST_QTY) if common else ():
-        qty = whole.quantity(tag)
+        qty = message.quantity(tag)
         if qty and common % qty == 0:
             return qty
     return common
 
 
-def _own_qty(leg: Fields) -> int:
+def _leg_qty(leg: FixFields) -> int:
     return leg.quantity(tags.LEG_ORDER_QTY) or leg.quantity(tags.LEG_QTY) or 0
 
 
-def _series(fields: Fields, at: _Instrument, parent_symbol: str) -> str:
-    root = _symbol(fields, at)
-    other_names = (fields.get(at.security_id), fields.get(at.description))
+def _series(fields: FixFields, tag_set: _InstrumentTags, parent_symbol: str) -> str:
+    root = _symbol(fields, tag_set)
+    other_names = (fields.get(tag_set.security_id), fields.get(tag_set.description))
     for name in (root, *other_names):
         if len(name) >= len("X261218C00100000") and is_option(name[:22]):
             return parse_series(name[:22]).symbol
-    series = _described(fields, at, root or parent_symbol) if root or parent_symbol else ""
+    symbol = root or parent_symbol
+    series = _series_from_terms(fields, tag_set, symbol) if symbol else ""
     if not root and series == parent_symbol:
         series = other_names[0] or other_names[1] or series
     if series:
@@ -122,40 +125,40 @@ def _series(fields: Fields, at: _Instrument, parent_symbol: str) -> str:
     return series
 
 
-def _symbol(fields: Fields, at: _Instrument) -> str:
-    symbol, suffix = fields.get(at.symbol), fields.get(at.suffix)
+def _symbol(fields: FixFields, tag_set: _InstrumentTags) -> str:
+    symbol, suffix = fields.get(tag_set.symbol), fields.get(tag_set.suffix)
     if symbol in _NO_SYMBOL:
         return ""
     return f"{symbol}.{suffix}" if suffix else symbol
 
 
-def _described(fields: Fields, at: _Instrument, root: str) -> str:
-    kind, cfi_code = fields.get(at.security_type), fields.get(at.cfi_code)
+def _series_from_terms(fields: FixFields, tag_set: _InstrumentTags, root: str) -> str:
+    kind, cfi_code = fields.get(tag_set.security_type), fields.get(tag_set.cfi_code)
     if kind == "MLEG" or cfi_code.startswith("OM"):
         return root
     if kind in _OPTION_TYPES or cfi_code.startswith("O"):
-        return _option(fields, at, root)
-    if not kind and fields.get(at.put_or_call) and fields.number(at.strike):
-        return _option(fields, at, root)
-    month = (fields.get(at.month) or fields.get(at.maturity)).replace("-", "")[:6]
+        return _option(fields, tag_set, root)
+    if not kind and fields.get(tag_set.put_or_call) and fields.number(tag_set.strike):
+        return _option(fields, tag_set, root)
+    month = (fields.get(tag_set.month) or fields.get(tag_set.maturity)).replace("-", "")[:6]
     if month and kind != "CS":
         return f"{root}-{month}"
     # Some venues put a future's product in the symbol, and its contract in the description.
-    return (kind == "FUT" and fields.get(at.description)) or root
+    return (kind == "FUT" and fields.get(tag_set.description)) or root
 
 
-def _option(fields: Fields, at: _Instrument, root: str) -> str:
-    put_or_call = fields.get(at.put_or_call)
+def _option(fields: FixFields, tag_set: _InstrumentTags, root: str) -> str:
+    put_or_call = fields.get(tag_set.put_or_call)
     if put_or_call and put_or_call not in _RIGHTS:
-        raise fields.invalid(at.put_or_call, "0 (put) or 1 (call)")
-    right = _RIGHTS.get(put_or_call or fields.get(at.cfi_code)[1:2])
-    strike = fields.price(at.strike)
+        raise fields.invalid(tag_set.put_or_call, "0 (put) or 1 (call)")
+    right = _RIGHTS.get(put_or_call or fields.get(tag_set.cfi_code)[1:2])
+    strike = fields.price(tag_set.strike)
     if strike is not None and strike < 0:
-        raise fields.invalid(at.strike, "a strike price")
-    expiry = _expiry(fields, at)
+        raise fields.invalid(tag_set.strike, "a strike price")
+    expiry = _expiry(fields, tag_set)
     if right is None or strike is None or expiry is None:
         fields.note("an option without its expiry, strike or right was read as a plain symbol")
-        return fields.get(at.description) or root
+        return fields.get(tag_set.description) or root
     symbol = option_symbol(root, expiry, right, strike)
     if strike % 10 == 0 and parse_series(symbol).root == root:
         return symbol
@@ -163,15 +166,15 @@ def _option(fields: Fields, at: _Instrument, root: str) -> str:
     return f"{root}-{expiry:%Y%m%d}-{right}-{strike / 10_000:.4f}"
 
 
-def _expiry(fields: Fields, at: _Instrument) -> date | None:
-    tag = at.maturity if fields.get(at.maturity) else at.month
+def _expiry(fields: FixFields, tag_set: _InstrumentTags) -> date | None:
+    tag = tag_set.maturity if fields.get(tag_set.maturity) else tag_set.month
     if not fields.get(tag):
         return None
     found = _MATURITY.fullmatch(fields.get(tag))
     if found is None:
         raise fields.invalid(tag, "a date such as 20261218")
     year, month, day, week = found.groups()
-    day = day or fields.get(at.day)
+    day = day or fields.get(tag_set.day)
     try:
         if day:
             return date(int(year), int(month), int(day[:9]))

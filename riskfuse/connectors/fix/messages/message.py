@@ -1,25 +1,25 @@
-"""A message that concerns the rules: its fields, when it happened and whose it is."""
+"""An application message, with its time and the member, group, customer and market it names."""
 
 from datetime import tzinfo
 from hashlib import blake2b
 from typing import Final
 
 from riskfuse.connectors.fix.codec import tags
-from riskfuse.connectors.fix.codec.tag_values import Fields
-from riskfuse.connectors.fix.messages.tag_options import TagChoices
+from riskfuse.connectors.fix.codec.tag_values import FixFields
+from riskfuse.connectors.fix.messages.tag_options import NameTags
 from riskfuse.connectors.fix.messages.timestamps import event_time, trading_day
 from riskfuse.schemas.events import DEFAULT_MARKET
 
 EXECUTION_REPORT: Final = "8"
 
 
-class Message(Fields):
-    """The firm sends requests and is sent reports, so the type says which side is the firm's.
+class FixMessage(FixFields):
+    """A request from the firm, or a report to it. Which it is tells the `firm` from the `venue`.
 
     `member`, `group_name`, `customer` and `market` are empty where their tags are absent.
     """
 
-    def __init__(self, fields: Fields, line: int, choices: TagChoices, zone: tzinfo) -> None:
+    def __init__(self, fields: FixFields, line: int, name_tags: NameTags, zone: tzinfo) -> None:
         super().__init__(fields.pairs, fields.note)
         self.line = line
         self.is_report = is_report = self.get(tags.MSG_TYPE) == EXECUTION_REPORT
@@ -30,15 +30,15 @@ class Message(Fields):
             self.firm, self.venue = target or self.get(tags.DELIVER_TO_COMP_ID), sender
         else:
             self.firm, self.venue = sender or self.get(tags.ON_BEHALF_OF_COMP_ID), target
-        self.member = choices.member.read(self, is_report)
-        self.group_name = choices.group.read(self, is_report)
-        self.customer = choices.customer.read(self, is_report)
-        self.market = choices.market.read(self, is_report)
+        self.member = name_tags.member.read(self, is_report)
+        self.group_name = name_tags.group.read(self, is_report)
+        self.customer = name_tags.customer.read(self, is_report)
+        self.market = name_tags.market.read(self, is_report)
 
-    def market_or(self, known: str | None) -> str:
+    def market_or_default(self, known: str | None = None) -> str:
         return self.market or known or DEFAULT_MARKET
 
 
 def distinct_id(reused: str, *identity: object) -> str:
-    """An id that the engine will not take for a repeat, and that is the same on every reading."""
+    """Makes a reused id unique, in the same way on every reading, so it is not seen as a repeat."""
     return f"{reused[:200]}#{blake2b(repr(identity).encode(), digest_size=6).hexdigest()}"

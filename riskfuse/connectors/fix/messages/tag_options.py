@@ -6,15 +6,15 @@ from dataclasses import dataclass
 from typing import Final
 
 from riskfuse.connectors.fix.codec import tags
-from riskfuse.connectors.fix.codec.tag_values import Fields
+from riskfuse.connectors.fix.codec.tag_values import FixFields
 from riskfuse.errors import RiskfuseError
 
-_CHOICE: Final = re.compile(r"none|448:[0-9]{1,4}|[1-9][0-9]{0,5}(/[1-9][0-9]{0,5})?")
+_TAG_SYNTAX: Final = re.compile(r"none|448:[0-9]{1,4}|[1-9][0-9]{0,5}(/[1-9][0-9]{0,5})?")
 
 
 @dataclass(frozen=True)
 class FixOptions:
-    """A tag is given as `109`, `448:ROLE`, `REQUEST/REPORT` or `none`."""
+    """The user's choice of tags, each given as `109`, `448:ROLE`, `REQUEST/REPORT` or `none`."""
 
     member_tag: str = tags.SENDER_COMP_ID
     group_tag: str = tags.SENDER_SUB_ID
@@ -23,11 +23,11 @@ class FixOptions:
     default_member: str = ""
 
 
-class TagChoice:
-    """Reads a name from the chosen tag. A header tag follows its party in both directions."""
+class NameTag:
+    """Reads a name from the chosen tag. A header tag swaps in reports, such as 49 for 56."""
 
-    def __init__(self, option: str, choice: str, of_venue: bool = False) -> None:
-        if not _CHOICE.fullmatch(choice):
+    def __init__(self, option: str, choice: str, names_venue: bool = False) -> None:
+        if not _TAG_SYNTAX.fullmatch(choice):
             raise RiskfuseError(
                 f"{option}: {choice!r} is not a tag number, 448:ROLE, REQUEST/REPORT or none"
             )
@@ -37,13 +37,13 @@ class TagChoice:
         self.in_reports = [report or request]
         for pair in () if report else tags.SESSION_PAIRS + tags.ROUTING_PAIRS:
             if choice in pair:
-                ours, theirs = reversed(pair) if of_venue else pair
+                ours, theirs = reversed(pair) if names_venue else pair
                 self.in_requests, self.in_reports = [ours], [theirs]
-                if pair in tags.ROUTING_PAIRS and not of_venue:
+                if pair in tags.ROUTING_PAIRS and not names_venue:
                     # Drop copies name the firm in either.
                     self.in_reports.append(ours)
 
-    def read(self, fields: Fields, is_report: bool) -> str:
+    def read(self, fields: FixFields, is_report: bool) -> str:
         if self._role:
             return fields.party(self._role)
         for tag in self.in_reports if is_report else self.in_requests:
@@ -52,12 +52,12 @@ class TagChoice:
         return ""
 
 
-class TagChoices:
+class NameTags:
     def __init__(self, options: FixOptions) -> None:
-        self.member = TagChoice("--member-tag", options.member_tag)
-        self.group = TagChoice("--group-tag", options.group_tag)
-        self.customer = TagChoice("--customer-tag", options.customer_tag)
-        self.market = TagChoice("--market-tag", options.market_tag, of_venue=True)
+        self.member = NameTag("--member-tag", options.member_tag)
+        self.group = NameTag("--group-tag", options.group_tag)
+        self.customer = NameTag("--customer-tag", options.customer_tag)
+        self.market = NameTag("--market-tag", options.market_tag, names_venue=True)
 
     def firm_request_tags(self) -> list[str]:
         return self.member.in_requests + self.group.in_requests + self.customer.in_requests
@@ -85,5 +85,5 @@ def fix_options(args: argparse.Namespace) -> FixOptions:
     options = FixOptions(
         args.member_tag, args.group_tag, args.customer_tag, args.market_tag, args.default_member
     )
-    TagChoices(options)  # refuses a wrong option before any file is read
+    NameTags(options)  # refuses a wrong option before any file is read
     return options

@@ -1,4 +1,4 @@
-"""When a message's event happened, from the three times that it may carry."""
+"""Works out when a message's event happened, from the three times that it may carry."""
 
 import re
 from datetime import UTC, datetime, tzinfo
@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Final, NamedTuple
 
 from riskfuse.connectors.fix.codec import tags
-from riskfuse.connectors.fix.codec.tag_values import Fields
+from riskfuse.connectors.fix.codec.tag_values import FixFields
 from riskfuse.schemas.record import InvalidRecord
 from riskfuse.schemas.validation import END_OF_TIME_NS
 
@@ -17,15 +17,15 @@ _DECIMALS: Final = re.compile(r"(?:[.,:]([0-9]{1,12}))?Z?")
 _WHOLE_SECONDS_LENGTH: Final = len("20261019-14:30:00")
 
 
-class Reading(NamedTuple):
-    """A time, known to lie within `step_ns` after `ts`."""
+class Timestamp(NamedTuple):
+    """A time as it was written. The true time lies within `precision_ns` after `ts`."""
 
     ts: int
-    step_ns: int
+    precision_ns: int
 
 
-def event_time(fields: Fields) -> int:
-    """The transaction time, made finer by the sending time where that agrees with it."""
+def event_time(fields: FixFields) -> int:
+    """TransactTime, or the sending time if that is a more precise reading of the same moment."""
     happened = read_time(fields, tags.TRANSACT_TIME)
     sent = read_time(fields, tags.ORIG_SENDING_TIME) or read_time(fields, tags.SENDING_TIME)
     if happened is None:
@@ -38,10 +38,10 @@ def event_time(fields: Fields) -> int:
         # One time in the future would make every later event late, and so switch the limits off.
         fields.note("tag 60 is over an hour after the sending time, which was used instead")
         return sent.ts
-    return sent.ts if 0 <= sent.ts - happened.ts < happened.step_ns else happened.ts
+    return sent.ts if 0 <= sent.ts - happened.ts < happened.precision_ns else happened.ts
 
 
-def read_time(fields: Fields, tag: str) -> Reading | None:
+def read_time(fields: FixFields, tag: str) -> Timestamp | None:
     text = fields.get(tag)
     if not text:
         return None
@@ -51,8 +51,8 @@ def read_time(fields: Fields, tag: str) -> Reading | None:
         fields.note(f"ignored tag {tag}, which is not a time")
         return None
     decimals = (rest[1] or "")[:9]
-    step_ns = 10 ** (9 - len(decimals))
-    return Reading(ts + int(decimals or 0) * step_ns, step_ns)
+    precision_ns = 10 ** (9 - len(decimals))
+    return Timestamp(ts + int(decimals or 0) * precision_ns, precision_ns)
 
 
 def trading_day(ts: int, zone: tzinfo) -> int:

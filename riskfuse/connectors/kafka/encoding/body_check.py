@@ -1,7 +1,7 @@
-"""Walks an Avro body without building anything, to see that it is safe to read.
+"""Walks an Avro body without building anything, to check that it is safe to read.
 
-A few bytes can claim a billion items, and items can take no bytes at all. What passes here is
-whole, has nothing after it, and costs time and memory in proportion to its length.
+A few bytes can claim a billion items, and items can take no bytes at all. A body that passes is
+complete, has nothing after it, and costs time and memory in proportion to its length.
 """
 
 from collections.abc import Callable
@@ -17,15 +17,15 @@ PRIMITIVES: Final = (*_WIDTHS, "int", "long", "bytes", "string")
 _SPARE_STEPS: Final = 1_000
 _STEPS_PER_BYTE: Final = 4
 
-Skip = Callable[[bytes, int], int]
-"""From a position in a body to the position after one value."""
+_Skip = Callable[[bytes, int], int]
+"""Takes a body and the offset of a value, and returns the offset after that value."""
 
 
-class Skimmer:
-    """For a schema that has no references to named types."""
+class BodyChecker:
+    """Checks bodies against one schema, in which every named type must be written out."""
 
     def __init__(self, schema: Any) -> None:
-        self._skip = self._skipper(schema)
+        self._skip = self._compile(schema)
         self._items_left = 0
         self._steps_left = 0
 
@@ -44,49 +44,50 @@ class Skimmer:
         if end < len(body):
             raise InvalidRecord("bytes follow the end of the record")
 
-    def _skipper(self, schema: Any) -> Skip:
+    def _compile(self, schema: Any) -> _Skip:
         if isinstance(schema, list):
-            return _union([self._skipper(branch) for branch in schema])
+            return _skip_union([self._compile(branch) for branch in schema])
         if schema in ("int", "long"):
-            return lambda body, at: _long(body, at)[1]
+            return lambda body, at: _read_long(body, at)[1]
         if schema in ("bytes", "string"):
-            return _text
+            return _skip_bytes
         if isinstance(schema, str):
-            return _fixed(_WIDTHS[schema])
+            return _skip_fixed(_WIDTHS[schema])
         if schema["type"] == "fixed":
-            return _fixed(schema["size"])
+            return _skip_fixed(schema["size"])
         if schema["type"] == "enum":
-            return _union([_fixed(0)] * len(schema["symbols"]))
+            return _skip_union([_skip_fixed(0)] * len(schema["symbols"]))
         if schema["type"] == "record":
-            return self._record([self._skipper(field["type"]) for field in schema["fields"]])
+            return self._skip_record([self._compile(field["type"]) for field in schema["fields"]])
         if schema["type"] == "map":
-            return self._blocks(self._record([_text, self._skipper(schema["values"])]))
-        return self._blocks(self._skipper(schema["items"]))
+            key_and_value = [_skip_bytes, self._compile(schema["values"])]
+            return self._skip_blocks(self._skip_record(key_and_value))
+        return self._skip_blocks(self._compile(schema["items"]))
 
-    def _record(self, fields: list[Skip]) -> Skip:
+    def _skip_record(self, fields: list[_Skip]) -> _Skip:
         def skip(body: bytes, at: int) -> int:
-            self._spend(len(fields))
+            self._charge(len(fields))
             for field in fields:
                 at = field(body, at)
             return at
 
         return skip
 
-    def _blocks(self, item: Skip) -> Skip:
+    def _skip_blocks(self, item: _Skip) -> _Skip:
         def skip(body: bytes, at: int) -> int:
             while True:
-                count, at = _long(body, at)
+                count, at = _read_long(body, at)
                 if count == 0:
                     return at
                 if count < 0:
-                    at = _long(body, at)[1]  # the block's size in bytes
-                self._spend(abs(count), items=abs(count))
+                    at = _read_long(body, at)[1]  # the block's size in bytes
+                self._charge(abs(count), items=abs(count))
                 for _ in range(abs(count)):
                     at = item(body, at)
 
         return skip
 
-    def _spend(self, steps: int, items: int = 0) -> None:
+    def _charge(self, steps: int, items: int = 0) -> None:
         self._steps_left -= steps
         self._items_left -= items
         if self._items_left < 0:
@@ -95,7 +96,7 @@ class Skimmer:
             raise InvalidRecord("claims more items than its bytes can hold")
 
 
-def _long(body: bytes, at: int) -> tuple[int, int]:
+def _read_long(body: bytes, at: int) -> tuple[int, int]:
     zigzag = body[at]
     if zigzag < 0x80:
         return (zigzag >> 1) ^ -(zigzag & 1), at + 1
@@ -107,22 +108,22 @@ def _long(body: bytes, at: int) -> tuple[int, int]:
     raise InvalidRecord("a number does not fit 64 bits")
 
 
-def _text(body: bytes, at: int) -> int:
-    length, at = _long(body, at)
+def _skip_bytes(body: bytes, at: int) -> int:
+    length, at = _read_long(body, at)
     if length < 0:
         raise InvalidRecord("a length is negative")
     return at + length
 
 
-def _fixed(width: int) -> Skip:
+def _skip_fixed(width: int) -> _Skip:
     if not isinstance(width, int) or width < 0:
         raise InvalidRecord("a fixed type's size is not a count")
     return lambda body, at: at + width
 
 
-def _union(branches: list[Skip]) -> Skip:
+def _skip_union(branches: list[_Skip]) -> _Skip:
     def skip(body: bytes, at: int) -> int:
-        index, at = _long(body, at)
+        index, at = _read_long(body, at)
         if not 0 <= index < len(branches):
             raise InvalidRecord(f"choice {index} is not in its union or enum")
         return branches[index](body, at)

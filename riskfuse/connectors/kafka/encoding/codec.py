@@ -9,7 +9,7 @@ from typing import Final, Protocol
 
 from riskfuse.connectors.kafka.encoding.known_schemas import KnownSchemas
 from riskfuse.connectors.kafka.encoding.registry import SchemaRegistry
-from riskfuse.connectors.kafka.encoding.writer_schema import Reader, reader_for
+from riskfuse.connectors.kafka.encoding.writer_schema import BodyReader, reader_for
 from riskfuse.schemas import avro
 from riskfuse.schemas.catalog import TOPIC_OF, Record, schema_of
 from riskfuse.schemas.record import InvalidRecord
@@ -32,10 +32,10 @@ class Decoder:
     ) -> None:
         self._registry = registry
         self._known = KnownSchemas(writer_schemas)
-        self._by_id: dict[bytes, Reader] = {}
+        self._readers_by_header: dict[bytes, BodyReader] = {}
 
     def decode(self, value: bytes | None) -> Record:
-        """Raises `InvalidRecord` if the value is at fault, or else what the registry raises."""
+        """Raises `InvalidRecord` for a bad value, and passes on any error of the registry."""
         if not value:
             raise InvalidRecord("the value is empty")
         if value[0]:
@@ -47,10 +47,10 @@ class Decoder:
                     raise
             return reader(value[avro.HEADER_SIZE :])
         header = value[:_CONFLUENT_HEADER_SIZE]
-        reader = self._by_id.get(header) or self._fetch(header)
+        reader = self._readers_by_header.get(header) or self._fetch(header)
         return reader(value[_CONFLUENT_HEADER_SIZE:])
 
-    def _fetch(self, header: bytes) -> Reader:
+    def _fetch(self, header: bytes) -> BodyReader:
         schema_id = int.from_bytes(header[1:], signed=True)
         if len(header) < _CONFLUENT_HEADER_SIZE or schema_id <= 0:
             raise InvalidRecord("not Avro in single-object encoding or the Confluent wire format")
@@ -64,9 +64,9 @@ class Decoder:
             reader = reader_for(json.loads(text))
         except (ValueError, RecursionError) as error:
             raise InvalidRecord(f"schema id {schema_id}: {error}") from error
-        if len(self._by_id) >= MAX_REGISTRY_SCHEMAS:
-            self._by_id.clear()
-        self._by_id[header] = reader
+        if len(self._readers_by_header) >= MAX_REGISTRY_SCHEMAS:
+            self._readers_by_header.clear()
+        self._readers_by_header[header] = reader
         return reader
 
 
@@ -83,7 +83,7 @@ class Encoder:
         self._headers: dict[str, bytes] = {}
 
     def encode(self, record: Record) -> bytes:
-        """May raise `RegistryUnavailable`, the first time that it meets a record type."""
+        """Registers each record type on first use, which may raise `RegistryUnavailable`."""
         value = avro.encode(record)
         if self._registry is None:
             return value

@@ -1,7 +1,4 @@
-"""Dead letters as Kafka values.
-
-They are always in single-object encoding: telling of a fault must not depend on a registry.
-"""
+"""Encodes dead letters, always in single-object encoding so that they need no registry."""
 
 import io
 from dataclasses import asdict

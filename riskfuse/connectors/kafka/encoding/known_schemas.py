@@ -10,10 +10,9 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from riskfuse.connectors.kafka.encoding.writer_schema import Reader, reader_for
+from riskfuse.connectors.kafka.encoding.writer_schema import BodyReader, reader_for
 from riskfuse.errors import RiskfuseError
 from riskfuse.schemas.avro import header_of
-from riskfuse.schemas.catalog import schema_of
 from riskfuse.schemas.dead_letter import DeadLetter
 
 
@@ -21,8 +20,8 @@ class KnownSchemas:
     def __init__(self, directory: str | None) -> None:
         self._readers = _readers_in(directory) if directory else {}
 
-    def reader(self, header: bytes) -> Reader | None:
-        """For the ten bytes that open a value."""
+    def reader(self, header: bytes) -> BodyReader | None:
+        """The reader for the schema that a value's ten-byte header names, if it is known."""
         if header not in self._readers and header in self._released:
             self._readers[header] = reader_for(self._released[header])
         return self._readers.get(header)
@@ -33,13 +32,13 @@ class KnownSchemas:
 
 
 def released_schemas() -> list[dict[str, Any]]:
-    """Oldest first."""
+    """Every schema that any release has written, oldest first."""
     file = resources.files(__package__) / "released.jsonl"
     return [json.loads(line)["schema"] for line in file.read_text(encoding="utf-8").splitlines()]
 
 
-def _readers_in(directory: str) -> dict[bytes, Reader]:
-    """Raises `RiskfuseError` for a file that is of no use."""
+def _readers_in(directory: str) -> dict[bytes, BodyReader]:
+    """Loads a directory's `.avsc` files. Raises `RiskfuseError` for one that is unusable."""
     paths = sorted(Path(directory).rglob("*.avsc"))
     if not paths:
         raise RiskfuseError(f"writer_schemas: there are no .avsc files in {directory}")
@@ -48,10 +47,7 @@ def _readers_in(directory: str) -> dict[bytes, Reader]:
         try:
             schema = json.loads(path.read_bytes())
             # A copy of a release's whole directory has this one too, which is not an input.
-            if (
-                isinstance(schema, dict)
-                and schema.get("name") == schema_of(DeadLetter.type)["name"]
-            ):
+            if isinstance(schema, dict) and schema.get("name") == DeadLetter.__name__:
                 continue
             reader = reader_for(schema)
             readers[header_of(schema)] = reader

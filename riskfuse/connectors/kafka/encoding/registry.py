@@ -1,7 +1,7 @@
-"""A Confluent schema registry, with the one distinction that matters to a stream.
+"""A client for a Confluent schema registry that tells a bad record from a failing registry.
 
-"There is no such schema" is a fault of the record. Any other failure is a fault of the
-surroundings: the record may be good, and whoever reads it must wait.
+"No such schema" is the record's fault, and raises `InvalidRecord`. Any other failure raises
+`RegistryUnavailable`: the record may be good, so its reader must wait.
 """
 
 import json
@@ -23,7 +23,7 @@ MAX_REFERENCES: Final = 64
 _NOT_FOUND: Final = (40401, 40402, 40403)  # subject, version, schema
 _REFUSED_STATUSES: Final = (409, 422)
 
-Answer = TypeVar("Answer")
+T = TypeVar("T")
 
 
 class RegistryUnavailable(RiskfuseError):
@@ -32,7 +32,7 @@ class RegistryUnavailable(RiskfuseError):
 
 @dataclass(frozen=True, kw_only=True)
 class RegistrySettings:
-    """`url` may be several, with commas between. `tls` applies to those that are https."""
+    """How to reach a registry. `url` may list several, with commas; `tls` is for https ones."""
 
     url: str
     username: str | None = None
@@ -42,7 +42,7 @@ class RegistrySettings:
     def __post_init__(self) -> None:
         if "@" in self.url:
             raise RiskfuseError("registry: give username and password as settings, not in the url")
-        if not all(map(_is_web_address, self.url.split(","))):
+        if not all(map(_is_http_url, self.url.split(","))):
             raise RiskfuseError("registry: url must be http://HOST:PORT or https://HOST:PORT")
         if (self.username is None) != (self.password is None):
             raise RiskfuseError("registry: username and password go together")
@@ -64,7 +64,7 @@ class SchemaRegistry:
 
     def schema_text(self, schema_id: int) -> str:
         """The Avro schema with this id. Raises `InvalidRecord` if there is none."""
-        schema = self._ask(lambda: self._client.get_schema(schema_id), f"schema id {schema_id}")
+        schema = self._request(lambda: self._client.get_schema(schema_id), f"schema id {schema_id}")
         if schema.schema_type not in (None, "AVRO"):
             raise InvalidRecord(f"schema id {schema_id} is {schema.schema_type}, not Avro")
         if not schema.schema_str:
@@ -77,7 +77,7 @@ class SchemaRegistry:
             raise InvalidRecord(f"schema id {schema_id}: {error}") from error
 
     def register(self, subject: str, schema: dict[str, Any]) -> int:
-        """The schema's id. An account that may only read finds one that is registered already."""
+        """Returns the schema's id. It looks it up first, so that read-only access is enough."""
         from confluent_kafka.schema_registry import Schema, SchemaRegistryError
 
         wanted = Schema(json.dumps(schema), "AVRO")
@@ -91,7 +91,7 @@ class SchemaRegistry:
                 return self._client.register_schema(subject, wanted)
 
         try:
-            schema_id = self._ask(find_or_add, f"subject {subject}")
+            schema_id = self._request(find_or_add, f"subject {subject}")
         except InvalidRecord as error:
             raise self._unavailable(str(error)) from None
         if not isinstance(schema_id, int):
@@ -105,24 +105,24 @@ class SchemaRegistry:
             fetched.append(reference.name)
             if len(fetched) > MAX_REFERENCES:
                 raise InvalidRecord(f"it has more than {MAX_REFERENCES} references")
-            question = partial(self._client.get_version, reference.subject, reference.version, True)
-            found = self._ask(question, f"subject {reference.subject}")
+            call = partial(self._client.get_version, reference.subject, reference.version, True)
+            found = self._request(call, f"subject {reference.subject}")
             definitions[reference.name] = self._with_references(found.schema, fetched)
-        return _substituted(json.loads(schema.schema_str), definitions)
+        return _inline_definitions(json.loads(schema.schema_str), definitions)
 
-    def _ask(self, question: Callable[[], Answer], topic: str) -> Answer:
+    def _request(self, call: Callable[[], T], what: str) -> T:
         from confluent_kafka.schema_registry import SchemaRegistryError
 
         if time.monotonic() < self._retry_at_s:
             raise RegistryUnavailable(self._failure)
         try:
-            return question()
+            return call()
         except SchemaRegistryError as error:
             status = error.http_status_code
             if error.error_code in _NOT_FOUND and status == 404:
-                raise InvalidRecord(f"the registry has no {topic}") from None
+                raise InvalidRecord(f"the registry has no {what}") from None
             if status in _REFUSED_STATUSES:
-                raise self._unavailable(f"it refuses {topic}: {error.error_message}") from None
+                raise self._unavailable(f"it refuses {what}: {error.error_message}") from None
             # A bare 404 too: a proxy or a wrong path must not condemn good records.
             raise self._unavailable(f"it answers HTTP {status}") from None
         except Exception as error:
@@ -132,25 +132,25 @@ class SchemaRegistry:
     def _unavailable(self, cause: str) -> RegistryUnavailable:
         self._failure = f"cannot use the schema registry at {self._url}: {cause}"
         self._retry_at_s = time.monotonic() + RETRY_AFTER_S
-        # The client would keep a senseless answer for ever.
+        # Otherwise the client would cache a bad answer for ever.
         self._client.clear_caches()  # type: ignore[no-untyped-call]
         return RegistryUnavailable(self._failure)
 
 
-def _substituted(node: Any, definitions: dict[str, Any]) -> Any:
+def _inline_definitions(node: Any, definitions: dict[str, Any]) -> Any:
     """Puts each definition where its name is first used; later uses then refer to that."""
     if isinstance(node, list):
-        return [_substituted(item, definitions) for item in node]
+        return [_inline_definitions(item, definitions) for item in node]
     if isinstance(node, dict):
         keys = [key for key in ("type", "fields", "items", "values") if key in node]
-        return node | {key: _substituted(node[key], definitions) for key in keys}
+        return node | {key: _inline_definitions(node[key], definitions) for key in keys}
     for name in definitions:
         if node in (name, name.rpartition(".")[2]):
             return definitions.pop(name)
     return node
 
 
-def _is_web_address(url: str) -> bool:
+def _is_http_url(url: str) -> bool:
     try:
         parts = urlsplit(url.strip())
         return url.strip().startswith(("http://", "https://")) and bool(parts.hostname)

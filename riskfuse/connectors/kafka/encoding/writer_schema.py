@@ -1,8 +1,8 @@
 """Reads values that were written with a schema other than today's: older, newer, or a firm's own.
 
-fastavro resolves the writer's schema against ours, by Avro's rules. It believes every count in
-the bytes, so a value is first skimmed to see that it holds what it claims. The result is then
-encoded in our schema and decoded as usual, so that every record meets the same checks.
+fastavro resolves the writer's schema against ours, by Avro's rules. It trusts every count in the
+bytes, so a `BodyChecker` goes over the value first. The result is then encoded in our schema and
+decoded as usual, so that every record meets the same checks.
 """
 
 import io
@@ -14,7 +14,7 @@ from typing import Any, Final
 
 import fastavro
 
-from riskfuse.connectors.kafka.encoding.body_check import PRIMITIVES, Skimmer
+from riskfuse.connectors.kafka.encoding.body_check import PRIMITIVES, BodyChecker
 from riskfuse.schemas import avro
 from riskfuse.schemas.catalog import RECORD_CLASSES, Record, schema_of
 from riskfuse.schemas.record import InvalidRecord
@@ -22,12 +22,12 @@ from riskfuse.schemas.record import InvalidRecord
 MAX_TYPES: Final = 5_000
 MAX_DEPTH: Final = 24
 
-Reader = Callable[[bytes], Record]
-"""Takes an Avro body, without any framing."""
+BodyReader = Callable[[bytes], Record]
+"""Decodes an Avro body, which has no header."""
 
 
-def reader_for(schema: Any) -> Reader:
-    """For a record's schema, or a union of them. Raises `InvalidRecord` if it is of no use."""
+def reader_for(schema: Any) -> BodyReader:
+    """Builds a reader for a record schema or a union of them, or raises `InvalidRecord`."""
     try:
         if isinstance(schema, list):
             return _union_reader(schema)
@@ -39,15 +39,15 @@ def reader_for(schema: Any) -> Reader:
         raise InvalidRecord(f"not a valid Avro schema ({type(error).__name__}: {error})") from error
 
 
-def _union_reader(branches: list[Any]) -> Reader:
-    """A topic with several record types is often registered as one union."""
+def _union_reader(branches: list[Any]) -> BodyReader:
+    """Reads a union, which is how a topic with several record types is often registered."""
     names: dict[str, Any] = {}
-    readers: dict[bytes, Reader] = {}
+    readers: dict[bytes, BodyReader] = {}
     for index, branch in enumerate(branches[:64]):  # those whose index takes one byte
         if _record_type(branch) is not None:
             readers[bytes([index * 2])] = _record_reader(branch, names)
         else:
-            _written_out(branch, names, itertools.count())
+            _expand_schema(branch, names, itertools.count())
 
     def read(body: bytes) -> Record:
         if body[:1] not in readers:
@@ -57,28 +57,28 @@ def _union_reader(branches: list[Any]) -> Reader:
     return read
 
 
-def _record_reader(schema: Any, names: dict[str, Any]) -> Reader:
+def _record_reader(schema: Any, names: dict[str, Any]) -> BodyReader:
     record_type = _record_type(schema)
     if record_type is None:
         raise InvalidRecord("the schema is not that of a riskfuse record")
     _require_nanoseconds(schema, record_type)
     ours = schema_of(record_type)
     header = avro.header_of(ours)
-    theirs = _written_out(schema, names, itertools.count())
-    if theirs == _written_out(ours, {}, itertools.count()):
+    theirs = _expand_schema(schema, names, itertools.count())
+    if theirs == _expand_schema(ours, {}, itertools.count()):
         return lambda body: avro.decode(header + body)
-    skimmer = Skimmer(theirs)
+    checker = BodyChecker(theirs)
     writer, reader = fastavro.parse_schema(theirs), fastavro.parse_schema(ours)
 
     def read(body: bytes) -> Record:
-        skimmer.check(body)
+        checker.check(body)
         value = io.BytesIO()
         value.write(header)
         try:
             fields = fastavro.schemaless_reader(io.BytesIO(body), writer, reader)
             fastavro.schemaless_writer(value, reader, fields)
         except Exception as error:
-            # fastavro tells of a mismatch with many kinds of error.
+            # fastavro reports a mismatch with many kinds of error.
             raise InvalidRecord(f"not readable as our {record_type}: {error!s:.300}") from error
         return avro.decode(value.getvalue())
 
@@ -86,7 +86,7 @@ def _record_reader(schema: Any, names: dict[str, Any]) -> Reader:
 
 
 def _record_type(schema: Any) -> str | None:
-    """Avro matches records by name, whatever their namespaces."""
+    """Our record type of the same name, if any. Avro ignores namespaces in matching records."""
     if not isinstance(schema, dict) or schema.get("type") != "record":
         return None
     return _types_by_name().get(schema["name"].rpartition(".")[2])
@@ -98,20 +98,20 @@ def _types_by_name() -> dict[str, str]:
 
 
 def _require_nanoseconds(schema: dict[str, Any], record_type: str) -> None:
-    """Avro would take milliseconds for nanoseconds, and every window would be wrong."""
+    """Refuses coarser timestamps, which Avro would pass on as if they were nanoseconds."""
     times = {
         item["name"] for item in schema_of(record_type)["fields"] if item.get("unit") == "time"
     }
     for field in schema["fields"]:
-        spelling = json.dumps(field["type"])
-        if field["name"] in times and ("-millis" in spelling or "-micros" in spelling):
+        type_json = json.dumps(field["type"])
+        if field["name"] in times and ("-millis" in type_json or "-micros" in type_json):
             raise InvalidRecord(f"{field['name']}: the schema's unit is not nanoseconds")
 
 
-def _written_out(
+def _expand_schema(
     node: Any, names: dict[str, Any], serial: Iterator[int], namespace: str = "", depth: int = 0
 ) -> Any:
-    """The bare layout: no annotations, and each use of a named type spelt out in full.
+    """The schema without annotations, and with each use of a named type written out in full.
 
     Each copy gets a namespace of its own, since a name may be defined only once.
     """
@@ -124,7 +124,7 @@ def _written_out(
         raise InvalidRecord("the schema is recursive, or too large")
 
     def inner(part: Any) -> Any:
-        return _written_out(part, names, serial, namespace, depth + 1)
+        return _expand_schema(part, names, serial, namespace, depth + 1)
 
     if isinstance(node, str):
         return node

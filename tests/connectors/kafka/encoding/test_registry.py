@@ -96,7 +96,9 @@ def test_an_id_that_is_unknown_or_not_avro_is_the_records_fault(url):
         (200, {}),
     ],
 )
-def test_any_other_failure_is_the_registrys_and_passes_with_it(double, fault, monkeypatch):
+def test_any_other_failure_means_the_registry_is_unavailable_until_it_recovers(
+    double, fault, monkeypatch
+):
     monkeypatch.setattr("riskfuse.connectors.kafka.encoding.registry.RETRY_AFTER_S", 0)
     value = confluent(register(double.url, OLDER), body(OLDER, ORDER))
     connection = with_registry(double.url)

@@ -1,16 +1,16 @@
-"""Quotes (S), mass quotes (i) and quote cancels (Z)."""
+"""Handles quotes (35=S), mass quotes (35=i) and quote cancels (35=Z)."""
 
 from typing import Final, NamedTuple
 
 from riskfuse.connectors.fix.codec import tags
-from riskfuse.connectors.fix.codec.tag_values import Fields
+from riskfuse.connectors.fix.codec.tag_values import FixFields
 from riskfuse.connectors.fix.handlers.standing_quotes import (
     StandingQuote,
     StandingQuotes,
     instrument_of,
     withdrawal,
 )
-from riskfuse.connectors.fix.messages.bounded_memory import Identities, Recent
+from riskfuse.connectors.fix.messages.bounded_memory import LruCache, SeenSet
 from riskfuse.connectors.fix.messages.event_queue import EventQueue
 from riskfuse.connectors.fix.messages.instruments import (
     INSTRUMENT_TAGS,
@@ -20,7 +20,7 @@ from riskfuse.connectors.fix.messages.instruments import (
     legs_of,
     series_of,
 )
-from riskfuse.connectors.fix.messages.message import Message, distinct_id
+from riskfuse.connectors.fix.messages.message import FixMessage, distinct_id
 from riskfuse.connectors.read_summary import ReadSummary
 from riskfuse.schemas.events import COMPLEX, SIMPLE, Leg, Quote, QuoteEntry
 from riskfuse.schemas.record import InvalidRecord
@@ -42,83 +42,80 @@ _BY_INSTRUMENT, _BY_SECURITY_TYPE, _BY_UNDERLYING, _ALL, _BY_QUOTE_ID = "12345"
 
 
 class KnownQuote(NamedTuple):
-    """`book` is None for a mass quote on both. `legs` are those of its one strategy, if any."""
+    """A quote seen in the log. `book` is None if it is on both; `legs` are its one strategy's."""
 
     market: str
     book: str | None
     legs: list[Leg]
 
 
-class Quotes:
-    def __init__(self, summary: ReadSummary, outbox: EventQueue, seen: Identities) -> None:
+class QuoteHandler:
+    def __init__(self, summary: ReadSummary, queue: EventQueue, seen: SeenSet) -> None:
         self._summary = summary
-        self._outbox = outbox
+        self._queue = queue
         self._seen = seen
         self._standing = StandingQuotes()
-        self._known: Recent[tuple[str, str], KnownQuote] = Recent()
-        self._known_entries: Recent[tuple[str, str], KnownQuote] = Recent()
+        self._known_quotes: LruCache[tuple[str, str], KnownQuote] = LruCache()
+        self._known_entries: LruCache[tuple[str, str], KnownQuote] = LruCache()
 
-    def find(self, report: Message) -> KnownQuote | None:
+    def find(self, report: FixMessage) -> KnownQuote | None:
         """The quote that a report names. Venues echo its id in any of several tags."""
         for tag in _IDS_IN_REPORTS:
             key = (report.member, report.get(tag))
             if tag == tags.ORDER_ID and report.get(tags.CL_ORD_ID):
                 break
-            if known := self._known.get(key) or self._known_entries.get(key):
+            if known := self._known_quotes.get(key) or self._known_entries.get(key):
                 return known
         return None
 
-    def stands(self, report: Message, series: str) -> bool:
-        return StandingQuote((report.member, report.market_or(None)), series) in self._standing
+    def is_in_quoted_series(self, report: FixMessage) -> bool:
+        """Whether a report that names no order is in a series that its member is quoting."""
+        if report.get(tags.CL_ORD_ID):
+            return False
+        quote = StandingQuote(report.member, report.market_or_default(), series_of(report))
+        return quote in self._standing
 
-    def quote(self, message: Message) -> None:
-        size = message.quantity(tags.ORDER_QTY, divisible=True) or 0
-        self._enter(message, [_entry(message, "", size, size)], [""])
+    def quote(self, message: FixMessage) -> None:
+        size = message.quantity(tags.ORDER_QTY, fractional=True) or 0
+        self._emit(message, [_entry(message, "", size, size)], [""])
 
-    def mass_quote(self, message: Message) -> None:
-        bid_size = message.quantity(tags.DEF_BID_SIZE, divisible=True) or 0
-        ask_size = message.quantity(tags.DEF_OFFER_SIZE, divisible=True) or 0
+    def mass_quote(self, message: FixMessage) -> None:
+        bid_size = message.quantity(tags.DEF_BID_SIZE, fractional=True) or 0
+        ask_size = message.quantity(tags.DEF_OFFER_SIZE, fractional=True) or 0
         sets = message.group(tags.NO_QUOTE_SETS, MAX_ENTRIES, _SET_TAGS, _IN_SET)
         entries, entry_ids = [], []
         for quote_set in sets or [message]:
             underlying = quote_set.get(tags.UNDERLYING_SYMBOL)
-            for entry in quote_set.group(
-                tags.NO_QUOTE_ENTRIES, MAX_ENTRIES, _ENTRY_TAGS, _IN_ENTRY
-            ):
+            group = quote_set.group(tags.NO_QUOTE_ENTRIES, MAX_ENTRIES, _ENTRY_TAGS, _IN_ENTRY)
+            for entry in group:
                 entries.append(_entry(entry, underlying, bid_size, ask_size))
                 entry_ids.append(entry.get(tags.QUOTE_ENTRY_ID))
-        self._enter(message, entries, entry_ids)
+        self._emit(message, entries, entry_ids)
 
-    def cancel(self, message: Message) -> None:
-        withdrawn = dict.fromkeys(self._named_by(message))
-        named = tuple(pair for pair in message.pairs if pair[0] in _CANCEL_TAGS)
-        if self._is_resent(message, named):
+    def cancel(self, message: FixMessage) -> None:
+        withdrawn = dict.fromkeys(self._cancelled_quotes(message))
+        cancel_fields = tuple(pair for pair in message.pairs if pair[0] in _CANCEL_TAGS)
+        if self._is_resent(message, cancel_fields):
             self._summary.repeat()
             return
         by_market: dict[str, list[QuoteEntry]] = {}
         for quote in withdrawn:
-            if message.market in ("", quote.owner[1]):
+            if message.market in ("", quote.market):
                 self._standing.remove(quote)
-                by_market.setdefault(quote.owner[1], []).append(withdrawal(quote.instrument))
+                by_market.setdefault(quote.market, []).append(withdrawal(quote.instrument))
         if not by_market:
             self._summary.ignore("quote cancel with no quote to withdraw", message.line)
             return
         quote_id = message.get(tags.QUOTE_ID) or "cancel"
-        self._outbox.send(
-            *(
-                Quote(
-                    ts=message.ts,
-                    member=message.member,
-                    market=market,
-                    id=self._unused_id(message, quote_id, market, first, named),
-                    entries=entries[first : first + MAX_ENTRIES],
-                )
-                for market, entries in by_market.items()
-                for first in range(0, len(entries), MAX_ENTRIES)
-            )
-        )
+        quotes = []
+        for market, entries in by_market.items():
+            for first in range(0, len(entries), MAX_ENTRIES):
+                event_id = self._unused_id(message, quote_id, market, first, cancel_fields)
+                batch = entries[first : first + MAX_ENTRIES]
+                quotes.append(Quote(message.ts, message.member, event_id, batch, market=market))
+        self._queue.put(*quotes)
 
-    def _enter(self, message: Message, entries: list[QuoteEntry], entry_ids: list[str]) -> None:
+    def _emit(self, message: FixMessage, entries: list[QuoteEntry], entry_ids: list[str]) -> None:
         quote_id = message.get(tags.QUOTE_ID) or message.get(tags.QUOTE_MSG_ID)
         if not quote_id:
             raise InvalidRecord(f"tag {tags.QUOTE_ID} (quote id) is missing")
@@ -126,38 +123,36 @@ class Quotes:
         if self._is_resent(message, content, message.ts):
             self._summary.repeat()
             return
-        member, market = message.member, message.market_or(None)
+        member, market = message.member, message.market_or_default()
         event_id = self._unused_id(message, quote_id, content)
-        self._outbox.send(
-            Quote(ts=message.ts, member=member, market=market, id=event_id, entries=entries)
-        )
+        self._queue.put(Quote(message.ts, member, event_id, entries, market=market))
         for entry, entry_id in zip(entries, entry_ids, strict=True):
-            quote = StandingQuote((member, market), instrument_of(entry))
+            quote = StandingQuote(member, market, instrument_of(entry))
             if not (entry.bid_size or entry.ask_size):
                 self._standing.remove(quote)
             elif not self._standing.put(quote, quote_id):
                 message.note("too many quotes stand: a cancel will miss the oldest")
             if entry_id:
-                self._known_entries.put((member, entry_id), _known(market, [entry]))
+                self._known_entries.put((member, entry_id), _known_quote(market, [entry]))
         for name in filter(None, (quote_id, message.get(tags.QUOTE_MSG_ID))):
-            self._known.put((member, name), _known(market, entries))
+            self._known_quotes.put((member, name), _known_quote(market, entries))
 
-    def _is_resent(self, message: Message, content: object, *occasions: object) -> bool:
-        """A quote id may outlive its prices. A repeat has the same terms, and number or time."""
+    def _is_resent(self, message: FixMessage, content: object, *stamps: object) -> bool:
+        """Whether id and terms repeat, with the same sequence number or time, or PossResend."""
         same = ("quote", message.member, message.market, message.day, message.get(tags.QUOTE_ID))
         digest = hash((*same, content))
-        occasions += (message.get(tags.MSG_SEQ_NUM) or str(message.ts),)
-        are_new = [self._seen.add(digest, occasion) for occasion in occasions]
+        stamps += (message.get(tags.MSG_SEQ_NUM) or str(message.ts),)
+        are_new = [self._seen.add(digest, stamp) for stamp in stamps]
         if self._seen.add(digest):
             return False
         return not all(are_new) or message.get(tags.POSS_RESEND) == "Y"
 
-    def _unused_id(self, message: Message, quote_id: str, *content: object) -> str:
+    def _unused_id(self, message: FixMessage, quote_id: str, *content: object) -> str:
         if self._seen.add("quote id", message.member, message.market, message.day, quote_id):
             return quote_id
         return distinct_id(quote_id, message.ts, message.get(tags.MSG_SEQ_NUM), *content)
 
-    def _named_by(self, cancel: Message) -> list[StandingQuote]:
+    def _cancelled_quotes(self, cancel: FixMessage) -> list[StandingQuote]:
         member, kind = cancel.member, cancel.get(tags.QUOTE_CANCEL_TYPE)
         if kind not in ("", _BY_INSTRUMENT, _BY_SECURITY_TYPE, _BY_UNDERLYING, _ALL, _BY_QUOTE_ID):
             raise cancel.invalid(tags.QUOTE_CANCEL_TYPE, "a kind of quote cancel from 1 to 5")
@@ -181,36 +176,38 @@ class Quotes:
                 roots[parse_series(series).root] = None
             else:
                 instrument = instrument_of(QuoteEntry(series or None, legs=legs))
-                quotes.append(StandingQuote((member, cancel.market_or(None)), instrument))
+                quotes.append(StandingQuote(member, cancel.market_or_default(), instrument))
         if not quotes and not any(roots):
             return self._standing.with_id(member, cancel.get(tags.QUOTE_ID))
         return quotes + [quote for root in roots for quote in self._standing.in_class(member, root)]
 
 
-def _instrument(fields: Fields, underlying: str) -> tuple[str, list[Leg]]:
+def _instrument(fields: FixFields, underlying: str) -> tuple[str, list[Leg]]:
     legs = legs_of(leg_entries(fields), fields)
     if len(legs) > 1:
         return "", legs
     return legs[0].series if legs else series_of(fields, underlying), []
 
 
-def _entry(fields: Fields, underlying: str, bid_size: int, ask_size: int) -> QuoteEntry:
-    """The sizes given are for a side that has a price and no size of its own."""
+def _entry(fields: FixFields, underlying: str, bid_size: int, ask_size: int) -> QuoteEntry:
+    """Reads one entry. The sizes are defaults for a side that has a price but no size."""
     series, legs = _instrument(fields, underlying)
     if not series and not legs:
         raise InvalidRecord(f"tag {tags.SYMBOL} (symbol) is missing from a quote")
-    divisible = not legs and not is_option(series)
-    sizes = []
+    fractional = not legs and not is_option(series)
     bid, ask = fields.price(tags.BID_PX), fields.price(tags.OFFER_PX)
-    for price, tag, default in ((bid, tags.BID_SIZE, bid_size), (ask, tags.OFFER_SIZE, ask_size)):
-        size = fields.quantity(tag, divisible)
-        sizes.append(size if size is not None else default if price is not None else 0)
+
+    def size(tag: str, price: int | None, default: int) -> int:
+        stated = fields.quantity(tag, fractional)
+        return stated if stated is not None else 0 if price is None else default
+
+    bid_size, ask_size = size(tags.BID_SIZE, bid, bid_size), size(tags.OFFER_SIZE, ask, ask_size)
     return QuoteEntry(
-        series or None, legs=legs, bid=bid, bid_size=sizes[0], ask=ask, ask_size=sizes[1]
+        series or None, legs=legs, bid=bid, bid_size=bid_size, ask=ask, ask_size=ask_size
     )
 
 
-def _known(market: str, entries: list[QuoteEntry]) -> KnownQuote:
+def _known_quote(market: str, entries: list[QuoteEntry]) -> KnownQuote:
     books = {COMPLEX if entry.legs else SIMPLE for entry in entries}
     legs = entries[0].legs if len(entries) == 1 else []
     return KnownQuote(market, books.pop() if len(books) == 1 else None, legs)
