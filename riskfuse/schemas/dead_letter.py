@@ -1,6 +1,6 @@
 """A Kafka record that could not be read or made no sense, kept with its offset and the cause."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Final
 
 # A dead letter must itself fit into a Kafka message, whatever the size of the original.
@@ -24,24 +24,12 @@ class DeadLetter:
     value_size: int = 0
 
 
-def make_dead_letter(
-    *,
-    ts: int,
-    topic: str,
-    partition: int,
-    offset: int,
-    cause: str,
-    key: bytes | None,
-    value: bytes | None,
-) -> DeadLetter:
-    """Builds a dead letter, with its cause, key and value cut to fit a Kafka message."""
-    return DeadLetter(
-        ts=ts,
-        topic=topic,
-        partition=partition,
-        offset=offset,
-        cause=cause[:MAX_CAUSE_LENGTH].encode(errors="backslashreplace").decode(),
-        key=None if key is None else key[:MAX_KEY_BYTES],
-        value=None if value is None else value[:MAX_VALUE_BYTES],
-        value_size=0 if value is None else len(value),
+def cut_to_fit(letter: DeadLetter) -> DeadLetter:
+    """Cuts the cause, key and value to fit a Kafka message, and records the value's full size."""
+    return replace(
+        letter,
+        cause=letter.cause[:MAX_CAUSE_LENGTH].encode(errors="backslashreplace").decode(),
+        key=letter.key and letter.key[:MAX_KEY_BYTES],
+        value=letter.value and letter.value[:MAX_VALUE_BYTES],
+        value_size=len(letter.value or b""),
     )

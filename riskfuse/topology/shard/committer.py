@@ -25,7 +25,7 @@ from riskfuse.connectors.kafka.transactional_writer import (
 )
 from riskfuse.schemas import avro
 from riskfuse.schemas.catalog import TOPIC_OF
-from riskfuse.schemas.dead_letter import make_dead_letter
+from riskfuse.schemas.dead_letter import DeadLetter, cut_to_fit
 from riskfuse.schemas.decisions import Decision
 from riskfuse.topology.fatal_errors import FatalError
 from riskfuse.topology.formats.journal import STEP_HEADER, JournalStep
@@ -113,7 +113,7 @@ class Committer:
 
     def _dead_letters(self, draft: Draft) -> Iterator[OutgoingRecord]:
         for topic, delivery, cause in draft.dead_letters:
-            letter = make_dead_letter(
+            letter = DeadLetter(
                 ts=delivery.appended_ns,
                 topic=self._topics[topic],
                 partition=self._shard,
@@ -122,6 +122,7 @@ class Committer:
                 key=delivery.key,
                 value=delivery.value,
             )
+            letter = cut_to_fit(letter)
             value = encode_dead_letter(letter)
             yield OutgoingRecord(self._topics["dead-letters"], self._shard, letter.key, value)
 

@@ -10,7 +10,7 @@ from riskfuse.connectors.kafka.subscription import subscribe
 from riskfuse.connectors.kafka.topic_reader import TopicReader
 from riskfuse.errors import RiskfuseError
 from riskfuse.schemas import avro
-from riskfuse.schemas.dead_letter import make_dead_letter
+from riskfuse.schemas.dead_letter import DeadLetter, cut_to_fit
 from riskfuse.schemas.decisions import Alert
 from tests.support import build, cli
 from tests.support.kafka.plugin import options_for
@@ -87,11 +87,11 @@ def test_watch_prints_each_record_at_once_and_as_text(kafka, tmp_path):
 
 
 def test_watch_shows_a_dead_letters_bytes_position_and_cause(kafka):
-    partition = {"topic": "riskfuse.orders", "partition": 1, "offset": 17, "cause": "not Avro"}
-    letter = make_dead_letter(ts=0, key=None, value=b"\xff\x1b", **partition)
+    fields = {"topic": "riskfuse.orders", "partition": 1, "offset": 17, "cause": "not Avro"}
+    letter = cut_to_fit(DeadLetter(ts=0, key=None, value=b"\xff\x1b", **fields))
     put(kafka, "dead-letters", encode_dead_letter(letter))
     row = json.loads(watch("dead-letters", kafka, "--json").stdout)
-    assert row.items() >= partition.items()
+    assert row.items() >= fields.items()
     assert base64.b64decode(row["value"]) == b"\xff\x1b"
     line = watch("dead-letters", kafka).stdout
     assert line.endswith("partition 1 offset 17: not Avro  [2 bytes: b'\\xff\\x1b']\n")

@@ -12,7 +12,7 @@ from riskfuse.connectors.kafka.publisher import MAX_VALUE_BYTES
 from riskfuse.errors import RiskfuseError
 from riskfuse.schemas import avro
 from riskfuse.schemas.catalog import schema_of
-from riskfuse.schemas.dead_letter import make_dead_letter
+from riskfuse.schemas.dead_letter import DeadLetter, cut_to_fit
 from riskfuse.schemas.events import Cancel
 from riskfuse.schemas.record import InvalidRecord
 from tests.support import build
@@ -201,8 +201,8 @@ def test_a_wrong_file_among_the_writer_schemas_is_named(tmp_path):
 
 def test_the_dead_letter_of_a_huge_record_fits_a_kafka_message():
     huge = b"x" * 3_000_000
-    place = {"ts": 1, "topic": "riskfuse.orders", "partition": 2, "offset": 3}
-    letter = make_dead_letter(**place, cause="\udc80" * 100_000, key=huge, value=huge)
+    source = {"ts": 1, "topic": "riskfuse.orders", "partition": 2, "offset": 3}
+    letter = cut_to_fit(DeadLetter(**source, cause="\udc80" * 100_000, key=huge, value=huge))
     value = encode_dead_letter(letter)
     assert len(value) < MAX_VALUE_BYTES
     assert decode_dead_letter(value) == letter
