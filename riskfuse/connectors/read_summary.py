@@ -11,7 +11,7 @@ from typing import Final
 MAX_DISTINCT_TEXTS: Final = 20
 MAX_TEXT_LENGTH: Final = 400
 
-# Skips that differ only in the bad value, or in its column, are counted as one cause.
+# Skips that differ only in the bad value or its character number are counted as one cause.
 _VARYING_PARTS: Final = re.compile(r"(?<=: )(?:the date in )?(?:'.*?'|-?[\d.]+)(?= )|character \d+")
 
 # A line number, or words such as "sheet Limits, row 4". 0 is the file as a whole.

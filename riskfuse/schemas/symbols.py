@@ -17,7 +17,7 @@ _CACHE_SIZE: Final = 200_000
 
 @mypyc_attr(acyclic=True)
 class Series:
-    """A parsed symbol. `symbol` is unpadded, so the padded and unpadded spellings compare equal.
+    """A parsed symbol. `symbol` is unpadded, so it is the same for both spellings of a series.
 
     `right` is CALL, PUT, or STOCK for a stock or future. `expiry` reads as YYYYMMDD and `strike` is
     in units of $0.0001; both are 0 for a stock.

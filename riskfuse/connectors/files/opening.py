@@ -89,7 +89,7 @@ class InputFile:
             raise DamagedFile(f"cannot be read: {error.strerror}") from None
 
     def _was_rewritten(self, tail: bytes) -> bool:
-        """Detects truncation by the last bytes read, since the log may have grown again since."""
+        """Whether the last bytes read have changed. A truncated log may have regrown already."""
         return os.pread(self._file.fileno(), len(tail), self._file.tell() - len(tail)) != tail
 
     def _open_rotated(self) -> BinaryIO | None:

@@ -117,7 +117,7 @@ class FixReader:
         return note
 
     def _unwrap(self, data: str, line: int, depth: int) -> None:
-        """Handles the message inside an XML message (35=n), which some drop copies send."""
+        """Handles a message that a drop copy wrapped in XML (35=n), ignoring the outer header."""
         if not MESSAGE_START.search(data):
             self._summary.ignore(f"message of type {_XML_MESSAGE}", line)
             return

@@ -65,9 +65,7 @@ def _from_environment(environ: Mapping[str, str]) -> dict[str, str]:
     settings = {variable_of(setting): setting for setting in SETTINGS}
     for variable in environ:
         if _SECTION_VARIABLE.match(variable) and variable not in settings:
-            raise RiskfuseError(
-                f"the environment has {_unknown_setting_message(variable, list(settings))}"
-            )
+            raise RiskfuseError(f"the environment has {_unknown_setting(variable, list(settings))}")
     return {name: environ[variable] for variable, name in settings.items() if environ.get(variable)}
 
 
@@ -82,7 +80,7 @@ def _from_file(path: Path) -> dict[str, str]:
     values = {}
     for name, value in _flattened(document):
         if name not in SETTINGS:
-            raise RiskfuseError(f"{path}: {_unknown_setting_message(name, list(SETTINGS))}")
+            raise RiskfuseError(f"{path}: {_unknown_setting(name, list(SETTINGS))}")
         if name == "tls.enabled":
             value = str(value)
         elif name in ("bootstrap", "registry.url") and isinstance(value, list):
@@ -119,7 +117,7 @@ def _read_text(path: Path) -> str:
         raise RiskfuseError(f"{path}: the encoding is not UTF-8; save it as that") from None
 
 
-def _unknown_setting_message(name: str, known: list[str]) -> str:
+def _unknown_setting(name: str, known: list[str]) -> str:
     nearest = difflib.get_close_matches(name, known, n=1, cutoff=0)[0]
     return f"an unknown setting {name}; the nearest is {nearest}"
 

@@ -151,8 +151,8 @@ class Publisher:
     def _send(self, partition: PartitionId, key: bytes | None, value: bytes) -> None:
         """Sends a record, but only once the partition has confirmed this producer's first one.
 
-        A partition that does not know a producer accepts any batch as its first. A new leader may
-        refuse one batch and take the next, and librdkafka would then report both as delivered.
+        A partition refuses gaps only from a producer that it knows. Otherwise a new leader may
+        refuse one batch and take the next, and librdkafka would report both as delivered.
         """
         while partition in self._awaiting_first_ack:
             self._call(self._producer.poll, 0.2)

@@ -111,9 +111,8 @@ class TopicReader:
         for partition in self._unfinished:
             self._require_retained(partition, start[partition])
         self._behind = set(self._unfinished)
-        self._consumer.assign(
-            [self._topic_partition(each, start[each]) for each in self._unfinished]
-        )
+        assignment = [self._topic_partition(each, start[each]) for each in self._unfinished]
+        self._consumer.assign(assignment)
 
     @property
     def finished(self) -> bool:

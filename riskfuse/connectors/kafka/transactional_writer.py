@@ -50,7 +50,7 @@ class TransactionalWriter:
         that one refuses any gap, and a report for every record would wait for the GIL each time.
         """
         reports: list[Message] = []
-        places: set[tuple[str, int]] = set()
+        partitions: set[tuple[str, int]] = set()
 
         def on_delivery(_: KafkaError | None, report: Message) -> None:
             reports.append(report)
@@ -58,8 +58,8 @@ class TransactionalWriter:
         self._producer.begin_transaction()
         for record in records:
             partition = (record.topic, record.partition)
-            self._send(record, None if partition in places else on_delivery)
-            places.add(partition)
+            self._send(record, None if partition in partitions else on_delivery)
+            partitions.add(partition)
         while call_producer(self._producer.flush, ATTEMPT_S):
             if self._is_abandoned():
                 raise KafkaException(KafkaError(KafkaError._TIMED_OUT))

@@ -1,7 +1,7 @@
 """Reads times to the nanosecond: ISO 8601, other common notations, and numbers since 1970.
 
-Nothing is guessed silently. A date such as 05/10/2026 is refused unless its order is known, and so
-is a local time that daylight saving skips or repeats.
+Nothing is guessed silently. A date such as 05/10/2026 is refused unless its order is known. A local
+time that daylight saving skips or repeats is refused unless it has an offset.
 """
 
 import re
@@ -125,7 +125,7 @@ class TimeReader:
         return date(year + 2000 if year < 100 else year, month, day)
 
     def _month_and_day(self, first: int, second: int, value: str) -> tuple[int, int]:
-        """Orders the two. An unambiguous date, such as 25/10, sets the order for its file."""
+        """Decides which is the month. A date such as 25/10 sets the order for its whole file."""
         if self._date_order is None and max(first, second) > 12:
             self._date_order = "dmy" if first > 12 else "mdy"
         if self._date_order is None and first != second:

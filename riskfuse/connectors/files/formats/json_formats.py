@@ -19,7 +19,7 @@ from riskfuse.connectors.read_summary import ReadSummary
 from riskfuse.schemas.record import InvalidRecord
 
 _PADDING: Final = " \t\r\n\0\x1a\x1e\ufeff"
-_REST_NOT_READ: Final = ", so the rest is not read"
+_REST_UNREAD: Final = ", so the rest is not read"
 _COMMENTS: Final = ("#", "//", "```")
 
 _BETWEEN_RECORDS: Final = re.compile(rb"[\s,]*+(?:(?:#|//|```)[^\r\n]*+[\s,]++)*+")
@@ -57,7 +57,7 @@ class JsonDocumentFormat(TextFormat):
                 yield from _rows(text, line, self.summary)
         if len(self._buffer) > MAX_LINE_BYTES:
             raise DamagedFile(
-                f"the object that starts on line {self._line} {TOO_LONG}{_REST_NOT_READ}"
+                f"the object that starts on line {self._line} {TOO_LONG}{_REST_UNREAD}"
             )
 
     def finish(self) -> Iterator[Row]:
@@ -76,7 +76,7 @@ class JsonDocumentFormat(TextFormat):
             if first in (b"[", b"]"):
                 self._open_arrays = max(0, self._open_arrays + (1 if first == b"[" else -1))
                 if self._open_arrays > MAX_NESTING:
-                    raise DamagedFile(f"line {self._line} {TOO_DEEP}{_REST_NOT_READ}")
+                    raise DamagedFile(f"line {self._line} {TOO_DEEP}{_REST_UNREAD}")
                 self._take(1)
                 continue
             end = _match_end(_STRAY_TEXT, self._buffer, 0)

@@ -84,7 +84,7 @@ class LineFormat(TextFormat):
 
 
 def _decode_windows_1252(data: bytes) -> str | None:
-    """Decodes stray accents. Three such bytes in a row suggest another script, and give None."""
+    """Decodes non-UTF-8 bytes as accents. Returns None for a long run, which is another script."""
 
     def decoded(run: re.Match[str]) -> str:
         raw = run[0].encode("latin-1")

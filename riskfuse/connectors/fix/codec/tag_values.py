@@ -70,7 +70,7 @@ class FixFields:
         return round(dollars * PRICE_UNITS_PER_DOLLAR)
 
     def quantity(self, tag: str, fractional: bool = False) -> int | None:
-        """A whole quantity. If `fractional`, as for shares, it is rounded up to be safe."""
+        """Reads a quantity. A `fractional` one is rounded up, so that no limit sees too little."""
         amount = self.number(tag)
         if amount is None:
             return None
@@ -90,11 +90,7 @@ class FixFields:
         return ""
 
     def group(
-        self,
-        count_tag: str,
-        limit: int,
-        own_tags: Container[str],
-        nested: Container[str] = (),
+        self, count_tag: str, limit: int, own_tags: Container[str], nested: Container[str] = ()
     ) -> list["FixFields"]:
         """The entries of a group, which must be as many as `count_tag` says."""
         declared = self.quantity(count_tag)
@@ -108,13 +104,13 @@ class FixFields:
         return entries
 
     def entries(
-        self,
-        count_tag: str,
-        limit: int,
-        own_tags: Container[str],
-        nested: Container[str] = (),
+        self, count_tag: str, limit: int, own_tags: Container[str], nested: Container[str] = ()
     ) -> list["FixFields"]:
-        """A group's entries, whatever its count. The first tag, or a repeat, starts a new one."""
+        """Splits a group into entries, without checking their number against `count_tag`.
+
+        An entry starts at the group's first tag, or where one of `own_tags` comes again. The
+        `nested` tags belong to an inner group, so they may repeat within an entry.
+        """
         if count_tag not in self._first:
             return []
         entries: list[list[Pair]] = []

@@ -10,7 +10,7 @@ SOH: Final = "\x01"
 
 
 class TokenizedFrame:
-    """A frame's tag and value pairs. `flaws` are only noted, but truncation may lose a value."""
+    """A frame's tags and values. `flaws` are harmless, but a truncated frame may have lost data."""
 
     def __init__(self, frame: Frame) -> None:
         self.pairs: list[Pair] = []
@@ -44,7 +44,7 @@ class TokenizedFrame:
         if equals and tag.strip().isdigit():
             self.pairs.append((tag.strip(), value))
         elif self._delimiter != SOH and self.pairs and not equals:
-            # A delimiter such as | may be part of a value. Only unread free text is ever cut here.
+            # A delimiter such as | may be part of a value. Only free text reaches the limit.
             tag, value = self.pairs[-1]
             self.pairs[-1] = (tag, (value + self._delimiter + part)[:1024])
         elif "ignored a field that is not tag=value" not in self.flaws:

@@ -126,7 +126,11 @@ class ExecutionReportHandler:
             self._strategies.add(report, execution, reporting_type is ReportingType.STRATEGY)
 
     def _identity_if_new(self, report: FixMessage) -> _Identity | None:
-        """The fill's identity, or None for a resend. Tags 14 or 34 tell equal fills apart."""
+        """Identifies the fill, or returns None for a resend.
+
+        Two fills with equal terms are told apart by CumQty or, if they have no ExecID, by
+        MsgSeqNum.
+        """
         terms = _fill_terms(report)
         fill = ("fill", report.member, report.market, report.day, terms)
         sequence: object = report.number(tags.CUM_QTY) or None

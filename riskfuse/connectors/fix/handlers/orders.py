@@ -158,6 +158,7 @@ class OrderHandler:
             # The order's request may still come, and must then count.
             outcome = error
             self._seen.add("unreadable", report.member, report.day, self.id_of(report))
+        # A drop copy holds no requests, so after a long run without one nothing waits for them.
         self._acks_since_request += 1
         is_drop_copy = self._acks_since_request > MAX_QUEUED
         ack = _PendingAck(report, outcome, is_drop_copy, self._summary, self._pending_acks)

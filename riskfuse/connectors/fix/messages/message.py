@@ -14,7 +14,7 @@ EXECUTION_REPORT: Final = "8"
 
 
 class FixMessage(FixFields):
-    """A request from the firm, or a report to it. Which it is tells the `firm` from the `venue`.
+    """A request that the firm sends to a venue, or an execution report that it receives.
 
     `member`, `group_name`, `customer` and `market` are empty where their tags are absent.
     """

@@ -24,7 +24,7 @@ class FixOptions:
 
 
 class NameTag:
-    """Reads a name from the chosen tag. A header tag swaps in reports, such as 49 for 56."""
+    """Reads a name from the chosen tag. In reports, a header tag such as 49 is read as 56."""
 
     def __init__(self, option: str, choice: str, names_venue: bool = False) -> None:
         if not _TAG_SYNTAX.fullmatch(choice):
