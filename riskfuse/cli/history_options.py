@@ -15,7 +15,7 @@ from riskfuse.reports.history import History, HistoryRecord
 from riskfuse.schemas.controls import Control
 from riskfuse.schemas.record import InvalidRecord
 from riskfuse.schemas.text import printable
-from riskfuse.topology.replay.start import RetainedTopics
+from riskfuse.topology.replay.retained_topics import RetainedTopics
 from riskfuse.topology.replay.topic_history import TopicHistory
 
 _LONGEST_PERIOD_MS = 366 * 86_400_000
@@ -48,7 +48,7 @@ def open_history(args: argparse.Namespace) -> Iterator[OpenHistory]:
 
     def finish(repeats: int) -> int:
         sys.stdout.flush()
-        print(*map(printable, topics.account(repeats)), sep="\n", file=sys.stderr)
+        print(*map(printable, topics.summary_lines(repeats)), sep="\n", file=sys.stderr)
         return int(topics.skipped > 0)
 
     yield OpenHistory(topics.history, finish)

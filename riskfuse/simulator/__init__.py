@@ -1,7 +1,7 @@
 """A seeded options market, with incidents on request."""
 
-from riskfuse.simulator.flow import STEP_NS
 from riskfuse.simulator.incidents import INCIDENTS
+from riskfuse.simulator.order_flow import STEP_NS
 from riskfuse.simulator.simulation import Script, Simulation
 
 __all__ = ["INCIDENTS", "STEP_NS", "Script", "Simulation"]

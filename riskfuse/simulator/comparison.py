@@ -7,9 +7,9 @@ from riskfuse.schemas.catalog import Record
 from riskfuse.schemas.controls import Reenable
 from riskfuse.schemas.decisions import Decision
 from riskfuse.schemas.events import Execution
-from riskfuse.simulator.flow import STEPS_PER_SECOND
 from riskfuse.simulator.incidents import INCIDENTS
 from riskfuse.simulator.members import ALGORITHM, OPERATIONS, part_of
+from riskfuse.simulator.order_flow import STEPS_PER_SECOND
 from riskfuse.simulator.simulation import Simulation
 
 SECONDS: Final = 8  # the incidents are over a second before

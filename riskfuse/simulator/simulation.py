@@ -11,9 +11,9 @@ from riskfuse.engine.core import Engine
 from riskfuse.schemas.catalog import Input, Record
 from riskfuse.schemas.controls import Control
 from riskfuse.schemas.events import Event
-from riskfuse.simulator.flow import STEP_NS, Flow
 from riskfuse.simulator.incidents import EXCHANGE_ZONE, INCIDENTS, drift_history, opening_ns
 from riskfuse.simulator.members import Stage
+from riskfuse.simulator.order_flow import STEP_NS, Flow
 from riskfuse.venue import EmbeddedVenue, Leak, Refusal, Venue
 
 DEFAULT_START_NS: Final = opening_ns(date(2024, 7, 1))

@@ -10,7 +10,7 @@ import faust
 from aiokafka.structs import TopicPartition
 
 from riskfuse.connectors.kafka.connection import Connection
-from riskfuse.topology.faust_app.checkpoint_tables import Tables
+from riskfuse.topology.faust_app.checkpoint_tables import CheckpointTables
 from riskfuse.topology.faust_app.fetcher import FetchedPartition, Lanes
 from riskfuse.topology.faust_app.transport import Consumer
 from riskfuse.topology.shard.assigned_shard import AssignedShard
@@ -41,7 +41,7 @@ class Assignment:
         self._connection = connection
         self._watchdog = watchdog
         self._fail = fail
-        self._tables = Tables(app, connection)
+        self._tables = CheckpointTables(app, connection)
         self._around = ShardContext(connection, shard_count, self._tables, checkpoint_s)
         self._shards: dict[int, AssignedShard] = {}
         self._tasks: dict[int, asyncio.Task[None]] = {}

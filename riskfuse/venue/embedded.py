@@ -34,6 +34,6 @@ class EmbeddedVenue(Venue):
 
     def _obey(self, decisions: list[Decision]) -> None:
         for decision in decisions:
-            self.floor.output.append(decision)
+            self.markets.output.append(decision)
             if isinstance(decision, Command):
                 self.follower.apply(decision)

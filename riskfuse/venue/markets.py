@@ -13,7 +13,7 @@ from riskfuse.venue.book.clock import Clock
 from riskfuse.venue.book.interest import Interest
 from riskfuse.venue.book.market import Market
 from riskfuse.venue.book.venue_settings import VenueSettings
-from riskfuse.venue.matching import entry
+from riskfuse.venue.matching import order_entry
 from riskfuse.venue.matching.admission import require_room
 from riskfuse.venue.matching.matcher import Matcher
 from riskfuse.venue.matching.resting import trade_resting
@@ -52,9 +52,11 @@ class Markets:
     def market(self, name: str) -> Market:
         return self.matcher(name).market
 
-    def everything(self) -> list[Interest]:
+    def live_interests(self) -> list[Interest]:
         """All that is live, oldest first."""
-        live = [each for matcher in self._matchers.values() for each in matcher.market.everything()]
+        live = [
+            each for matcher in self._matchers.values() for each in matcher.market.live_interests()
+        ]
         return sorted(live, key=lambda interest: interest.sequence)
 
     def add(self, interest: Interest, replacing: Interest | None = None) -> None:
@@ -148,7 +150,7 @@ class Markets:
         market = self.market(original.market)
         if original.leaves > 0 and not (has_expired or market.order(original.member, original.id)):
             market.add(original)
-            entry.enter(self.matcher(original.market), original)
+            order_entry.enter(self.matcher(original.market), original)
 
     def _markets_of(self, command: MarketsCommand) -> Iterator[Market]:
         return (self.market(name) for name in self._matchers if command.covers(name))

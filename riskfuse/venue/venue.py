@@ -17,7 +17,7 @@ from riskfuse.venue.book.book_view import ShownInterest, show
 from riskfuse.venue.book.interest import Interest
 from riskfuse.venue.book.venue_settings import VenueSettings
 from riskfuse.venue.markets import Markets
-from riskfuse.venue.matching import admission, entry
+from riskfuse.venue.matching import admission, order_entry
 from riskfuse.venue.notices import Output, Refused
 from riskfuse.venue.protection.command_follower import CommandFollower, entry_test
 
@@ -28,18 +28,18 @@ class Venue:
     def __init__(self, *, gated: bool = False) -> None:
         self.gated = gated
         self.settings = VenueSettings()
-        self.floor = Markets(self.settings, self._after_transaction)
-        self.follower = CommandFollower(self.floor)
+        self.markets = Markets(self.settings, self._after_transaction)
+        self.follower = CommandFollower(self.markets)
         self.repeats: defaultdict[str, IdMemory] = defaultdict(IdMemory)
 
     @property
     def now(self) -> int:
-        return self.floor.clock.now
+        return self.markets.clock.now
 
     @property
     def leakage(self) -> dict[tuple[str, str], int]:
         """Contracts that traded while a command was on its way, by member and reason."""
-        return dict(self.floor.leakage.totals)
+        return dict(self.markets.leakage.totals)
 
     def apply(self, record: Input | Command, appended_ns: int = 0) -> list[Output]:
         """Raises `InvalidRecord`, changing nothing, for an event that makes no sense.
@@ -61,7 +61,7 @@ class Venue:
 
     def book(self, legs: Sequence[Leg], market: str = DEFAULT_MARKET) -> list[ShownInterest]:
         """What is on show in a series or strategy: bids, offers, and then interest orders."""
-        return show(self.floor.market(market), self.settings.spell(list(legs)))
+        return show(self.markets.market(market), self.settings.spell(list(legs)))
 
     def _take(self, record: Input | Command, appended_ns: int) -> None:
         if isinstance(record, Command):
@@ -78,12 +78,12 @@ class Venue:
         """Where an embedded engine checks. On Kafka there is nobody to ask."""
 
     def _finish(self) -> list[Output]:
-        self.floor.settle()
-        output, self.floor.output = self.floor.output, []
+        self.markets.settle()
+        output, self.markets.output = self.markets.output, []
         return output
 
     def _run_until(self, ts: int) -> None:
-        clock = self.floor.clock
+        clock = self.markets.clock
         while ts > clock.now:
             closes_ns = self.settings.rules.days.of(clock.now).end_ns if clock.now else None
             due = (closes_ns, clock.expiries.next_ns(), clock.wakes.next_ns())
@@ -94,25 +94,27 @@ class Venue:
                 if due[1:] == (None, None):
                     clock.now = ts
             while clock.expiries.is_due(clock.now):
-                self.floor.remove(clock.expiries.first())
+                self.markets.remove(clock.expiries.first())
             while clock.wakes.is_due(clock.now):
                 interest = clock.wakes.first()
-                entry.wake(self.floor.matcher(interest.market), interest)
-            self.floor.settle()
+                order_entry.wake(self.markets.matcher(interest.market), interest)
+            self.markets.settle()
 
     def _close_day(self) -> None:
-        for interest in self.floor.everything():
+        for interest in self.markets.live_interests():
             if interest.order is None or interest.order.tif not in ("gtc", "timed"):
-                self.floor.remove(interest)
-        for order in self.floor.answers.waiting():
-            self.floor.answers.release(order.member, order.market, order.id)
-            self.floor.refuse(order, Refused("unanswered", "the day ended before its accept came"))
+                self.markets.remove(interest)
+        for order in self.markets.answers.waiting():
+            self.markets.answers.release(order.member, order.market, order.id)
+            self.markets.refuse(
+                order, Refused("unanswered", "the day ended before its accept came")
+            )
 
     def _control(self, control: Control) -> None:
         if self.settings.apply(control):
             # A new tick, preset or legging limit may let resting orders trade.
-            for interest in self.floor.everything():
-                self.floor.market(interest.market).stir(interest.instrument)
+            for interest in self.markets.live_interests():
+                self.markets.market(interest.market).stir(interest.instrument)
 
     def _take_unless_repeated(self, event: Order | Quote, appended_ns: int) -> None:
         rules = self.settings.rules
@@ -120,7 +122,7 @@ class Venue:
         key = key_of(event.type, day, event.market, event.id)
         if not self.repeats[event.member].is_new(key, rules.repeat_memory):
             return
-        answers = self.floor.answers.to(event, day.start_ns)
+        answers = self.markets.answers.to(event, day.start_ns)
         if isinstance(event, Order):
             self._order(event, answers)
         else:
@@ -129,20 +131,20 @@ class Venue:
     def _order(self, order: Order, answers: list[Accept | Reject]) -> None:
         reject = next((answer for answer in answers if isinstance(answer, Reject)), None)
         if reject is not None:
-            self.floor.refuse(order, Refused(reject.reason, reject.message, reject.id))
+            self.markets.refuse(order, Refused(reject.reason, reject.message, reject.id))
         elif answers or not self.gated:
             self._admit(order)
-        elif oldest := self.floor.answers.hold(order):
-            self.floor.refuse(oldest, Refused("unanswered", "too many orders await their accept"))
+        elif oldest := self.markets.answers.hold(order):
+            self.markets.refuse(oldest, Refused("unanswered", "too many orders await their accept"))
 
     def _accept(self, accept: Accept) -> None:
-        if order := self.floor.answers.release(accept.member, accept.market, accept.order_id):
+        if order := self.markets.answers.release(accept.member, accept.market, accept.order_id):
             self._admit(order)
         elif self.gated:
-            self.floor.answers.keep(accept)
+            self.markets.answers.keep(accept)
 
     def _admit(self, order: Order) -> None:
-        market = self.floor.market(order.market)
+        market = self.markets.market(order.market)
         try:
             self._require_unblocked(order)
             interest = admission.interest_of(order, self.settings, self.now)
@@ -151,23 +153,23 @@ class Venue:
                 raise Refused("unknown_order", f"there is no order {order.replaces} to replace")
             if market.order(order.member, order.id) not in (None, original):
                 raise Refused("duplicate_id", "an order with this id is still on the book")
-            if (order.takes or order.crosses) and not entry.named_order(market, interest):
+            if (order.takes or order.crosses) and not order_entry.named_order(market, interest):
                 raise Refused(
                     "unknown_order",
                     f"{order.contra_member or order.member} has no order "
                     f"{order.takes or order.crosses} that is its opposite and within its price",
                 )
-            self.floor.add(interest, replacing=original)
+            self.markets.add(interest, replacing=original)
         except Refused as refused:
-            self.floor.refuse(order, refused)
+            self.markets.refuse(order, refused)
         else:
-            entry.enter(self.floor.matcher(order.market), interest)
+            order_entry.enter(self.markets.matcher(order.market), interest)
 
     def _cancel(self, member: str, market_name: str, order_id: str) -> None:
         # A cancel overtakes an order that waits, and with a replace ends what it was to replace.
-        while waiting := self.floor.answers.release(member, market_name, order_id):
+        while waiting := self.markets.answers.release(member, market_name, order_id):
             order_id = waiting.replaces or order_id
-        market = self.floor.market(market_name)
+        market = self.markets.market(market_name)
         market.drop_forerunner(member, order_id)
         if interest := market.order(member, order_id):
             market.remove(interest)
@@ -184,17 +186,17 @@ class Venue:
                 for reject, is_rejected in tests:
                     if is_rejected(place, spelling.instrument.option_class):
                         raise Refused(reject.reason, reject.message, reject.id)
-                self.floor.market(quote.market).withdraw(quote.member, spelling.instrument)
+                self.markets.market(quote.market).withdraw(quote.member, spelling.instrument)
                 for side in admission.sides_of(quote, place, spelling, self.settings):
-                    self.floor.add(side)
+                    self.markets.add(side)
                     sides.append(side)
             except Refused as refused:
                 refusals.setdefault(refused.reason, refused)
         for refusal in refusals.values():
-            self.floor.refuse(quote, refusal)
+            self.markets.refuse(quote, refusal)
         for side in sorted(sides, key=lambda each: each.instrument.is_strategy):
             if side.is_live:
-                entry.enter(self.floor.matcher(quote.market), side)
+                order_entry.enter(self.markets.matcher(quote.market), side)
 
     def _require_unblocked(self, event: Order | Quote) -> None:
         if block := self.follower.block_on(event):

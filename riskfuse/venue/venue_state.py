@@ -16,20 +16,20 @@ VERSION: Final = 1
 
 
 def dump(venue: Venue) -> dict[str, Any]:
-    floor = venue.floor
+    markets = venue.markets
     return {
         "version": VERSION,
         "gated": venue.gated,
-        "now": floor.clock.now,
-        "sequence": floor.sequence,
+        "now": markets.clock.now,
+        "sequence": markets.sequence,
         "settings": [dump_record(control) for control in venue.settings.controls()],
-        "interests": [_dump_interest(interest) for interest in floor.everything()],
+        "interests": [_dump_interest(interest) for interest in markets.live_interests()],
         "commands": venue.follower.state().decode(),
-        "answers": [dump_record(answer) for answer in floor.answers.kept()],
-        "waiting": [dump_record(order) for order in floor.answers.waiting()],
+        "answers": [dump_record(answer) for answer in markets.answers.kept()],
+        "waiting": [dump_record(order) for order in markets.answers.waiting()],
         "repeats": {member: each.text() for member, each in venue.repeats.items()},
-        "trades": floor.leakage.trades(),
-        "leakage": [[*key, contracts] for key, contracts in floor.leakage.totals.items()],
+        "trades": markets.leakage.trades(),
+        "leakage": [[*key, contracts] for key, contracts in markets.leakage.totals.items()],
     }
 
 
@@ -38,28 +38,28 @@ def load(state: dict[str, Any]) -> Venue:
     if state["version"] != VERSION:
         raise ValueError(f"a snapshot is of version {state['version']}, not {VERSION}")
     venue = Venue(gated=state["gated"])
-    floor = venue.floor
-    floor.clock.now, floor.sequence = state["now"], state["sequence"]
+    markets = venue.markets
+    markets.clock.now, markets.sequence = state["now"], state["sequence"]
     for control in state["settings"]:
         venue.settings.apply(load_record(control))
     for stored in state["interests"]:
         interest = _load_interest(stored)
-        market = floor.market(interest.market)
+        market = markets.market(interest.market)
         market.add(interest)
         if interest.is_resting:
             market.rest(interest)
         market.stirred.clear()
-    venue.follower = CommandFollower(floor, state["commands"].encode())
+    venue.follower = CommandFollower(markets, state["commands"].encode())
     for answer in state["answers"]:
-        floor.answers.keep(load_record(answer))
+        markets.answers.keep(load_record(answer))
     for order in state["waiting"]:
-        floor.answers.hold(load_record(order))
+        markets.answers.hold(load_record(order))
     for member, text in state["repeats"].items():
         venue.repeats[member].load(text)
     for trade in state["trades"]:
-        floor.leakage.record(Trade(*trade))
+        markets.leakage.record(Trade(*trade))
     for member, reason, contracts in state["leakage"]:
-        floor.leakage.totals[member, reason] = contracts
+        markets.leakage.totals[member, reason] = contracts
     return venue
 
 

@@ -6,7 +6,7 @@ from random import Random
 import pytest
 
 from riskfuse.venue import venue_state
-from riskfuse.venue.kafka.input_journal import PIECE_BYTES, pages_of, pieces_of
+from riskfuse.venue.kafka.input_journal import CHUNK_BYTES, pages_of, pieces_of
 from riskfuse.venue.kafka.runner import recover
 from tests.support.trading import A, C, accept, buy, cancel_all, play, sell, traded
 
@@ -37,7 +37,7 @@ def test_a_journal_of_version_1_gives_its_books_blocks_and_waiting_orders():
 
 
 def test_a_page_may_be_larger_than_a_kafka_record():
-    pages = [{"large": Random(1).randbytes(2 * PIECE_BYTES).hex()}, {"small": 1}]
+    pages = [{"large": Random(1).randbytes(2 * CHUNK_BYTES).hex()}, {"small": 1}]
     pieces = [piece for page in pages for piece in pieces_of(page)]
     assert len(pieces) > 3
     assert list(pages_of(pieces)) == pages

@@ -17,7 +17,7 @@ from riskfuse.schemas.decisions import Command
 from riskfuse.simulator import Script
 from riskfuse.venue import Venue
 from riskfuse.venue.kafka.input_journal import TOPIC
-from riskfuse.venue.kafka.runner import Runner
+from riskfuse.venue.kafka.runner import VenueRunner
 from tests.support import cli
 from tests.support.kafka.plugin import fresh_topics, options_for
 from tests.support.kafka.records import put
@@ -79,7 +79,7 @@ def running(connection, *words, **streams):
 
 
 def runner(connection):
-    return Runner(connection, gated=False, tell=lambda _: None, warn=pytest.fail)
+    return VenueRunner(connection, gated=False, on_output=lambda _: None, warn=pytest.fail)
 
 
 def test_a_burst_trades_in_its_own_order_and_bad_records_are_named(kafka):

@@ -8,7 +8,7 @@ import sys
 from riskfuse.cli.output import print_decision
 from riskfuse.cli.web_options import add_web_options, web_settings_from
 from riskfuse.simulator.comparison import compare
-from riskfuse.simulator.story import story
+from riskfuse.simulator.comparison_text import comparison_lines
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,7 +37,7 @@ def run(args: argparse.Namespace) -> int:
             print(json.dumps({"type": "comparison"} | outcome._asdict()))
         return 0
     is_terminal = sys.stdout.isatty()
-    for line in story(comparison, max(shutil.get_terminal_size((200, 24)).columns, 60)):
+    for line in comparison_lines(comparison, max(shutil.get_terminal_size((200, 24)).columns, 60)):
         is_bold = is_terminal and line[:1].strip()
         print(f"\033[1m{line}\033[0m" if is_bold else line)
     return 0

@@ -10,7 +10,7 @@ from riskfuse.errors import RiskfuseError
 from riskfuse.reports.explain.explanation import Explanation, explain_from
 from riskfuse.reports.explain.explanation_text import explanation_json, explanation_lines
 from riskfuse.topology.replay.find_decision import explain
-from riskfuse.topology.replay.start import RetainedTopics
+from riskfuse.topology.replay.retained_topics import RetainedTopics
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

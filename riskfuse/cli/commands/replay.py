@@ -13,11 +13,11 @@ from riskfuse.cli.output import print_decision
 from riskfuse.reports.words import counted
 from riskfuse.schemas.controls import Control
 from riskfuse.schemas.text import printable
-from riskfuse.topology.replay.changes import TripChanges
 from riskfuse.topology.replay.replay_range import ReplayRange, parse_bound
-from riskfuse.topology.replay.rerun import Rerun, in_time_order
 from riskfuse.topology.replay.result_text import change_lines, difference_lines
-from riskfuse.topology.replay.start import RetainedTopics
+from riskfuse.topology.replay.retained_topics import RetainedTopics
+from riskfuse.topology.replay.shard_replay import ShardReplay, in_time_order
+from riskfuse.topology.replay.trip_changes import TripChanges
 from riskfuse.topology.replay.verify import Verifier
 from riskfuse.topology.replay.what_if import WhatIf
 
@@ -53,7 +53,7 @@ def run(args: argparse.Namespace) -> int:
         parse_bound("--to", args.end, zone, log.shards),
     )
     settings = None if args.limits is None else settings_for(log, args.limits)
-    reruns = [Rerun(log, shard, stretch) for shard in stretch.shards(log.shards)]
+    reruns = [ShardReplay(log, shard, stretch) for shard in stretch.shards(log.shards)]
     if args.verify:
         if not _verify(reruns, args.json):
             return 1
@@ -67,7 +67,7 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _verify(reruns: list[Rerun], as_json: bool) -> bool:
+def _verify(reruns: list[ShardReplay], as_json: bool) -> bool:
     agreed: Counter[str] = Counter(commands=0, alerts=0)
     found = None
     for verifier in map(Verifier, reruns):
@@ -90,7 +90,9 @@ def _verify(reruns: list[Rerun], as_json: bool) -> bool:
     return found is None
 
 
-def _what_if(reruns: list[Rerun], settings: list[Control], zone: tzinfo, as_json: bool) -> None:
+def _what_if(
+    reruns: list[ShardReplay], settings: list[Control], zone: tzinfo, as_json: bool
+) -> None:
     changes = TripChanges()
     runs = [WhatIf(rerun, settings, changes) for rerun in reruns]
     for decision in in_time_order(run.decisions() for run in runs):

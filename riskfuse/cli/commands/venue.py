@@ -13,7 +13,7 @@ from riskfuse.connectors.files import to_json
 from riskfuse.schemas.events import Execution
 from riskfuse.schemas.text import price_text, printable, utc_text
 from riskfuse.venue import Leak, Refusal
-from riskfuse.venue.kafka.runner import Runner
+from riskfuse.venue.kafka.runner import VenueRunner
 from riskfuse.venue.notices import Output
 
 
@@ -39,11 +39,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     connection = connection_from(args)
     printer = _Printer(as_json=args.json, with_trades=args.trades)
-    runner = Runner(connection, gated=args.mode == "gated", tell=printer.tell, warn=_warn)
+    runner = VenueRunner(connection, gated=args.mode == "gated", on_output=printer.tell, warn=_warn)
     stop = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
-    live = len(runner.venue.floor.everything())
+    live = len(runner.venue.markets.live_interests())
     _warn(f"the venue is open on {connection.prefix}, {args.mode}; orders and quotes: {live:,}")
     runner.run(stop.is_set, args.idle_exit)
     printer.sum_up(runner)
@@ -79,9 +79,9 @@ class _Printer:
             print(printable(f"leakage: {member} traded {contracts:,} contracts past {reason}"))
         sys.stdout.flush()
 
-    def sum_up(self, runner: Runner) -> None:
+    def sum_up(self, runner: VenueRunner) -> None:
         counts, leakage = runner.counts, sorted(runner.venue.leakage.items())
-        waiting = len(runner.venue.floor.answers.waiting())
+        waiting = len(runner.venue.markets.answers.waiting())
         if self._as_json:
             rows = [{"member": who, "reason": why, "contracts": n} for (who, why), n in leakage]
             more = {"refused": self._refusals, "waiting": waiting, "leakage": rows}

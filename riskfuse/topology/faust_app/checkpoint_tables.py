@@ -52,7 +52,7 @@ class PromptTableManager(TableManager):
         await self.recovery.start()
 
 
-class Tables:
+class CheckpointTables:
     def __init__(self, app: faust.App, connection: Connection) -> None:
         self._app = app
         self._snapshots = connection.topic(snapshots.TOPIC)

@@ -10,8 +10,8 @@ from riskfuse.reports.explain.explanation import Explainer, Explanation
 from riskfuse.reports.explain.running_totals import WINDOWLESS
 from riskfuse.schemas.decisions import Decision
 from riskfuse.schemas.record import InvalidRecord
-from riskfuse.topology.replay.published import step_of
-from riskfuse.topology.replay.start import AgedOut, RetainedTopics
+from riskfuse.topology.replay.published_reader import step_of
+from riskfuse.topology.replay.retained_topics import AgedOut, RetainedTopics
 from riskfuse.topology.replay.verify import OUTPUTS
 
 

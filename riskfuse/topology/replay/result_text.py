@@ -7,7 +7,7 @@ from datetime import tzinfo
 from typing import Final
 
 from riskfuse.reports.words import counted, local_time
-from riskfuse.topology.replay.changes import NOW, WAS, TripChange, TripChanges
+from riskfuse.topology.replay.trip_changes import NOW, WAS, TripChange, TripChanges
 from riskfuse.topology.replay.verify import Difference
 
 _FINDINGS: Final = {

@@ -19,7 +19,7 @@ from riskfuse.topology.loop.decider import first_partition_of, member_of_record
 from riskfuse.topology.loop.follower import delivery_of
 from riskfuse.topology.loop.lanes import TOPICS
 from riskfuse.topology.loop.record_batches import NOT_FORWARDED, InputRecord
-from riskfuse.topology.replay.start import RetainedTopics
+from riskfuse.topology.replay.retained_topics import RetainedTopics
 from riskfuse.topology.replay.what_if import shards_for
 
 MOST_SKIPS_SHOWN: Final = 5
@@ -46,7 +46,7 @@ class TopicHistory:
             max(position.latest_ts for position in self._starts),
         )
 
-    def account(self, repeats: int) -> Iterator[str]:
+    def summary_lines(self, repeats: int) -> Iterator[str]:
         yield (
             f"Input from {self._log.connection.topic('*')}: "
             f"{counted(self._read + self.skipped, 'record')} read, {self._read - repeats:,} used, "

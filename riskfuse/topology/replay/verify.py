@@ -13,9 +13,9 @@ from riskfuse.schemas.catalog import TOPIC_OF
 from riskfuse.schemas.decisions import Decision
 from riskfuse.schemas.text import json_fields
 from riskfuse.topology.formats.journal import JournalStep
-from riskfuse.topology.replay.published import GRACE_S, Published, open_published, step_of
-from riskfuse.topology.replay.rerun import Rerun
-from riskfuse.topology.replay.start import AgedOut
+from riskfuse.topology.replay.published_reader import GRACE_S, Published, open_published, step_of
+from riskfuse.topology.replay.retained_topics import AgedOut
+from riskfuse.topology.replay.shard_replay import ShardReplay
 
 OUTPUTS: Final = ("commands", "alerts")
 
@@ -44,7 +44,7 @@ class Difference:
 
 
 class Verifier:
-    def __init__(self, rerun: Rerun) -> None:
+    def __init__(self, rerun: ShardReplay) -> None:
         self.agreed: Counter[str] = Counter()
         self._rerun = rerun
         self._connection = rerun.log.connection

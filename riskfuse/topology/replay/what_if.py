@@ -13,13 +13,15 @@ from riskfuse.schemas.controls import Control, MemberControl
 from riskfuse.schemas.decisions import Decision
 from riskfuse.schemas.events import Event
 from riskfuse.topology.loop.decider import published
-from riskfuse.topology.replay.changes import TripChanges
 from riskfuse.topology.replay.overrides import Overrides
-from riskfuse.topology.replay.rerun import Rerun, Turn
+from riskfuse.topology.replay.shard_replay import ShardReplay, Turn
+from riskfuse.topology.replay.trip_changes import TripChanges
 
 
 class WhatIf:
-    def __init__(self, rerun: Rerun, settings: Sequence[Control], changes: TripChanges) -> None:
+    def __init__(
+        self, rerun: ShardReplay, settings: Sequence[Control], changes: TripChanges
+    ) -> None:
         self._rerun = rerun
         self._changes = changes
         self._other = Engine()

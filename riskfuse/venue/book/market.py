@@ -92,7 +92,7 @@ class Market:
     def quotes_of(self, member: str) -> list[Interest]:
         return list(self.quotes.get(member, {}).values())
 
-    def everything(self) -> Iterator[Interest]:
+    def live_interests(self) -> Iterator[Interest]:
         for orders in self.orders.values():
             yield from orders.values()
         for quotes in self.quotes.values():

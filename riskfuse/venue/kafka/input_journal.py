@@ -28,7 +28,7 @@ from riskfuse.errors import RiskfuseError
 from riskfuse.schemas.events import Execution
 
 VERSION: Final = 1
-PIECE_BYTES: Final = 500_000
+CHUNK_BYTES: Final = 500_000
 TOPIC: Final = TopicSpec(
     "venue-journal",
     required={"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"},
@@ -49,8 +49,8 @@ Page = dict[str, Any]
 def pieces_of(page: Page) -> list[bytes]:
     body = zlib.compress(json.dumps(page, separators=(",", ":")).encode(), 1)
     return [
-        bytes([VERSION, start + PIECE_BYTES >= len(body)]) + body[start : start + PIECE_BYTES]
-        for start in range(0, len(body), PIECE_BYTES)
+        bytes([VERSION, start + CHUNK_BYTES >= len(body)]) + body[start : start + CHUNK_BYTES]
+        for start in range(0, len(body), CHUNK_BYTES)
     ]
 
 

@@ -34,19 +34,19 @@ class Counts:
     executions: int = 0
 
 
-class Runner:
-    """`tell` hears the venue's output once it is committed, and `warn` what goes wrong."""
+class VenueRunner:
+    """`on_output` hears the venue's output once it is committed, and `warn` what goes wrong."""
 
     def __init__(
         self,
         connection: Connection,
         *,
         gated: bool,
-        tell: Callable[[list[Output]], None],
+        on_output: Callable[[list[Output]], None],
         warn: Callable[[str], None],
     ) -> None:
         self._connection = connection
-        self._tell = tell
+        self._on_output = on_output
         self._warn = warn
         self._journal = InputJournal(connection)
         try:
@@ -72,7 +72,7 @@ class Runner:
                     self._take(arrival)
                 if arrivals or not self._feed.is_idle:
                     self._heard_s = time.monotonic()
-                elif self.venue.floor.clock.wakes.next_ns() is not None:
+                elif self.venue.markets.clock.wakes.next_ns() is not None:
                     self._let_time_pass()
                 elif idle_exit_s is not None and time.monotonic() - self._heard_s >= idle_exit_s:
                     break
@@ -109,17 +109,17 @@ class Runner:
     def _let_time_pass(self) -> None:
         """An exposure must end though no event comes to say that its time is up."""
         set_to_ns, set_at_s = self._clock_set
-        due_ns = self.venue.floor.clock.wakes.next_ns()
+        due_ns = self.venue.markets.clock.wakes.next_ns()
         if due_ns is not None and due_ns - set_to_ns <= (time.monotonic() - set_at_s) * 1e9:
             self._output += self.venue.advance(due_ns)
             self._inputs.append([due_ns, None])
             self._heard_s = time.monotonic()
 
     def _watch_the_gate(self) -> None:
-        if self.venue.floor.answers.longest_waiting() is None:
+        if self.venue.markets.answers.longest_waiting() is None:
             self._answered_s = time.monotonic()
         elif time.monotonic() - self._answered_s > UNANSWERED_WARNING_S:
-            waiting = len(self.venue.floor.answers.waiting())
+            waiting = len(self.venue.markets.answers.waiting())
             self._warn(f"orders awaiting an accept: {waiting:,}. Is a worker running?")
             self._answered_s = float("inf")  # said once, until one is answered
 
@@ -132,7 +132,7 @@ class Runner:
         self._journal.commit(page, executions)
         self.counts.executions += len(executions)
         self._since_snapshot += len(self._inputs)
-        self._tell(self._output)
+        self._on_output(self._output)
         self._inputs, self._output = [], []
 
     def _write_snapshot(self) -> None:

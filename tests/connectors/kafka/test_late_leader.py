@@ -8,7 +8,7 @@ import pytest
 
 from riskfuse.connectors.kafka.publisher import Publisher
 from riskfuse.schemas import avro
-from riskfuse.venue.kafka.input_journal import PIECE_BYTES, TOPIC, InputJournal
+from riskfuse.venue.kafka.input_journal import CHUNK_BYTES, TOPIC, InputJournal
 from tests.support.build import order
 from tests.support.kafka.records import put, stored
 from tests.support.kafka.relay import LateLeader
@@ -48,7 +48,7 @@ def test_a_worker_loses_no_part_of_a_step(kafka, tmp_path):
 
 
 def test_the_venue_loses_no_piece_of_a_page(kafka):
-    page = {"noise": Random(1).randbytes(3 * PIECE_BYTES).hex()}
+    page = {"noise": Random(1).randbytes(3 * CHUNK_BYTES).hex()}
     with LateLeader(kafka, TOPIC.name) as relay:
         journal = InputJournal(relay.connection)
         journal.commit(page)

@@ -7,7 +7,7 @@ from itertools import count
 
 from riskfuse.cli.main import main
 from riskfuse.connectors.kafka.transactional_writer import TransactionalWriter
-from riskfuse.topology.faust_app.checkpoint_tables import Tables
+from riskfuse.topology.faust_app.checkpoint_tables import CheckpointTables
 from riskfuse.topology.shard.assigned_shard import AssignedShard
 from riskfuse.topology.shard.committer import Committer
 
@@ -43,7 +43,7 @@ def just_after_a_commit():
 
 def in_a_checkpoint():
     """Half of the pages of a shard's third checkpoint are written."""
-    write, rounds = Tables.write, {}
+    write, rounds = CheckpointTables.write, {}
 
     async def write_half_and_die(self, shard, records):
         if len(records) > 1 and next(rounds.setdefault(shard, count(1))) >= 3:
@@ -51,7 +51,7 @@ def in_a_checkpoint():
             die()
         await write(self, shard, records)
 
-    Tables.write = write_half_and_die
+    CheckpointTables.write = write_half_and_die
 
 
 def in_a_recovery():

@@ -13,10 +13,10 @@ from riskfuse.schemas import avro
 from riskfuse.schemas.controls import Limits, Rate
 from riskfuse.schemas.text import json_fields, utc_text
 from riskfuse.topology.formats.journal import STEP_HEADER, JournalStep
-from riskfuse.topology.replay import rerun
-from riskfuse.topology.replay.published import open_published
+from riskfuse.topology.replay import shard_replay
+from riskfuse.topology.replay.published_reader import open_published
 from riskfuse.topology.replay.replay_range import RangeBound, ReplayRange
-from riskfuse.topology.replay.start import RetainedTopics
+from riskfuse.topology.replay.retained_topics import RetainedTopics
 from tests.support import build
 from tests.support.build import at
 from tests.support.histories import riskfuse, saved
@@ -65,9 +65,12 @@ def test_the_search_for_late_records_ends_once_the_workers_clock_is_long_past(pa
     oldest = stored(past.connection, "journal")[0]
     first_step, shard = JournalStep.unpack(oldest.value), oldest.partition
     log, stretch = RetainedTopics(past.connection), ReplayRange(end=RangeBound(ts=at(0)))
-    whole = [step.number for step, _ in rerun.Rerun(log, shard, stretch).steps()]
-    monkeypatch.setattr(rerun, "LATENESS_MS", first_step.sealed_ms - at(0) // build.MS)
-    assert [step.number for step, _ in rerun.Rerun(log, shard, stretch).steps()] == [1, 2]
+    whole = [step.number for step, _ in shard_replay.ShardReplay(log, shard, stretch).steps()]
+    monkeypatch.setattr(shard_replay, "LATENESS_MS", first_step.sealed_ms - at(0) // build.MS)
+    assert [step.number for step, _ in shard_replay.ShardReplay(log, shard, stretch).steps()] == [
+        1,
+        2,
+    ]
     assert len(whole) > 2
 
 

@@ -7,7 +7,7 @@ import pytest
 from riskfuse.connectors.kafka.topics import create_topics
 from riskfuse.schemas import avro
 from riskfuse.schemas.text import utc_text
-from riskfuse.topology.replay import published, verify
+from riskfuse.topology.replay import published_reader, verify
 from tests.support.build import at
 from tests.support.kafka.records import put_in_order, stored
 from tests.support.workers import mishaps
@@ -23,7 +23,7 @@ def originals(past):
 @pytest.fixture
 def rewrite(past, originals, monkeypatch):
     """Gives partition 1's records to `doctor`, and writes back what it leaves."""
-    for module in (published, verify):
+    for module in (published_reader, verify):
         monkeypatch.setattr(module, "GRACE_S", 0.3)
 
     def run(topic, doctor):

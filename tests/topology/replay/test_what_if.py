@@ -6,8 +6,8 @@ from riskfuse.engine import views
 from riskfuse.engine.core import Engine
 from riskfuse.errors import RiskfuseError
 from riskfuse.schemas.controls import Rate, Reenable, Rulebook
-from riskfuse.topology.replay.changes import TripChanges
 from riskfuse.topology.replay.overrides import Overrides
+from riskfuse.topology.replay.trip_changes import TripChanges
 from tests.support import build
 from tests.support.build import MS, at, order_limit, quote_limits
 

@@ -12,7 +12,7 @@ from riskfuse.topology.formats.journal import JournalPosition, JournalStep
 from riskfuse.topology.loop.follower import JournaledRecord
 from riskfuse.topology.loop.lanes import TOPICS
 from riskfuse.topology.replay.replay_range import RangeBound, ReplayRange
-from riskfuse.topology.replay.start import AgedOut, RetainedTopics
+from riskfuse.topology.replay.retained_topics import AgedOut, RetainedTopics
 
 # How long after the end of a stretch a running monitor's journal is searched for late records.
 LATENESS_MS: Final = 3_600_000
@@ -26,7 +26,7 @@ class Turn(NamedTuple):
     is_inside: bool
 
 
-class Rerun:
+class ShardReplay:
     def __init__(self, log: RetainedTopics, shard: int, stretch: ReplayRange) -> None:
         self.log = log
         self.shard = shard

@@ -19,7 +19,7 @@ from riskfuse.simulator.incidents import INCIDENTS, MS
 from riskfuse.simulator.simulation import DEFAULT_START_NS
 
 
-def story(comparison: Comparison, width: int) -> Iterator[str]:
+def comparison_lines(comparison: Comparison, width: int) -> Iterator[str]:
     """Lines of text, of which those that are not indented are headings."""
     today = Counter(type(each) for each in comparison.records if each.ts >= DEFAULT_START_NS)
     yield f"{SECONDS} seconds of a simulated options exchange, with riskfuse in its matching engine"
