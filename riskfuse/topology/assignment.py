@@ -1,4 +1,4 @@
-"""The shards of one worker, kept in line with the group's assignment."""
+"""Starts and stops a worker's shards as the consumer group assigns and revokes them."""
 
 import asyncio
 import logging
@@ -24,7 +24,7 @@ _SETTLE_POLL_S: Final = 0.05
 
 
 class Assignment:
-    """This is the `WorkerView`. `fail` ends the worker."""
+    """The shards that this worker has now. It implements `WorkerView`; `fail` ends the worker."""
 
     def __init__(
         self,
@@ -42,7 +42,7 @@ class Assignment:
         self._watchdog = watchdog
         self._fail = fail
         self._tables = CheckpointTables(app, connection)
-        self._around = ShardContext(connection, shard_count, self._tables, checkpoint_s)
+        self._context = ShardContext(connection, shard_count, self._tables, checkpoint_s)
         self._shards: dict[int, AssignedShard] = {}
         self._tasks: dict[int, asyncio.Task[None]] = {}
         self._listeners: list[Callable[[Commit], None]] = []
@@ -55,7 +55,7 @@ class Assignment:
     @property
     def is_ready(self) -> bool:
         is_settled = self._is_assigned and not self._app.rebalancing
-        return is_settled and all(shard.tenure for shard in self._shards.values())
+        return is_settled and all(shard.ownership for shard in self._shards.values())
 
     def owner_urls(self) -> dict[int, str]:
         orders = self._connection.topic("orders")
@@ -67,7 +67,11 @@ class Assignment:
         self._listeners.append(listener)
 
     def assign(self, numbers: set[int]) -> None:
-        """A shard that stays keeps its engine. Had it been elsewhere meanwhile, it is fenced."""
+        """Starts the new shards and stops the revoked ones.
+
+        A shard that stays keeps its engine. If another worker owned it in between, its next commit
+        is fenced, and it recovers.
+        """
         if numbers != self._shards.keys() or not self._is_assigned:
             log.info("assigned shards: %s", ", ".join(map(str, sorted(numbers))) or "none")
         self._is_assigned = True
@@ -82,37 +86,37 @@ class Assignment:
         return {
             TopicPartition(self._connection.topic(lane.topic), number): lane
             for number, shard in self._shards.items()
-            for lane in (shard.tenure.lanes if shard.tenure else ())
+            for lane in (shard.ownership.lanes if shard.ownership else ())
         }
 
     def committed_offsets(self) -> dict[Any, int]:
         return {
-            place: tenure.state.position.offsets[lane.index]
-            for place, lane in self.lanes().items()
-            if (tenure := self._shards[place.partition].tenure)
+            tp: ownership.state.position.offsets[lane.index]
+            for tp, lane in self.lanes().items()
+            if (ownership := self._shards[tp.partition].ownership)
         }
 
-    def receive(self, arrivals: list[FetchedPartition]) -> None:
-        for arrival in arrivals:
-            arrival.lane.receive(arrival.fetch)
-        for number in {arrival.place.partition for arrival in arrivals}:
+    def receive(self, fetched_partitions: list[FetchedPartition]) -> None:
+        for fetched in fetched_partitions:
+            fetched.lane.receive(fetched.fetch)
+        for number in {fetched.tp.partition for fetched in fetched_partitions}:
             shard = self._shards.get(number)
-            if shard is not None and shard.tenure is not None:
-                shard.tenure.fetched_s = time.monotonic()
-                shard.tenure.wake()
-                if shard.tenure.is_caught_up:
-                    shard.pulse()
+            if shard is not None and shard.ownership is not None:
+                shard.ownership.fetched_s = time.monotonic()
+                shard.ownership.wake()
+                if shard.ownership.is_caught_up:
+                    shard.report_progress()
 
     def tick(self) -> None:
         for shard in self._shards.values():
-            if shard.tenure is not None:
-                shard.tenure.wake()
-            if shard.held:  # it has said why, and a restart would not help
-                shard.pulse()
+            if shard.ownership is not None:
+                shard.ownership.wake()
+            if shard.held:  # waiting for the registry is no stall: a restart would not help
+                shard.report_progress()
 
     async def finish(self) -> None:
-        tenures = [shard.tenure for shard in self._shards.values() if shard.tenure]
-        await asyncio.gather(*(tenure.finish() for tenure in tenures))
+        ownerships = [shard.ownership for shard in self._shards.values() if shard.ownership]
+        await asyncio.gather(*(ownership.finish() for ownership in ownerships))
 
     def drop(self) -> None:
         self._is_assigned = False
@@ -120,11 +124,17 @@ class Assignment:
             task.cancel()
 
     def _start(self, number: int) -> None:
-        watch = self._watchdog.watch(lambda: shard.complaint())
-        shard = AssignedShard(number, self._around, self._await_settled, watch.pulse, self._tell)
+        timer = self._watchdog.add_timer(lambda: shard.describe_stall())
+        shard = AssignedShard(
+            number,
+            self._context,
+            self._await_settled,
+            timer.report_progress,
+            self._notify_listeners,
+        )
 
         def on_done(task: asyncio.Task[None]) -> None:
-            self._watchdog.forget(watch)
+            self._watchdog.remove_timer(timer)
             if not task.cancelled() and (error := task.exception()):
                 self._fail(error)
 
@@ -133,12 +143,12 @@ class Assignment:
         self._tasks[number].add_done_callback(on_done)
 
     async def _await_settled(self) -> None:
-        """Fencing on a stale assignment would knock out a shard's rightful owner."""
+        """Waits until the group confirms the assignment, so as not to fence a rightful owner."""
         consumer = self._app.consumer
         assert isinstance(consumer, Consumer)
         while not await consumer.is_settled():
             await asyncio.sleep(_SETTLE_POLL_S)
 
-    def _tell(self, commit: Commit) -> None:
+    def _notify_listeners(self, commit: Commit) -> None:
         for listener in self._listeners:
             listener(commit)

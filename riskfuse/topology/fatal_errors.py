@@ -1,4 +1,4 @@
-"""The reasons not to go on, each with what to do about it. A worker never skips ahead."""
+"""The errors that end a worker, which never skips input. Each message says what to do."""
 
 from typing import Final
 
@@ -10,7 +10,7 @@ _START_AFRESH: Final = (
 
 
 class FatalError(RiskfuseError):
-    """Trying again would not help, as it might where Kafka is merely out of reach."""
+    """An error that retrying cannot cure, unlike a broker that is out of reach."""
 
 
 def aged_out(where: str, needed: int, oldest: int) -> FatalError:
@@ -21,7 +21,7 @@ def aged_out(where: str, needed: int, oldest: int) -> FatalError:
     )
 
 
-def cut_short(where: str, needed: int) -> FatalError:
+def truncated(where: str, needed: int) -> FatalError:
     return FatalError(
         f"{where} does not hold what was read from it up to offset {needed}, so it has been "
         f"truncated or made anew; restore it from a backup, or {_START_AFRESH}"

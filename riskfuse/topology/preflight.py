@@ -11,11 +11,11 @@ from riskfuse.topology.formats.journal import JournalStep
 
 
 def shard_count(connection: Connection) -> int:
-    """Raises `RiskfuseError` unless the topics fit each other, and their own history."""
+    """Returns the number of shards, having checked the topics and the journal against it."""
     shards = verify_topics(connection)
     with TopicReader(connection, "journal") as reader:
         for oldest in reader:
-            # Recovery has more to say about a step that it cannot read.
+            # An unreadable step is left for recovery, which reports it in more detail.
             with suppress(Unreadable):
                 written_with = JournalStep.unpack(oldest.value).shards
                 if written_with != shards:

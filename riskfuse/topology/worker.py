@@ -1,6 +1,6 @@
-"""A worker process, from its checks to its exit status.
+"""A worker process, from its start-up checks to its exit status.
 
-An unexpected error ends it, loudly: the journal makes a restart safe, which going on is not.
+An unexpected error ends the process. The journal makes a restart safe, and carrying on is not.
 """
 
 import asyncio
@@ -39,7 +39,7 @@ from riskfuse.topology.watchdog import Watchdog
 log = logging.getLogger(__name__)
 
 _TICK_S: Final = 0.1
-_CHORES_S: Final = 1.0
+_HOUSEKEEPING_S: Final = 1.0
 _FINISH_TIMEOUT_S: Final = 10.0
 _LEAVE_TIMEOUT_S: Final = 3.0
 
@@ -48,7 +48,7 @@ Mount = Callable[[web.Application, WorkerView], None]
 
 @dataclass(frozen=True, kw_only=True)
 class WorkerSettings:
-    """`web_url` is how the other workers reach this one, if not at its host and port."""
+    """A worker's options. Other workers reach it at `web_url`, or else at its host and port."""
 
     web_host: str = "127.0.0.1"
     web_port: int | None = None
@@ -61,16 +61,16 @@ class WorkerSettings:
 def run_worker(
     connection: Connection, settings: WorkerSettings, mount: Mount | None = None
 ) -> NoReturn:
-    """Raises `RiskfuseError` if it cannot start. After that it ends the process itself."""
+    """Runs a worker until it ends the process. Raises `RiskfuseError` if it cannot start."""
     signal.signal(signal.SIGTERM, lambda *_: _exit(0))  # nothing is owned yet
     shards = shard_count(connection)
     listener = listen(settings.web_host, settings.web_port)
     for handler in logging.getLogger().handlers:
         handler.addFilter(RepeatFilter())
-    # Records make no cycles, and a full collection would stop every shard.
+    # Records make no reference cycles, and a full collection would pause every shard.
     gc.freeze()
     gc.set_threshold(50_000, 20, 1_000)
-    # The threads that commit need the interpreter often, but only for a moment.
+    # The threads that commit need the GIL often, but only for a moment.
     sys.setswitchinterval(0.0005)
 
     async def run() -> NoReturn:
@@ -92,10 +92,10 @@ class _Worker:
         self._ended: asyncio.Future[BaseException | None] = asyncio.Future()
         url = settings.web_url or url_of(listener)
         self._app = App(
-            connection, listener, url, settings.data_dir, lambda it: self._shards.receive(it)
+            connection, listener, url, settings.data_dir, lambda it: self._assignment.receive(it)
         )
-        self._watchdog = Watchdog(settings.stall_s, _stalled)
-        self._shards: Assignment = Assignment(
+        self._watchdog = Watchdog(settings.stall_s, _exit_stalled)
+        self._assignment: Assignment = Assignment(
             self._app, connection, shards, settings.checkpoint_s, self._watchdog, self._end
         )
         assignments: Any = self._app.on_partitions_assigned
@@ -110,29 +110,31 @@ class _Worker:
         consumer = self._app.consumer
         assert isinstance(consumer, Consumer)
         self._consumer = consumer
-        consumer.feed = Fetcher(self._client, self._shards.lanes, self._end)
+        consumer.fetcher = Fetcher(self._client, self._assignment.lanes, self._end)
         if mount is not None:
-            mount(self._app.web_app, self._shards)
+            mount(self._app.web_app, self._assignment)
 
     async def run(self) -> NoReturn:
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, self._end, None)
-        log.info("serving %s; %d shards in all", self._shards.url, self._shards.shard_count)
-        tasks = [asyncio.create_task(job) for job in (self._start(), self._tick(), self._chores())]
+        log.info("serving %s; %d shards in all", self._assignment.url, self._assignment.shard_count)
+        tasks = [
+            asyncio.create_task(job) for job in (self._start(), self._tick(), self._housekeeping())
+        ]
         for task in tasks:
             task.add_done_callback(self._end_if_failed)
         error = await self._ended
         if error is None:
             log.info("stopping")
             try:
-                await asyncio.wait_for(self._shards.finish(), _FINISH_TIMEOUT_S)
-            except Exception as trouble:
-                log.warning("no last checkpoint, so the next recovery is longer: %r", trouble)
+                await asyncio.wait_for(self._assignment.finish(), _FINISH_TIMEOUT_S)
+            except Exception as failure:
+                log.warning("no last checkpoint, so the next recovery is longer: %r", failure)
         elif isinstance(error, RiskfuseError):
             print(f"riskfuse: {printable(str(error))}", file=sys.stderr)
         else:
             log.critical("the worker has failed", exc_info=error)
-        self._shards.drop()
+        self._assignment.drop()
         with suppress(Exception, asyncio.CancelledError):  # Faust may have stopped its thread
             await asyncio.wait_for(self._consumer.leave(), _LEAVE_TIMEOUT_S)
         _exit(0 if error is None else 2 if isinstance(error, RiskfuseError) else 1)
@@ -148,41 +150,41 @@ class _Worker:
 
     async def _on_assigned(self, _: Any, assigned: set[Any], **__: Any) -> None:
         topic = self._connection.topic(TOPICS[0])
-        for place in assigned:
-            if place.partition >= self._shards.shard_count:
-                self._end(fatal_errors.repartitioned(place.topic, self._shards.shard_count))
+        for tp in assigned:
+            if tp.partition >= self._assignment.shard_count:
+                self._end(fatal_errors.repartitioned(tp.topic, self._assignment.shard_count))
         if not self._ended.done():
-            self._shards.assign({place.partition for place in assigned if place.topic == topic})
+            self._assignment.assign({tp.partition for tp in assigned if tp.topic == topic})
 
     async def _tick(self) -> None:
-        watch = self._watchdog.watch(lambda: "the workers' group does not settle")
+        timer = self._watchdog.add_timer(lambda: "the workers' group does not settle")
         restored = 0
         while self._app.crash_reason is None:
             is_joined = self._app.rebalancing_count > 0 and not self._app.rebalancing
             if is_joined or restored != self._consumer.restored_records:
                 restored = self._consumer.restored_records
-                watch.pulse()
-            self._shards.tick()
+                timer.report_progress()
+            self._assignment.tick()
             await asyncio.sleep(_TICK_S)
         self._end(self._app.crash_reason)
 
-    async def _chores(self) -> None:
-        shown: dict[Any, int] = {}
+    async def _housekeeping(self) -> None:
+        reported: dict[Any, int] = {}
         while True:
-            await asyncio.sleep(_CHORES_S)
+            await asyncio.sleep(_HOUSEKEEPING_S)
             self._require_same_partitions()
             if self._app.topics.started:
                 await self._consumer.check_group()
-            offsets = self._shards.committed_offsets()
-            if offsets and offsets != shown and self._shards.is_ready:
-                await self._consumer.show_offsets(offsets)
-                shown = offsets
+            offsets = self._assignment.committed_offsets()
+            if offsets and offsets != reported and self._assignment.is_ready:
+                await self._consumer.report_offsets(offsets)
+                reported = offsets
 
     def _require_same_partitions(self) -> None:
         for topic in map(self._connection.topic, TOPICS):
             now = len(self._client.cluster.partitions_for_topic(topic) or ())
-            if now > self._shards.shard_count:
-                raise fatal_errors.repartitioned(topic, self._shards.shard_count)
+            if now > self._assignment.shard_count:
+                raise fatal_errors.repartitioned(topic, self._assignment.shard_count)
 
     def _end_if_failed(self, task: asyncio.Task[None]) -> None:
         if not task.cancelled() and task.exception():
@@ -193,13 +195,13 @@ class _Worker:
             self._ended.set_result(error)
 
 
-def _stalled(complaint: str) -> None:
-    log.critical("%s; exiting, so that another worker can take over", complaint)
+def _exit_stalled(cause: str) -> None:
+    log.critical("%s; exiting, so that another worker can take over", cause)
     _exit(1)
 
 
 def _exit(status: int) -> NoReturn:
-    """Without waiting for threads, which may be blocked on a broker that is gone."""
+    """Exits without waiting for threads, which may be blocked on a broker that is gone."""
     logging.shutdown()
     sys.stderr.flush()
     os._exit(status)

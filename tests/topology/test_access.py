@@ -1,4 +1,4 @@
-"""The rights that docs/operations.md lists for a worker are enough, and their lack is told."""
+"""The rights that docs/operations.md lists for a worker are enough, and a missing one is named."""
 
 import pytest
 from confluent_kafka.admin import AclBinding
@@ -39,10 +39,10 @@ def test_a_worker_names_the_right_that_it_lacks_and_needs_no_others(tmp_path, ma
         grant(kafka, ("READ", "TOPIC", ""), ("WRITE", "TOPIC", ""))
         traffic.send(1_500)
         for right in [("READ", "GROUP", "workers"), ("WRITE", "TRANSACTIONAL_ID", "shard-")]:
-            refuser = fleet.start("--bootstrap", broker.address("LOGIN"), env=LOGIN)
-            assert refuser.wait() == 2
-            assert kafka.topic(right[2]) in refuser.log.splitlines()[-1]
-            assert "Traceback" not in refuser.log
+            denied_worker = fleet.start("--bootstrap", broker.address("LOGIN"), env=LOGIN)
+            assert denied_worker.wait() == 2
+            assert kafka.topic(right[2]) in denied_worker.log.splitlines()[-1]
+            assert "Traceback" not in denied_worker.log
             grant(kafka, right)
         fleet.start("--bootstrap", broker.address("LOGIN"), env=LOGIN)
         assert_undisturbed(kafka, 2, fleet, traffic.sent)

@@ -13,14 +13,16 @@ from riskfuse.topology.formats.journal import LANE_BITS
 from riskfuse.topology.loop.decider import Decider
 from riskfuse.topology.loop.lanes import TOPICS
 from riskfuse.topology.loop.record_batches import CorruptBatch, Fetch
-from riskfuse.topology.loop.shard_state import MAX_RUNS, ShardState
+from riskfuse.topology.loop.shard_state import MAX_PUBLISHERS, ShardState
 from riskfuse.topology.shard.sequence_timeout import SequenceTimeout
 from tests.support.build import MS, at, execution, order, quote
 
 
-def batch(offset, value, appended_ms=1_000, turn=None):
+def batch(offset, value, appended_ms=1_000, sequence=None):
     builder = DefaultRecordBatchBuilder(2, 0, False, -1, -1, -1, 1_000_000)
-    headers = [] if turn is None else [(sequence_header.HEADER, sequence_header.pack(*turn))]
+    headers = (
+        [] if sequence is None else [(sequence_header.HEADER, sequence_header.pack(*sequence))]
+    )
     builder.append(0, at(appended_ms) // MS, b"BD1", value, headers)
     return offset.to_bytes(8) + bytes(builder.build())[8:]
 
@@ -44,7 +46,7 @@ class Shard:
     def taken(self):
         """A letter for each record taken so far: its topic's initial."""
         self.decider.run(1_000)
-        return "".join(TOPICS[move & LANE_BITS][0] for move in self.decider.draft.moves)
+        return "".join(TOPICS[move & LANE_BITS][0] for move in self.decider.pending.moves)
 
 
 def reenable(ms):
@@ -70,7 +72,7 @@ ORDERS = {
         ],
         "ceo",
     ),
-    "a control without a time stands where it was appended": (
+    "a control without a time is ordered by its append time": (
         [
             (order(1), {"appended_ms": 10}),
             (order(2), {"appended_ms": 30}),
@@ -79,19 +81,19 @@ ORDERS = {
         "oco",
     ),
     "a publisher's own order before time": (
-        [(order(1), {"turn": (7, 1)}), (execution(2), {"turn": (7, 0)})],
+        [(order(1), {"sequence": (7, 1)}), (execution(2), {"sequence": (7, 0)})],
         "eo",
     ),
     "two publishers by time": (
-        [(order(2), {"turn": (7, 0)}), (execution(1), {"turn": (8, 0)})],
+        [(order(2), {"sequence": (7, 0)}), (execution(1), {"sequence": (8, 0)})],
         "eo",
     ),
     "two publishers that are stuck behind each other do not wait": (
         [
-            (order(3), {"turn": (7, 1)}),
-            (order(2), {"turn": (8, 0)}),
-            (execution(4), {"turn": (8, 1)}),
-            (execution(1), {"turn": (7, 0)}),
+            (order(3), {"sequence": (7, 1)}),
+            (order(2), {"sequence": (8, 0)}),
+            (execution(4), {"sequence": (8, 1)}),
+            (execution(1), {"sequence": (7, 0)}),
         ],
         "ooee",
     ),
@@ -119,43 +121,49 @@ def test_nothing_runs_past_a_topic_that_has_a_backlog():
 def test_a_topic_that_has_not_been_fetched_yet_is_not_taken_for_idle():
     decider = Decider(0, 1, [0, 0, 0, 0], Engine(), ShardState(), Decoder())
     decider.merge.lanes[1].receive(Fetch(batch(0, avro.encode(order())), 0, 1, []))
-    assert (decider.run(10), bytes(decider.draft.moves)) == (False, b"")
+    assert (decider.run(10), bytes(decider.pending.moves)) == (False, b"")
 
 
 def test_a_record_waits_for_the_one_that_its_publisher_sent_before_but_others_do_not():
     shard = Shard()
-    shard.arrive(order(2), turn=(7, 1))
+    shard.arrive(order(2), sequence=(7, 1))
     shard.arrive(quote(9))
     assert shard.taken() == "q"
-    shard.arrive(execution(1), turn=(7, 0))
+    shard.arrive(execution(1), sequence=(7, 0))
     assert shard.taken() == "qeo"
 
 
 def test_a_dead_publisher_is_waited_for_once_and_a_pause_of_the_worker_does_not_count():
     shard = Shard()
-    patience = SequenceTimeout(shard.decider.merge.lanes)
-    shard.arrive(order(1), turn=(7, 1))
-    shard.arrive(order(2), turn=(7, 3))
+    sequence_timeout = SequenceTimeout(shard.decider.merge.lanes)
+    shard.arrive(order(1), sequence=(7, 1))
+    shard.arrive(order(2), sequence=(7, 3))
     assert shard.taken() == ""
     ticks_s = [0, *(600 + quarter / 4 for quarter in range(12))]
-    assert [patience.is_lost(True, 0, now_s) for now_s in ticks_s] == [False] * 12 + [True]
+    assert [sequence_timeout.has_expired(True, 0, now_s) for now_s in ticks_s] == [False] * 12 + [
+        True
+    ]
     assert shard.taken() == "oo"
 
 
 @pytest.mark.parametrize("is_reloaded", [False, True])
 def test_a_busy_publisher_is_not_forgotten_for_many_short_ones(is_reloaded):
-    memory = ShardState()
-    for run_id in range(1, MAX_RUNS + 1):
-        memory.run(run_id).passed(0)
-    memory.run(1).passed(1)
+    shard_state = ShardState()
+    for publisher_id in range(1, MAX_PUBLISHERS + 1):
+        shard_state.sequence_of(publisher_id).mark_taken(0)
+    shard_state.sequence_of(1).mark_taken(1)
     if is_reloaded:
-        fields, memory = memory.to_fields(), ShardState()
-        memory.load(fields)
-    memory.run(MAX_RUNS + 1)
-    assert [memory.run(run_id).expected for run_id in (1, 3, 2)] == [2, 1, 0]
+        fields, shard_state = shard_state.to_fields(), ShardState()
+        shard_state.load(fields)
+    shard_state.sequence_of(MAX_PUBLISHERS + 1)
+    assert [shard_state.sequence_of(publisher_id).expected for publisher_id in (1, 3, 2)] == [
+        2,
+        1,
+        0,
+    ]
 
 
-def test_what_follows_a_dropped_fetch_is_not_taken_but_asked_for_again():
+def test_what_follows_a_dropped_fetch_is_not_taken_but_fetched_again():
     shard = Shard()
     shard.arrive(order(1))
     lane = shard.lanes["orders"]
@@ -169,6 +177,6 @@ def test_a_batch_that_the_broker_cut_short_is_left_for_the_next_fetch():
     assert {Fetch(data[:-cut], 4, 6, []).end for cut in range(1, 70)} == {5}
 
 
-def test_a_damaged_batch_is_never_believed():
+def test_a_damaged_batch_is_refused():
     with pytest.raises(CorruptBatch, match="offset 4"):
         Fetch(batch(4, b"value").replace(b"value", b"velue"), 4, 5, [])

@@ -150,8 +150,8 @@ def test_a_clock_that_is_a_day_ahead_does_not_switch_a_protection_off(kafka, mem
         publisher.publish(order(member=member, ts=now_ns + day_ns))
         for number in (2, 3, 4):
             publisher.publish(order(member=member, ts=now_ns, id=str(number)))
-    block, skew, told = decided_for(kafka, member)
-    assert (block.type, block.cause, block.observed, told.trip) == ("block", "4", 4, block.id)
+    block, skew, alert = decided_for(kafka, member)
+    assert (block.type, block.cause, block.observed, alert.trip) == ("block", "4", 4, block.id)
     assert skew.reason == "clock_skew"
     assert now_ns - 1_000_000 <= skew.ts <= time.time_ns()
 
@@ -197,9 +197,9 @@ def test_kafkas_own_tools_see_how_far_the_workers_have_come(kafka, member):
         publisher.publish(order(member=member))
     home = partition_of(member, SHARDS)
     end = max(it.offset for it in stored(kafka, "orders") if it.partition == home) + 1
-    with Consumer(kafka.confluent_settings({"group.id": f"{kafka.prefix}.workers"})) as onlooker:
+    with Consumer(kafka.confluent_settings({"group.id": f"{kafka.prefix}.workers"})) as observer:
         place = TopicPartition(kafka.topic("orders"), home)
-        wait_for(lambda: onlooker.committed([place], PATIENCE_S)[0].offset == end)
+        wait_for(lambda: observer.committed([place], PATIENCE_S)[0].offset == end)
 
 
 def test_a_publisher_that_died_between_two_topics_holds_its_shard_only_for_a_moment(kafka, member):

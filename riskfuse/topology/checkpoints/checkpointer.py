@@ -1,8 +1,9 @@
-"""Takes a shard's checkpoints, without ever pausing it for long.
+"""Takes a shard's checkpoints while the shard goes on deciding.
 
-Buckets are dumped one at a time while deciding goes on, and each is stamped with the number of
-moves that it includes. Only a control for the whole exchange, which touches every bucket, has to
-wait. Nothing is written until all those moves are committed.
+Buckets of members are dumped one at a time, and each is stamped with the number of moves that it
+includes. Dumping a bucket blocks the worker: briefly as a rule, but for seconds if a member's state
+is very large. An exchange-wide control touches every bucket, so it waits for the whole dump.
+Nothing is written until all the stamped moves are committed.
 """
 
 import asyncio
@@ -13,32 +14,39 @@ from typing import Final, Protocol
 
 from riskfuse.engine import saved_state
 from riskfuse.topology.checkpoints import pages, snapshots
-from riskfuse.topology.checkpoints.pages import BUCKETS, Drafts, Key, Manifest, PageRef, Records
+from riskfuse.topology.checkpoints.pages import (
+    BUCKETS,
+    Manifest,
+    PageRef,
+    TableKey,
+    TableRecords,
+    UnpackedPages,
+)
 from riskfuse.topology.checkpoints.recovery import RestoredShard
 from riskfuse.topology.formats.journal import JournalPosition
 
-_PAUSE_S: Final = 0.003
+_BETWEEN_BUCKETS_S: Final = 0.003
 
 
 class CheckpointStore(Protocol):
-    """The tables, as a shard sees them."""
+    """Where checkpoints are kept. `CheckpointTables` implements it with Faust tables."""
 
-    def read(self, shard: int) -> Records: ...
+    def read(self, shard: int) -> TableRecords: ...
 
-    async def write(self, shard: int, records: Records) -> None:
-        """Returns once the changelogs have them."""
+    async def write(self, shard: int, records: TableRecords) -> None:
+        """Returns once the changelog topics have acknowledged the records."""
 
-    def keep_only(self, shard: int, keys: list[Key]) -> None: ...
+    def keep_only(self, shard: int, keys: list[TableKey]) -> None: ...
 
-    async def archive(self, shard: int, keys: list[Key]) -> None: ...
+    async def write_snapshot(self, shard: int, keys: list[TableKey]) -> None: ...
 
 
 class CheckpointSource(Protocol):
-    """The shard, as its checkpointer sees it."""
+    """What the checkpointer needs from a running shard. `ShardOwnership` implements it."""
 
     @property
     def moves(self) -> int:
-        """How many have been made, committed or not."""
+        """The number of moves made so far, committed or not."""
 
     def hold_broadcasts(self, is_held: bool) -> None: ...
 
@@ -56,69 +64,76 @@ class Checkpointer:
         self._store = store
         self._members: dict[int, list[str]] = defaultdict(list)
         self._known_members = 0
-        self._rounds = 0
+        self._checkpoints_taken = 0
         self._lock = asyncio.Lock()
 
     async def take(self, source: CheckpointSource) -> None:
         async with self._lock:
-            former, begun = self._state.manifest, self._state.position
-            if begun.step == (former.begun.step if former else 0):
+            previous, begun = self._state.manifest, self._state.position
+            if begun.step == (previous.begun.step if previous else 0):
                 return
-            # Rewriting one bucket in turn mends a checkpoint that was damaged behind our back.
-            self._rounds += 1
-            mended = self._rounds % BUCKETS
-            stamps, drafts = await self._dump(source, mended)
+            # One bucket in turn is rewritten even if unchanged, which repairs unnoticed damage.
+            self._checkpoints_taken += 1
+            refreshed = self._checkpoints_taken % BUCKETS
+            stamps, unpacked = await self._dump(source, refreshed)
             finished = await source.committed()
-            pages, records = await asyncio.to_thread(self._pack, drafts, mended)
-            now_ms, archived_ms = time.time_ns() // 1_000_000, former.archived_ms if former else 0
+            pages, records = await asyncio.to_thread(self._pack, unpacked, refreshed)
+            now_ms, archived_ms = (
+                time.time_ns() // 1_000_000,
+                previous.archived_ms if previous else 0,
+            )
             if now_ms - archived_ms >= snapshots.INTERVAL_MS:
                 archived_ms = now_ms
             manifest = Manifest(self._shards, begun, finished, stamps, pages, archived_ms)
-            await self._write(manifest, records, is_archived=archived_ms == now_ms)
+            await self._write(manifest, records, with_snapshot=archived_ms == now_ms)
 
-    async def _dump(self, source: CheckpointSource, mended: int) -> tuple[list[int], Drafts]:
+    async def _dump(
+        self, source: CheckpointSource, refreshed: int
+    ) -> tuple[list[int], UnpackedPages]:
         engine = self._state.engine
         changed = saved_state.take_changed(engine)
-        buckets = {mended, *map(pages.bucket_of, changed)}
+        buckets = {refreshed, *map(pages.bucket_of, changed)}
         if self._state.manifest is None:
             buckets = set(range(BUCKETS))
         stamps = [source.moves] * (BUCKETS + 1)
-        drafts = pages.dump_common(engine, self._state.memory)
+        unpacked = pages.dump_common(engine, self._state.shard_state)
         source.hold_broadcasts(True)
         for bucket in buckets:
             members = self._members_of(bucket)
             if members:
                 stamps[bucket] = source.moves
-                drafts |= pages.dump_bucket(engine, bucket, members)
-                await asyncio.sleep(_PAUSE_S)
+                unpacked |= pages.dump_bucket(engine, bucket, members)
+                await asyncio.sleep(_BETWEEN_BUCKETS_S)
         source.hold_broadcasts(False)
-        return stamps, drafts
+        return stamps, unpacked
 
     def _members_of(self, bucket: int) -> list[str]:
-        """An engine never forgets a member, so the new ones are the last."""
+        """The bucket's members. An engine never drops a member, so only its newest need sorting."""
         members = self._state.engine.members
         for member in islice(reversed(members), len(members) - self._known_members):
             self._members[pages.bucket_of(member)].append(member)
         self._known_members = len(members)
         return self._members[bucket]
 
-    def _pack(self, drafts: Drafts, mended: int) -> tuple[list[PageRef], Records]:
-        former = self._state.manifest
-        refs = {(ref.table, ref.bucket): ref for ref in (former.pages if former else [])}
-        records: dict[Key, bytes] = {}
-        for (table, bucket), fields in drafts.items():
+    def _pack(self, unpacked: UnpackedPages, refreshed: int) -> tuple[list[PageRef], TableRecords]:
+        previous = self._state.manifest
+        refs = {(ref.table, ref.bucket): ref for ref in (previous.pages if previous else [])}
+        records: dict[TableKey, bytes] = {}
+        for (table, bucket), fields in unpacked.items():
             page = pages.pack_page(bucket, fields)
-            ref = PageRef.place(table, bucket, page, refs.get((table, bucket)))
-            if ref != refs.get((table, bucket)) or bucket in (mended, pages.COMMON):
-                records.update(ref.cut(self._shard, page))
+            ref = PageRef.for_page(table, bucket, page, refs.get((table, bucket)))
+            if ref != refs.get((table, bucket)) or bucket in (refreshed, pages.COMMON):
+                records.update(ref.split(self._shard, page))
             refs[table, bucket] = ref
         return list(refs.values()), records
 
-    async def _write(self, manifest: Manifest, records: Records, *, is_archived: bool) -> None:
+    async def _write(
+        self, manifest: Manifest, records: TableRecords, *, with_snapshot: bool
+    ) -> None:
         keys = manifest.keys(self._shard)
         await self._store.write(self._shard, records)
         await self._store.write(self._shard, {keys[-1]: manifest.pack()})
         self._state.manifest = manifest
         self._store.keep_only(self._shard, keys)
-        if is_archived:
-            await self._store.archive(self._shard, keys)
+        if with_snapshot:
+            await self._store.write_snapshot(self._shard, keys)

@@ -1,9 +1,9 @@
 """How a shard's state is laid out in the tables, and how it is read back.
 
-Members fall into a fixed number of buckets. A page is one table's state for one bucket, cut into
-chunks that fit a Kafka message. Each page has two slots, and a new version goes to the one that
-the manifest does not name. The manifest, with every page's digest, is written last. So a
-half-written checkpoint leaves the one before it whole, and a damaged one is never believed.
+Members fall into a fixed number of *buckets*. A *page* is one table's state for one bucket, split
+into chunks that fit a Kafka message. Each page has two slots, and a new version goes to the slot
+that the current *manifest* does not name. The manifest, with every page's digest, is written last.
+So a half-written checkpoint leaves the previous one intact, and damage is always detected.
 """
 
 import hashlib
@@ -25,10 +25,10 @@ COMMON: Final = BUCKETS
 
 CHUNK_BYTES: Final = 500_000
 
-Key = tuple[str, bytes]
+TableKey = tuple[str, bytes]
 """A table, and a key in it. All shards share a table, so a key begins with its shard's number."""
 
-Records = Mapping[Key, bytes]
+TableRecords = Mapping[TableKey, bytes]
 
 
 def bucket_of(member: str) -> int:
@@ -43,7 +43,7 @@ def changelog_of(table: str) -> str:
     return f"{table}-changelog"
 
 
-def manifest_key(shard: int) -> Key:
+def manifest_key(shard: int) -> TableKey:
     return "members", key_prefix(shard) + b"manifest"
 
 
@@ -56,22 +56,22 @@ class PageRef:
     digest: bytes
 
     @classmethod
-    def place(cls, table: str, bucket: int, page: bytes, former: Self | None) -> Self:
+    def for_page(cls, table: str, bucket: int, page: bytes, previous: Self | None) -> Self:
         digest = _digest(page)
-        slot = 0 if former is None else former.slot ^ (digest != former.digest)
+        slot = 0 if previous is None else previous.slot ^ (digest != previous.digest)
         return cls(table, bucket, slot, -(-len(page) // CHUNK_BYTES), digest)
 
-    def keys(self, shard: int) -> list[Key]:
+    def keys(self, shard: int) -> list[TableKey]:
         stem = key_prefix(shard) + f"{self.bucket}/{self.slot}/".encode()
         return [(self.table, stem + str(chunk).encode()) for chunk in range(self.chunks)]
 
-    def cut(self, shard: int, page: bytes) -> Records:
+    def split(self, shard: int, page: bytes) -> TableRecords:
         return {
             key: page[chunk * CHUNK_BYTES : (chunk + 1) * CHUNK_BYTES]
             for chunk, key in enumerate(self.keys(shard))
         }
 
-    def join(self, shard: int, records: Records) -> bytes:
+    def join(self, shard: int, records: TableRecords) -> bytes:
         page = b"".join(records.get(key, b"") for key in self.keys(shard))
         if _digest(page) != self.digest:
             raise envelope.Unreadable(f"page {self.bucket} of {self.table} is missing or damaged")
@@ -80,7 +80,7 @@ class PageRef:
 
 @dataclass(frozen=True)
 class Manifest:
-    """avsc/manifest-1.avsc documents the fields."""
+    """The list of a checkpoint's pages. avsc/manifest-1.avsc documents the fields."""
 
     shards: int
     begun: JournalPosition
@@ -100,22 +100,23 @@ class Manifest:
         fields["pages"] = [PageRef(**page) for page in fields["pages"]]
         return cls(**fields)
 
-    def keys(self, shard: int) -> list[Key]:
-        """Of the whole checkpoint, with the manifest's own last."""
+    def keys(self, shard: int) -> list[TableKey]:
+        """Every key of the checkpoint, with the manifest's own last."""
         return [key for page in self.pages for key in page.keys(shard)] + [manifest_key(shard)]
 
 
-Drafts = dict[tuple[str, int], dict[str, Any]]
+UnpackedPages = dict[tuple[str, int], dict[str, Any]]
 """Pages that are not packed yet, by table and bucket."""
 
 
-def dump_common(engine: Engine, memory: ShardState) -> Drafts:
+def dump_common(engine: Engine, shard_state: ShardState) -> UnpackedPages:
     return {
-        ("members", COMMON): memory.to_fields() | {"rulebook": saved_state.dump_exchange(engine)}
+        ("members", COMMON): shard_state.to_fields()
+        | {"rulebook": saved_state.dump_exchange(engine)}
     }
 
 
-def dump_bucket(engine: Engine, bucket: int, members: list[str]) -> Drafts:
+def dump_bucket(engine: Engine, bucket: int, members: list[str]) -> UnpackedPages:
     blobs = {member: saved_state.dump_member(engine, member) for member in members}
     return {
         (table, bucket): {"members": {member: blobs[member][table] for member in members}}
@@ -128,16 +129,16 @@ def pack_page(bucket: int, fields: dict[str, Any]) -> bytes:
 
 
 def load(
-    shard: int, manifest: Manifest, records: Records, engine: Engine, memory: ShardState
+    shard: int, manifest: Manifest, records: TableRecords, engine: Engine, shard_state: ShardState
 ) -> None:
-    """Into a new engine. Each page is then as of its own stamp."""
+    """Loads a checkpoint into a new engine. Each bucket is then as it was at its own stamp."""
     blobs: dict[str, dict[str, bytes]] = defaultdict(dict)
     for ref in manifest.pages:
         page = ref.join(shard, records)
         if ref.bucket == COMMON:
             common = envelope.unpack("common", page)
             saved_state.load_exchange(engine, common["rulebook"])
-            memory.load(common)
+            shard_state.load(common)
         else:
             for member, blob in envelope.unpack("page", page)["members"].items():
                 blobs[member][ref.table] = blob

@@ -1,6 +1,6 @@
-"""A shard's past: loads a checkpoint, and follows the journal from there.
+"""Rebuilds a shard's state: loads a checkpoint, and follows the journal from there.
 
-Recovery and replay are both this. It reads, joins no group and writes nothing.
+Both recovery and replay use this. It only reads, and joins no consumer group.
 """
 
 import logging
@@ -16,7 +16,7 @@ from riskfuse.engine.core import Engine
 from riskfuse.errors import RiskfuseError
 from riskfuse.topology import fatal_errors
 from riskfuse.topology.checkpoints import pages
-from riskfuse.topology.checkpoints.pages import COMMON, Manifest, Records, bucket_of
+from riskfuse.topology.checkpoints.pages import COMMON, Manifest, TableRecords, bucket_of
 from riskfuse.topology.checkpoints.snapshots import read_snapshots
 from riskfuse.topology.formats.envelope import Unreadable
 from riskfuse.topology.formats.journal import ORIGIN, JournalPosition, JournalStep
@@ -25,7 +25,7 @@ from riskfuse.topology.loop.follower import (
     JournaledRecord,
     JournalFollower,
     decide_all,
-    delivery_of,
+    input_record_of,
 )
 from riskfuse.topology.loop.lanes import TOPICS
 from riskfuse.topology.loop.record_batches import InputRecord
@@ -36,24 +36,24 @@ log = logging.getLogger(__name__)
 
 @dataclass
 class RestoredShard:
-    """A shard's state. `ShardHistory.steps` moves `position` on; its caller applies the entries.
+    """A shard's whole state, and the position in the journal that it has reached.
 
-    `source` is the checkpoint or snapshot that it was loaded from. `manifest` is the one that the
-    tables hold, if that is known to be whole.
+    `source` describes the checkpoint or snapshot that it was loaded from. `manifest` describes the
+    checkpoint now in the tables, if that is known to be intact.
     """
 
     engine: Engine
     position: JournalPosition = ORIGIN
-    memory: ShardState = field(default_factory=ShardState)
+    shard_state: ShardState = field(default_factory=ShardState)
     source: Manifest | None = None
     manifest: Manifest | None = None
 
     @property
-    def is_even(self) -> bool:
-        """A checkpoint's pages were taken at different moments. Has it passed the last of them?"""
+    def is_consistent(self) -> bool:
+        """Whether it has caught up with the last bucket dumped, so that all are of one moment."""
         return self.source is None or self.position.step >= self.source.finished.step
 
-    def lacks(self, entry: JournaledRecord) -> bool:
+    def needs(self, entry: JournaledRecord) -> bool:
         member = None if entry.record is None else member_of_record(entry.record)
         bucket = COMMON if member is None else bucket_of(member)
         return self.source is None or entry.move >= self.source.stamps[bucket]
@@ -69,22 +69,22 @@ class ShardHistory:
         is_wanted: Callable[[JournalPosition], bool] = lambda _: True,
         witness: EvidenceSink | None = None,
     ) -> RestoredShard:
-        """The newest whole checkpoint at a wanted position, or else the state before step 1."""
+        """The newest intact checkpoint that `is_wanted`, made consistent; or an empty state."""
         state = self.load(self._read_tables(), is_wanted, witness)
-        if not state.is_even:
+        if not state.is_consistent:
             for _, entries in self.steps(state):
                 decide_all(entries, state.engine)
-                if state.is_even:
+                if state.is_consistent:
                     break
         return state
 
     def load(
         self,
-        tables: Records,
+        tables: TableRecords,
         is_wanted: Callable[[JournalPosition], bool] = lambda _: True,
         witness: EvidenceSink | None = None,
     ) -> RestoredShard:
-        """As `restore`, from tables that have been read already, and not yet even."""
+        """Like `restore`, but from tables already read, and the result may not be consistent."""
         state = self._load(tables, is_wanted, witness)
         if state is not None:
             state.manifest = state.source
@@ -98,35 +98,37 @@ class ShardHistory:
     def steps(
         self, state: RestoredShard
     ) -> Iterator[tuple[JournalStep, Iterator[JournaledRecord]]]:
-        """Every step after the state's position, up to the journal's end as it stands now.
+        """Yields each step from `state.position`, which it advances, to the journal's end.
 
-        Until the state is even, it is given only those entries that it lacks.
+        The caller applies the entries. Those that the checkpoint already includes are left out.
         """
         known_moves = state.source.stamps[COMMON] if state.source else 0
         with ExitStack() as readers:
             lanes = [
-                readers.enter_context(closing(self._deliveries(topic, offset)))
+                readers.enter_context(closing(self._input_records(topic, offset)))
                 for topic, offset in zip(TOPICS, state.position.offsets, strict=True)
             ]
             follower = JournalFollower(
-                self._connection, self._shard, state.memory, lanes, known_moves
+                self._connection, self._shard, state.shard_state, lanes, known_moves
             )
-            for step, written_at in readers.enter_context(closing(self._journal(state.position))):
+            for step, journal_offset in readers.enter_context(
+                closing(self._journal(state.position))
+            ):
                 entries = follower.entries(step, state.position.moves)
-                if not state.is_even:
-                    entries = filter(state.lacks, entries)
-                state.position = state.position.after(step, written_at)
+                if not state.is_consistent:
+                    entries = filter(state.needs, entries)
+                state.position = state.position.after(step, journal_offset)
                 yield step, entries
-                for _ in entries:  # the lanes must move on, whatever the caller took
+                for _ in entries:  # advance the lanes past any entries that the caller left
                     pass
-        if state.source and not state.is_even:
-            raise fatal_errors.cut_short(
+        if state.source and not state.is_consistent:
+            raise fatal_errors.truncated(
                 self._where("journal"), state.source.finished.journal_offset
             )
 
     def _load(
         self,
-        records: Records,
+        records: TableRecords,
         is_wanted: Callable[[JournalPosition], bool],
         witness: EvidenceSink | None,
     ) -> RestoredShard | None:
@@ -138,13 +140,13 @@ class ShardHistory:
             if not is_wanted(manifest.finished):
                 return None
             state = RestoredShard(Engine(witness=witness), manifest.begun, source=manifest)
-            pages.load(self._shard, manifest, records, state.engine, state.memory)
+            pages.load(self._shard, manifest, records, state.engine, state.shard_state)
         except (Unreadable, RiskfuseError) as error:
             log.warning("shard %d passes over a checkpoint: %s", self._shard, error)
             return None
         return state
 
-    def _read_tables(self) -> Records:
+    def _read_tables(self) -> TableRecords:
         tables = {pages.changelog_of(table): table for table in saved_state.TABLES}
         with TopicReader(self._connection, list(tables), {}) as reader:
             starts = {
@@ -158,7 +160,7 @@ class ShardHistory:
         # The offset after a step holds its transaction's marker, which may have aged out with it.
         with self._open("journal", position.journal_offset + (position.step > 0)) as reader:
             if position.journal_offset > reader.end_offsets["journal", self._shard]:
-                raise fatal_errors.cut_short(where, position.journal_offset)
+                raise fatal_errors.truncated(where, position.journal_offset)
             for stored in reader:
                 try:
                     step = JournalStep.unpack(stored.value)
@@ -172,18 +174,18 @@ class ShardHistory:
                 position = position.after(step, stored.offset)
                 yield step, stored.offset
 
-    def _deliveries(self, topic: str, offset: int) -> Generator[InputRecord, None, None]:
-        """A reader for each topic, so that none runs far ahead; opened only if it is needed."""
+    def _input_records(self, topic: str, offset: int) -> Generator[InputRecord, None, None]:
+        """Reads one topic, on first use. Each has its own reader, so that none runs far ahead."""
         with self._open(topic, offset) as reader:
-            yield from map(delivery_of, reader.messages())
+            yield from map(input_record_of, reader.messages())
 
     def _open(self, topic: str, offset: int) -> TopicReader:
-        place = (topic, self._shard)
+        tp = (topic, self._shard)
         try:
-            return TopicReader(self._connection, topic, {place: offset})
+            return TopicReader(self._connection, topic, {tp: offset})
         except RiskfuseError:
             with TopicReader(self._connection, topic, {}) as reader:
-                first = reader.first_offsets[place]
+                first = reader.first_offsets[tp]
             if offset < first:
                 raise fatal_errors.aged_out(self._where(topic), offset, first) from None
             raise

@@ -1,8 +1,8 @@
-"""Hourly copies of a shard's checkpoint, which live as long as the journal does.
+"""Hourly copies of a shard's checkpoint, which are retained as long as the journal is.
 
-The tables keep only the newest checkpoint. A replay of last Tuesday, once the head of the log has
-aged out, starts from one of these. Each record's key counts its place in the copy, so a reader
-can hop backwards from one manifest to the one before.
+The tables keep only the newest checkpoint, so a replay of last Tuesday starts from a snapshot. Each
+record's key begins with its index in the snapshot, which lets a reader jump backwards from one
+manifest to the one before.
 """
 
 from collections.abc import Callable, Iterator
@@ -11,7 +11,7 @@ from typing import Final
 
 from riskfuse.connectors.kafka.connection import Connection
 from riskfuse.connectors.kafka.topic_reader import KafkaRecord, TopicReader
-from riskfuse.topology.checkpoints.pages import Key, Manifest, Records, manifest_key
+from riskfuse.topology.checkpoints.pages import Manifest, TableKey, TableRecords, manifest_key
 from riskfuse.topology.formats.envelope import Unreadable
 from riskfuse.topology.formats.journal import JournalPosition
 
@@ -19,22 +19,22 @@ TOPIC: Final = "snapshots"
 INTERVAL_MS: Final = 3_600_000
 
 
-def snapshot_key(index: int, key: Key) -> bytes:
+def snapshot_key(index: int, key: TableKey) -> bytes:
     return f"{index}/{key[0]}/".encode() + key[1]
 
 
 def read_snapshots(
     connection: Connection, shard: int, is_wanted: Callable[[JournalPosition], bool]
-) -> Iterator[Records]:
-    """Newest first."""
-    place = (TOPIC, shard)
+) -> Iterator[TableRecords]:
+    """Yields the records of each snapshot that `is_wanted`, newest first."""
+    tp = (TOPIC, shard)
 
     def read(start: int, end: int) -> list[KafkaRecord]:
-        with TopicReader(connection, TOPIC, {place: start}, {place: end}) as reader:
+        with TopicReader(connection, TOPIC, {tp: start}, {tp: end}) as reader:
             return list(reader)
 
     with TopicReader(connection, TOPIC, {}) as reader:
-        first, end = reader.first_offsets[place], reader.end_offsets[place]
+        first, end = reader.first_offsets[tp], reader.end_offsets[tp]
     while end > first:
         start, is_chosen = end - 1, False
         for last in read(end - 1, end):
@@ -48,7 +48,7 @@ def read_snapshots(
         end = start
 
 
-def _parse(record: KafkaRecord) -> tuple[int, Key]:
+def _parse(record: KafkaRecord) -> tuple[int, TableKey]:
     parts = (record.key or b"").split(b"/", 2)
     if len(parts) < 3 or not parts[0].isdigit():
         return 0, ("", b"")

@@ -1,1 +1,5 @@
-"""The Faust app, and the parts of Faust and aiokafka that it replaces."""
+"""The Faust app, and the parts of Faust and aiokafka that it replaces.
+
+The `fetcher` reads input, the `transport` hands each fetch to the agent in `app`, and
+`checkpoint_tables` holds the checkpoints.
+"""

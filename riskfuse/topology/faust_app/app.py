@@ -10,7 +10,7 @@ from aiohttp.web import Application, BaseSite, SockSite
 from faust.web.drivers import aiohttp as web_driver
 
 from riskfuse.connectors.kafka.connection import Connection
-from riskfuse.topology.faust_app.checkpoint_tables import PageTable, PromptTableManager
+from riskfuse.topology.faust_app.checkpoint_tables import NoDelayTableManager, PageTable
 from riskfuse.topology.faust_app.fetcher import FetchedPartition
 from riskfuse.topology.faust_app.transport import FAUST_LOG, Transport
 from riskfuse.topology.loop.lanes import TOPICS
@@ -27,7 +27,7 @@ _SETTINGS: Final = {
     "broker_max_poll_interval": 2_000_000.0,  # aiokafka is polled only to restore tables
     "consumer_metadata_max_age_ms": 5_000,
     "producer_request_timeout": REQUEST_TIMEOUT_S,
-    "producer_max_batch_size": 900_000,  # a checkpoint in a few round trips, not one a page
+    "producer_max_batch_size": 900_000,  # a checkpoint in a few round trips, not one for each page
     "producer_max_request_size": 1_000_000,
     "stream_recovery_delay": 0.0,
     "stream_wait_empty": False,
@@ -36,12 +36,12 @@ _SETTINGS: Final = {
     "topic_disable_leader": True,
     "web_in_thread": False,
     "Table": PageTable,
-    "TableManager": PromptTableManager,
+    "TableManager": NoDelayTableManager,
 }
 
 
 class _WholeFetches(faust.Schema[None, list[FetchedPartition]]):
-    """A message's value is already what the agent wants."""
+    """A schema that decodes nothing, since a message's value is already a list of fetches."""
 
     def loads_key(self, app: Any, message: Any, **_: Any) -> None:
         return None
@@ -87,8 +87,8 @@ class App(faust.App):
 
         @self.agent(inputs, name="monitor")
         async def monitor(fetches: faust.StreamT[list[FetchedPartition]]) -> None:
-            async for arrivals in fetches:
-                on_fetch(arrivals)
+            async for fetched_partitions in fetches:
+                on_fetch(fetched_partitions)
 
     @property
     def web_app(self) -> Application:
@@ -96,7 +96,7 @@ class App(faust.App):
         return self.web.web_app
 
     async def _on_agent_error(self, agent: Any, exc: BaseException) -> None:
-        """Faust would restart the agent, and lose the fetch."""
+        """Ends the worker. Faust would restart the agent, and lose the fetch."""
         await self.crash(exc)
 
     def _new_transport(self) -> Transport:
@@ -106,4 +106,4 @@ class App(faust.App):
         return _Web(self, self._listener)
 
     def _create_directories(self) -> None:
-        """The tables live in memory and in Kafka."""
+        """Creates none, since the tables live in memory and in Kafka."""

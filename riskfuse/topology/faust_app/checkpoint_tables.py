@@ -1,4 +1,4 @@
-"""The Faust tables that hold checkpoints. Faust restores them whenever a shard comes here."""
+"""The Faust tables that hold checkpoints. Faust restores them when a shard is assigned."""
 
 import asyncio
 from typing import Any
@@ -12,13 +12,13 @@ from faust.types import TP
 from riskfuse.connectors.kafka.connection import Connection
 from riskfuse.engine.saved_state import TABLES
 from riskfuse.topology.checkpoints import snapshots
-from riskfuse.topology.checkpoints.pages import Key, Records, changelog_of, key_prefix
+from riskfuse.topology.checkpoints.pages import TableKey, TableRecords, changelog_of, key_prefix
 from riskfuse.topology.faust_app.transport import FAUST_LOG
 from riskfuse.topology.shard.committer import ShardLost
 
 
 class PageTable(faust.Table[bytes, bytes]):
-    """Knows how much of its changelog it holds, so a rebalance does not read that back."""
+    """A table that tracks its changelog offsets, so that a rebalance does not reread them."""
 
     logger = FAUST_LOG
 
@@ -30,7 +30,7 @@ class PageTable(faust.Table[bytes, bytes]):
         return self.written_to.get(tp.partition)
 
     async def put(self, shard: int, key: bytes, value: bytes) -> None:
-        """Unlike `table[key] = value`, this fails if the changelog does."""
+        """Writes a key and waits. Unlike `table[key] = value`, it raises if the write fails."""
         sent = await self.app.producer.send_and_wait(
             self.changelog_topic_name, key, value, shard, None, None
         )
@@ -42,8 +42,8 @@ class PageTable(faust.Table[bytes, bytes]):
         return [key for key in self.data if key and key.startswith(prefix)]
 
 
-class PromptTableManager(TableManager):
-    """Faust's waits a second for more tables to be declared."""
+class NoDelayTableManager(TableManager):
+    """Starts at once. Faust's own manager waits a second for more tables to be declared."""
 
     logger = FAUST_LOG
 
@@ -70,22 +70,22 @@ class CheckpointTables:
             assert isinstance(table, PageTable)
             self._tables[name] = table
 
-    def read(self, shard: int) -> Records:
+    def read(self, shard: int) -> TableRecords:
         return {
             (name, key): table.data[key] or b""
             for name, table in self._tables.items()
             for key in table.keys_of(shard)
         }
 
-    async def write(self, shard: int, records: Records) -> None:
+    async def write(self, shard: int, records: TableRecords) -> None:
         puts = [self._tables[name].put(shard, key, page) for (name, key), page in records.items()]
         try:
             await asyncio.gather(*puts)
         except (KafkaError, ProducerSendError) as error:
             raise ShardLost(f"a checkpoint could not be written: {error}") from None
 
-    def keep_only(self, shard: int, keys: list[Key]) -> None:
-        """In memory. The changelog keeps both slots of a page, and needs no tombstones."""
+    def keep_only(self, shard: int, keys: list[TableKey]) -> None:
+        """Frees the shard's other keys in memory. The changelog just keeps both slots of a page."""
         kept = set(keys)
         for name, table in self._tables.items():
             for key in table.keys_of(shard):
@@ -97,7 +97,7 @@ class CheckpointTables:
         for table in self._tables.values():
             table.written_to.pop(shard, None)
 
-    async def archive(self, shard: int, keys: list[Key]) -> None:
+    async def write_snapshot(self, shard: int, keys: list[TableKey]) -> None:
         records = self.read(shard)
         try:
             sent = [

@@ -11,7 +11,7 @@ DEFAULT_PORT: Final = 6066
 
 
 def listen(host: str, port: int | None) -> socket.socket:
-    """With no port, takes the default or else any that is free."""
+    """Binds the port. If none is given, tries the default and then any free one."""
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
         return socket.create_server((host, DEFAULT_PORT if port is None else port), family=family)

@@ -1,8 +1,8 @@
-"""Faust's Kafka driver, made to deliver whole fetches.
+"""Faust's Kafka driver, changed to deliver whole fetches.
 
-Group membership and the tables' recovery are Faust's own. Input is not: a message costs Faust
-four asyncio tasks, so the agent gets one message for a whole fetch, straight from the `Fetcher`.
-This reaches into Faust and aiokafka, which is why both are pinned.
+Faust still handles group membership and restores the tables. But each message costs it four asyncio
+tasks, so the agent gets one message for a whole fetch, straight from the `Fetcher`. This relies on
+the internals of Faust and aiokafka, which is why both are pinned.
 """
 
 import asyncio
@@ -21,7 +21,7 @@ from riskfuse.topology.fatal_errors import FatalError
 from riskfuse.topology.faust_app.fetcher import Fetcher
 
 FAUST_LOG: Final = logging.getLogger("faust")
-"""For our subclasses of its services, whose chatter would otherwise pass for ours."""
+"""The logger for our subclasses of Faust's services, which would otherwise log as riskfuse."""
 
 _CHANGELOG_WAIT_S: Final = 0.05
 
@@ -29,7 +29,7 @@ _CHANGELOG_WAIT_S: Final = 0.05
 class _Listener(driver.ConsumerRebalanceListener):
     async def on_partitions_assigned(self, assigned: Iterable[Any]) -> None:
         changelogs = self._thread.app.tables.changelog_topics
-        inputs = [place for place in assigned if place.topic not in changelogs]
+        inputs = [tp for tp in assigned if tp.topic not in changelogs]
         self._thread._ensure_consumer().pause(*inputs)
         await super().on_partitions_assigned(assigned)
 
@@ -57,13 +57,15 @@ class _Thread(driver.AIOKafkaConsumerThread):
         consumer.pause(*consumer.assignment())  # the tables are restored
         return True
 
-    async def show(self, offsets: Mapping[Any, int]) -> None:
-        """One attempt. `commit` would go on trying through an outage, and fail in the log."""
+    async def report_offsets(self, offsets: Mapping[Any, int]) -> None:
+        """Tries once. aiokafka's `commit` would retry through an outage, and log errors."""
         consumer = self._ensure_consumer()
-        shown = {place: OffsetAndMetadata(offset, "") for place, offset in offsets.items()}
+        to_commit = {tp: OffsetAndMetadata(offset, "") for tp, offset in offsets.items()}
         assignment = consumer._subscription.subscription.assignment
         with suppress(errors.KafkaError, TimeoutError):
-            await asyncio.wait_for(consumer._coordinator._do_commit_offsets(assignment, shown), 1)
+            await asyncio.wait_for(
+                consumer._coordinator._do_commit_offsets(assignment, to_commit), 1
+            )
 
     async def leave(self) -> None:
         await self._ensure_consumer()._coordinator.close()
@@ -82,14 +84,14 @@ class Consumer(driver.Consumer):
     RebalanceListener = _Listener
     _thread: _Thread
 
-    feed: Fetcher | None = None
+    fetcher: Fetcher | None = None
     restored_records = 0
 
     def _new_consumer_thread(self) -> _Thread:
         return _Thread(self, loop=self.loop, beacon=self.beacon)
 
     async def is_settled(self) -> bool:
-        """Asks the group, since a worker that was suspended may not know that it is out."""
+        """Confirms the assignment with the group, which may have evicted a suspended worker."""
         generation = self.app.consumer_generation_id
         if self.app.rebalancing:
             return False
@@ -98,22 +100,22 @@ class Consumer(driver.Consumer):
         return bool(is_confirmed and is_same)
 
     async def check_group(self) -> None:
-        """Raises what keeps this worker out of the group, which Faust would never ask for."""
+        """Raises any error that keeps this worker out of the group. Faust never checks."""
         await self._thread.call_thread(self._thread.check)
 
-    async def show_offsets(self, offsets: Mapping[Any, int]) -> None:
-        """For Kafka's own lag tools. Only the journal says where a shard goes on."""
-        await self._thread.call_thread(self._thread.show, offsets)
+    async def report_offsets(self, offsets: Mapping[Any, int]) -> None:
+        """Commits group offsets for Kafka's lag tools. Shards resume from the journal instead."""
+        await self._thread.call_thread(self._thread.report_offsets, offsets)
 
     async def leave(self) -> None:
-        """Tells the group, so that it need not wait for the session to time out."""
+        """Leaves the group, so that it need not wait for the session to time out."""
         await self._thread.call_thread(self._thread.leave)
 
     async def seek_to_committed(self) -> Mapping[TP, int]:
         return {}
 
     def verify_event_path(self, now: float, tp: TP) -> None:
-        """The watchdog does this, and knows about the feed."""
+        """Turns off Faust's stall check, which cannot see the fetcher. The watchdog replaces it."""
 
     async def getmany(self, timeout: float) -> AsyncIterator[tuple[TP, Message]]:
         generation = self.app.consumer_generation_id
@@ -127,25 +129,25 @@ class Consumer(driver.Consumer):
             yield message.tp, message
 
     async def _changelog_records(self) -> list[Message]:
-        places = {tp for tp in self._get_active_partitions() if self._is_changelog_tp(tp)}
-        if not places:
+        tps = {tp for tp in self._get_active_partitions() if self._is_changelog_tp(tp)}
+        if not tps:
             await asyncio.sleep(_CHANGELOG_WAIT_S)
             return []
-        fetched = await self._getmany(places, _CHANGELOG_WAIT_S)
+        fetched = await self._getmany(tps, _CHANGELOG_WAIT_S)
         self.restored_records += sum(map(len, fetched.values()))
         return [self._to_message(TP(*tp), record) for tp in fetched for record in fetched[tp]]
 
     async def _fetches(self) -> list[Message]:
-        assert self.feed is not None
-        arrivals: Any = await self.feed.next()
-        places = (TP(*arrival.place) for arrival in arrivals)
-        tp = next((tp for tp in places if tp in self._active_partitions), None)
+        assert self.fetcher is not None
+        fetched_partitions: Any = await self.fetcher.next()
+        tps = (TP(*fetched.tp) for fetched in fetched_partitions)
+        tp = next((tp for tp in tps if tp in self._active_partitions), None)
         if tp is None:
             return []
         generation = self.app.consumer_generation_id
         return [
             ConsumerMessage(
-                *tp, 0, 0, 0, None, None, arrivals, None, tp=tp, generation_id=generation
+                *tp, 0, 0, 0, None, None, fetched_partitions, None, tp=tp, generation_id=generation
             )
         ]
 

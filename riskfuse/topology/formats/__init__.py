@@ -1,1 +1,1 @@
-"""The stored formats. Each has a versioned schema in `avsc/`."""
+"""The stored formats: `journal` entries, and the `envelope` around them and around checkpoints."""

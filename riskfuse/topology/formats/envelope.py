@@ -1,4 +1,4 @@
-"""The envelope of all that the workers store: a name, a version, and compressed Avro.
+"""Wraps each journal step, manifest and page as a name, a version, and compressed Avro.
 
 Version N of a format is the schema `avsc/NAME-N.avsc`. A released schema never changes: a new
 version is a new file, and Avro's schema resolution reads the older ones.

@@ -1,8 +1,9 @@
-"""The journal: the order in which a shard took its records, a step at a time.
+"""The journal, which records the order in which a shard processed its input.
 
-A step holds the order itself, and whatever else cannot be derived again: which records were dead
-letters and why, and the schemas that a registry supplied. So following it needs neither the merge
-nor the registry, and gives the same result in any later version.
+Each entry is a *step*: the work between two commits. It has a *move* (one byte) for each record,
+and whatever cannot be derived again: why a record was a dead letter, and the schemas that a
+registry supplied. Following it therefore needs neither the merge nor the registry, and gives the
+same decisions for as long as the rules are unchanged.
 """
 
 from dataclasses import asdict, dataclass
@@ -13,12 +14,12 @@ from riskfuse.topology.formats import envelope
 
 STEP_HEADER: Final = "riskfuse-step"
 
-# A move is a lane's index plus what became of the record at its head.
+# A move is a lane's index plus its record's outcome: 5 is a dead letter from lane 1, orders.
 LANE_BITS: Final = 3
 APPLIED: Final = 0
 DEAD: Final = 4
-PASSED: Final = 8  # forwarded to the member's shard, or the copy of a control already applied
-HELD: Final = 12  # not taken yet: the wait for a registry was alerted
+PASSED: Final = 8  # forwarded to the member's shard, or skipped as a copy of an applied control
+HELD: Final = 12  # not taken yet: an alert said that it waits for the schema registry
 
 
 @dataclass(frozen=True)
@@ -30,10 +31,10 @@ class StepRemark:
     member: str | None
     cause: str
 
-    def alert(self, fate: int, topic: str, shard: int) -> Alert:
+    def alert(self, outcome: int, topic: str, shard: int) -> Alert:
         name = f"{topic}-{shard}-{self.offset}"
         where = f"offset {self.offset} of {topic} partition {shard}"
-        if fate == DEAD:
+        if outcome == DEAD:
             return Alert(
                 id=f"dead-letter-{name}",
                 ts=self.appended_ns,
@@ -53,7 +54,7 @@ class StepRemark:
 
 @dataclass(frozen=True)
 class JournalStep:
-    """avsc/step-1.avsc documents the fields."""
+    """One journal entry. avsc/step-1.avsc documents the fields."""
 
     number: int
     shards: int
@@ -81,7 +82,7 @@ class JournalStep:
 
 @dataclass(frozen=True)
 class JournalPosition:
-    """The point in a shard's history that follows step number `step`."""
+    """The point in a shard's history just after step number `step`. `moves` is a running total."""
 
     step: int
     moves: int
@@ -90,10 +91,10 @@ class JournalPosition:
     latest_ts: int
     sealed_ms: int
 
-    def after(self, step: JournalStep, written_at: int) -> "JournalPosition":
+    def after(self, step: JournalStep, journal_offset: int) -> "JournalPosition":
         moves = self.moves + len(step.moves)
         return JournalPosition(
-            step.number, moves, step.ends, written_at + 1, step.latest_ts, step.sealed_ms
+            step.number, moves, step.ends, journal_offset + 1, step.latest_ts, step.sealed_ms
         )
 
 

@@ -1,7 +1,4 @@
-"""The loop that every record goes through: merge, route, apply, and write down the move.
-
-It does no I/O. What it decides gathers in a `Draft`, which is committed as one step.
-"""
+"""Takes each record from the merge, applies or forwards it, and notes the move for the journal."""
 
 from typing import Final
 
@@ -32,8 +29,8 @@ _MAX_SCHEMAS: Final = 4
 _MAX_CARRIED_BYTES: Final = 2_000_000
 
 
-class Draft:
-    """What has been done since the last step was sealed."""
+class PendingStep:
+    """The work done since the last step was sealed, which will be committed as the next one."""
 
     def __init__(self) -> None:
         self.moves: list[int] = []
@@ -47,8 +44,8 @@ class Draft:
         self.events = 0
         self.controls = 0
 
-    def is_awaited(self) -> bool:
-        """By a matching engine, by another shard, or by whoever sent a control."""
+    def is_urgent(self) -> bool:
+        """Whether a matching engine, another shard or a control's sender waits for this step."""
         return len(self.decisions) > 0 or len(self.forwards) > 0 or self.controls > 0
 
     def is_full(self) -> bool:
@@ -68,28 +65,28 @@ class Decider:
         shards: int,
         offsets: list[int],
         engine: Engine,
-        memory: ShardState,
+        shard_state: ShardState,
         decoder: Decoder,
     ) -> None:
-        self.merge = LaneMerge(offsets, engine, memory, decoder)
-        self.draft = Draft()
+        self.merge = LaneMerge(offsets, engine, shard_state, decoder)
+        self.pending = PendingStep()
         self.latest_ts = 0
         self.holds_broadcasts = False
         self._shard = shard
         self._shards = shards
         self._engine = engine
-        self._memory = memory
+        self._shard_state = shard_state
 
     def run(self, limit: int) -> bool:
-        """Takes up to `limit` records. False if it stopped because nothing more can go now."""
-        draft = self.draft
+        """Processes up to `limit` records. Returns False if it had to stop before that."""
+        pending = self.pending
         for _ in range(limit):
             lane = self.merge.next()
-            if lane is None or draft.is_full():
+            if lane is None or pending.is_full():
                 return False
             record = lane.record
             if record is None:
-                self._dead_letter(lane, self._take(lane), None, lane.fault)
+                self._dead_letter(lane, self._take(lane), None, lane.cause)
             elif isinstance(record, (Event, MemberControl)):
                 self._route(lane, record, record.member)
             elif self.holds_broadcasts:
@@ -98,128 +95,130 @@ class Decider:
                 self._broadcast(lane, record)
         return True
 
-    def learn(self, schema_id: int, text: str) -> None:
-        self._memory.schemas[schema_id] = text
-        self.draft.schemas[schema_id] = text
+    def add_schema(self, schema_id: int, text: str) -> None:
+        self._shard_state.schemas[schema_id] = text
+        self.pending.schemas[schema_id] = text
 
     def hold(self, lane: Lane, cause: str) -> None:
-        """Alerts, once, that the lane's head waits for the registry."""
+        """Raises one alert that the lane's next record is waiting for the schema registry."""
         head = lane.head
-        if head is not None and self._memory.held_at.get(lane.topic) != head.offset:
-            self._memory.held_at[lane.topic] = head.offset
+        if head is not None and self._shard_state.held_at.get(lane.topic) != head.offset:
+            self._shard_state.held_at[lane.topic] = head.offset
             self._remark(lane, HELD, head, None, cause)
 
     def _route(self, lane: Lane, record: Input, member: str) -> None:
-        delivery = self._take(lane)
+        raw = self._take(lane)
         if member in self._engine.members or self._is_own(member):
-            self._apply(lane, delivery, record, member)
+            self._apply(lane, raw, record, member)
             return
         try:
             if isinstance(record, Event):
                 validate_contents(record)
-            self._forward(lane, delivery, member, [partition_of(member, self._shards)])
-            self.draft.moves.append(lane.index | PASSED)
+            self._forward(lane, raw, member, [partition_of(member, self._shards)])
+            self.pending.moves.append(lane.index | PASSED)
         except InvalidRecord as error:
-            self._dead_letter(lane, delivery, member, str(error))
+            self._dead_letter(lane, raw, member, str(error))
 
     def _broadcast(self, lane: Lane, record: Input) -> None:
-        """A control for the whole exchange reaches every shard once, however it was sent."""
-        delivery = self._take(lane)
-        first_partition = first_partition_of(delivery, self._shard)
-        if first_partition is not None:
-            if not self._memory.is_new_broadcast(delivery, first_partition):
-                self.draft.moves.append(lane.index | PASSED)
+        """Applies an exchange-wide control, and sees that every other shard gets it once."""
+        raw = self._take(lane)
+        origin_partition = origin_partition_of(raw, self._shard)
+        if origin_partition is not None:
+            if not self._shard_state.is_new_broadcast(raw, origin_partition):
+                self.pending.moves.append(lane.index | PASSED)
                 return
-            if delivery.forwarded_by == NOT_FORWARDED:
+            if raw.forwarded_by == NOT_FORWARDED:
                 others = [shard for shard in range(self._shards) if shard != self._shard]
                 try:
-                    self._forward(lane, delivery, None, others)
+                    self._forward(lane, raw, None, others)
                 except InvalidRecord as error:
-                    self._dead_letter(lane, delivery, None, str(error))
+                    self._dead_letter(lane, raw, None, str(error))
                     return
-        self._apply(lane, delivery, record, None)
+        self._apply(lane, raw, record, None)
         if isinstance(record, Rulebook):
             self.merge.correct_times()
 
     def _take(self, lane: Lane) -> InputRecord:
-        delivery = lane.take()
-        run = lane.run
-        if run is not None:
-            run.passed(delivery.number)
-        return delivery
+        raw = lane.take()
+        sequence = lane.sequence
+        if sequence is not None:
+            sequence.mark_taken(raw.sequence_number)
+        return raw
 
-    def _apply(self, lane: Lane, delivery: InputRecord, record: Input, member: str | None) -> None:
+    def _apply(self, lane: Lane, raw: InputRecord, record: Input, member: str | None) -> None:
         try:
-            decisions = self._engine.apply(record, delivery.appended_ns)
+            decisions = self._engine.apply(record, raw.appended_ns)
         except InvalidRecord as error:
-            self._dead_letter(lane, delivery, member, str(error))
+            self._dead_letter(lane, raw, member, str(error))
             return
-        draft = self.draft
-        draft.moves.append(lane.index | APPLIED)
+        pending = self.pending
+        pending.moves.append(lane.index | APPLIED)
         if lane.index == CONTROLS:
-            draft.controls += 1
+            pending.controls += 1
         else:
-            draft.events += 1
+            pending.events += 1
         if lane.time > self.latest_ts:
             self.latest_ts = lane.time
         if len(decisions) > 0:
-            draft.decisions.extend(published(decisions, record, self._shard))
-            draft.causes_appended_ns.append(delivery.appended_ns)
+            pending.decisions.extend(decisions_to_publish(decisions, record, self._shard))
+            pending.causes_appended_ns.append(raw.appended_ns)
 
-    def _forward(
-        self, lane: Lane, delivery: InputRecord, member: str | None, shards: list[int]
-    ) -> None:
-        size = len(delivery.value or b"") + len(member or "")
+    def _forward(self, lane: Lane, raw: InputRecord, member: str | None, shards: list[int]) -> None:
+        size = len(raw.value or b"") + len(member or "")
         if shards and size > MAX_FORWARDED_BYTES:
             raise InvalidRecord(f"it belongs on partition {shards[0]}, and is too large to forward")
         for shard in shards:
-            self.draft.forwards.append((lane.topic, delivery, member, shard))
-            self.draft.carried_bytes += size
+            self.pending.forwards.append((lane.topic, raw, member, shard))
+            self.pending.carried_bytes += size
 
-    def _dead_letter(
-        self, lane: Lane, delivery: InputRecord, member: str | None, cause: str
-    ) -> None:
-        if not member and delivery.key is not None:
-            member = _text_or_none(delivery.key)
+    def _dead_letter(self, lane: Lane, raw: InputRecord, member: str | None, cause: str) -> None:
+        if not member and raw.key is not None:
+            member = _text_or_none(raw.key)
         if not member or len(member) > MAX_NAME_LENGTH or not self._is_own(member):
             member = None
-        self._remark(lane, DEAD, delivery, member, cause)
-        self.draft.dead_letters.append((lane.topic, delivery, self.draft.remarks[-1].cause))
-        self.draft.carried_bytes += len(delivery.key or b"") + len(delivery.value or b"")
+        self._remark(lane, DEAD, raw, member, cause)
+        self.pending.dead_letters.append((lane.topic, raw, self.pending.remarks[-1].cause))
+        self.pending.carried_bytes += len(raw.key or b"") + len(raw.value or b"")
 
     def _remark(
-        self, lane: Lane, fate: int, delivery: InputRecord, member: str | None, cause: str
+        self, lane: Lane, outcome: int, raw: InputRecord, member: str | None, cause: str
     ) -> None:
         short_cause = printable(cause[:MAX_CAUSE_LENGTH])[:MAX_CAUSE_LENGTH]
-        remark = StepRemark(delivery.offset, delivery.appended_ns, member, short_cause)
-        self.draft.moves.append(lane.index | fate)
-        self.draft.remarks.append(remark)
-        self.draft.decisions.append(remark.alert(fate, lane.topic, self._shard))
+        remark = StepRemark(raw.offset, raw.appended_ns, member, short_cause)
+        self.pending.moves.append(lane.index | outcome)
+        self.pending.remarks.append(remark)
+        self.pending.decisions.append(remark.alert(outcome, lane.topic, self._shard))
 
     def _is_own(self, member: str) -> bool:
-        """A name that cannot be a member's has no shard, and is refused where it stands."""
+        """Whether the member is on this shard. An invalid name is, so that it is refused here."""
         if len(member) == 0 or len(member) > MAX_NAME_LENGTH:
             return True
         return partition_of(member, self._shards) == self._shard
 
 
 def member_of_record(record: Input) -> str | None:
-    """None for a control that concerns the whole exchange."""
+    """The record's member, or None for an exchange-wide control."""
     return record.member if isinstance(record, (Event, MemberControl)) else None
 
 
-def published(decisions: list[Decision], record: Input, shard: int) -> list[Decision]:
-    """Every shard applies a control for the whole exchange, but only the first answers it."""
+def decisions_to_publish(decisions: list[Decision], record: Input, shard: int) -> list[Decision]:
+    """Avoids duplicates: only shard 0 publishes the decisions that name no member.
+
+    Those come from an exchange-wide control, which every shard applies.
+    """
     if shard == 0 or member_of_record(record) is not None:
         return decisions
     return [decision for decision in decisions if decision.member is not None]
 
 
-def first_partition_of(broadcast: InputRecord, shard: int) -> int | None:
-    """Where its producer put it; None if that was our publisher, which sends it everywhere."""
+def origin_partition_of(broadcast: InputRecord, shard: int) -> int | None:
+    """The partition that an exchange-wide control was first sent to.
+
+    It is None if the control has a sequence header, since our publisher sends it to all of them.
+    """
     if broadcast.forwarded_by != NOT_FORWARDED:
         return broadcast.forwarded_by
-    return None if broadcast.run else shard
+    return None if broadcast.publisher_id else shard
 
 
 def _text_or_none(data: bytes) -> str | None:

@@ -1,4 +1,4 @@
-"""Makes a step's moves again: takes the same records from the same lanes, in the same order."""
+"""Repeats a journal step: takes the same records from the same lanes, in the same order."""
 
 from collections.abc import Iterator, Sequence
 
@@ -16,15 +16,19 @@ from riskfuse.schemas.events import Event
 from riskfuse.schemas.record import InvalidRecord
 from riskfuse.topology import fatal_errors
 from riskfuse.topology.formats.journal import APPLIED, DEAD, HELD, LANE_BITS, PASSED, JournalStep
-from riskfuse.topology.loop.decider import first_partition_of, member_of_record, published
+from riskfuse.topology.loop.decider import (
+    decisions_to_publish,
+    member_of_record,
+    origin_partition_of,
+)
 from riskfuse.topology.loop.lanes import CONTROLS, TOPICS
 from riskfuse.topology.loop.record_batches import InputRecord
-from riskfuse.topology.loop.shard_state import SchemaWanted, ShardState
+from riskfuse.topology.loop.shard_state import SchemaNeeded, ShardState
 
 
 @mypyc_attr(acyclic=True)
 class JournaledRecord:
-    """A `record` that was applied, or else the `alert` that was raised in its place."""
+    """One move of a step: a `record` to apply, or the `alert` that was raised in its place."""
 
     def __init__(
         self,
@@ -47,11 +51,13 @@ class JournaledRecord:
     def decide(self, engine: Engine) -> list[Decision]:
         if self.record is None:
             return [self.alert] if self.alert else []
-        return published(engine.apply(self.record, self.appended_ns), self.record, self.shard)
+        return decisions_to_publish(
+            engine.apply(self.record, self.appended_ns), self.record, self.shard
+        )
 
 
 def decide_all(entries: Iterator[JournaledRecord], engine: Engine) -> int:
-    """How many decisions they made."""
+    """Applies the entries to the engine, and returns the number of decisions."""
     decided = 0
     for entry in entries:
         decided += len(entry.decide(engine))
@@ -59,68 +65,68 @@ def decide_all(entries: Iterator[JournaledRecord], engine: Engine) -> int:
 
 
 class JournalFollower:
-    """Keeps `memory` in step too, but for the first `known_moves`, which it holds already."""
+    """Turns steps back into records. It updates `shard_state` for moves from `known_moves` on."""
 
     def __init__(
         self,
         connection: Connection,
         shard: int,
-        memory: ShardState,
+        shard_state: ShardState,
         lanes: Sequence[Iterator[InputRecord]],
         known_moves: int = 0,
     ) -> None:
         self._connection = connection
         self._shard = shard
-        self._memory = memory
+        self._shard_state = shard_state
         self._lanes = lanes
         self._known_moves = known_moves
-        self._decoder = Decoder(memory, connection.writer_schemas)
+        self._decoder = Decoder(shard_state, connection.writer_schemas)
 
     def entries(self, step: JournalStep, first_move: int) -> Iterator[JournaledRecord]:
-        self._memory.schemas.update(step.schemas)
+        self._shard_state.schemas.update(step.schemas)
         remarks = iter(step.remarks)
         move = first_move - 1
         for code in step.moves:
             move += 1
-            lane, fate = code & LANE_BITS, code & ~LANE_BITS
+            lane, outcome = code & LANE_BITS, code & ~LANE_BITS
             topic = TOPICS[lane]
-            if fate != HELD:
-                delivery = next(self._lanes[lane], None)
-                if delivery is None or not step.starts[lane] <= delivery.offset < step.ends[lane]:
-                    raise fatal_errors.cut_short(self._where(topic), step.ends[lane])
+            if outcome != HELD:
+                raw = next(self._lanes[lane], None)
+                if raw is None or not step.starts[lane] <= raw.offset < step.ends[lane]:
+                    raise fatal_errors.truncated(self._where(topic), step.ends[lane])
                 if move >= self._known_moves:
-                    self._remember(delivery, lane, fate)
-                if fate == APPLIED:
-                    record = self._decode(delivery, topic)
-                    offset, appended_ns = delivery.offset, delivery.appended_ns
+                    self._update_shard_state(raw, lane, outcome)
+                if outcome == APPLIED:
+                    record = self._decode(raw, topic)
+                    offset, appended_ns = raw.offset, raw.appended_ns
                     yield JournaledRecord(
                         self._shard, move, topic, offset, appended_ns, record, None
                     )
-            if fate in (DEAD, HELD):
+            if outcome in (DEAD, HELD):
                 remark = next(remarks)
-                if fate == HELD:
-                    self._memory.held_at[topic] = remark.offset
-                alert = remark.alert(fate, topic, self._shard)
+                if outcome == HELD:
+                    self._shard_state.held_at[topic] = remark.offset
+                alert = remark.alert(outcome, topic, self._shard)
                 yield JournaledRecord(
                     self._shard, move, topic, remark.offset, remark.appended_ns, None, alert
                 )
 
-    def _remember(self, delivery: InputRecord, lane: int, fate: int) -> None:
-        if delivery.run:
-            self._memory.run(delivery.run).passed(delivery.number)
-        if lane == CONTROLS and fate in (APPLIED, PASSED):
-            partition = first_partition_of(delivery, self._shard)
-            if partition is not None and not member_of_record(self._decode(delivery, "controls")):
-                self._memory.is_new_broadcast(delivery, partition)
+    def _update_shard_state(self, raw: InputRecord, lane: int, outcome: int) -> None:
+        if raw.publisher_id:
+            self._shard_state.sequence_of(raw.publisher_id).mark_taken(raw.sequence_number)
+        if lane == CONTROLS and outcome in (APPLIED, PASSED):
+            partition = origin_partition_of(raw, self._shard)
+            if partition is not None and not member_of_record(self._decode(raw, "controls")):
+                self._shard_state.is_new_broadcast(raw, partition)
 
-    def _decode(self, delivery: InputRecord, topic: str) -> Input:
+    def _decode(self, raw: InputRecord, topic: str) -> Input:
         try:
-            record = self._decoder.decode(delivery.value)
+            record = self._decoder.decode(raw.value)
             if not isinstance(record, (Event, Control)):
                 raise InvalidRecord(f"it is of type {record.type}")
-        except (InvalidRecord, SchemaWanted) as error:
+        except (InvalidRecord, SchemaNeeded) as error:
             raise fatal_errors.FatalError(
-                f"offset {delivery.offset} of {self._where(topic)} was read once, but cannot be "
+                f"offset {raw.offset} of {self._where(topic)} was read once, but cannot be "
                 f"now: {error}; use the writer schemas that the workers had then"
             ) from None
         return record
@@ -129,11 +135,11 @@ class JournalFollower:
         return f"{self._connection.topic(topic)} partition {self._shard}"
 
 
-def delivery_of(message: Message) -> InputRecord:
+def input_record_of(message: Message) -> InputRecord:
     appended_ms: int = message.timestamp()[1]
     appended_ns = max(0, appended_ms) * 1_000_000
-    delivery = InputRecord(message.offset() or 0, appended_ns, message.key(), message.value())
+    raw = InputRecord(message.offset() or 0, appended_ns, message.key(), message.value())
     for name, value in headers_of(message):
         if value is not None:
-            delivery.take_header(name.encode(), value)
-    return delivery
+            raw.read_header(name.encode(), value)
+    return raw

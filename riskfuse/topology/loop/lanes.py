@@ -1,11 +1,11 @@
-"""A lane is one partition of one input topic: what has been fetched, and not yet taken."""
+"""A lane is one partition of one input topic. It queues what is fetched and not yet processed."""
 
 from collections import deque
 from typing import Final
 
 from riskfuse.schemas.catalog import RECORD_CLASSES, TOPIC_OF, Input
 from riskfuse.topology.loop.record_batches import Batch, BatchReader, Fetch, InputRecord
-from riskfuse.topology.loop.shard_state import Run
+from riskfuse.topology.loop.shard_state import PublisherSequence
 
 TOPICS: Final = ("controls", "orders", "quotes", "executions")
 """In the order that breaks a tie in time. A lane's index here is stored in the journal."""
@@ -13,35 +13,38 @@ TOPICS: Final = ("controls", "orders", "quotes", "executions")
 CONTROLS: Final = 0
 UNKNOWN: Final = -1
 
-_ENOUGH_BYTES: Final = 1_000_000
+_MAX_BUFFERED_BYTES: Final = 1_000_000
 
 
 class Lane:
-    """`head` is the next record. The merge reads it into the four attributes that follow it."""
+    """One lane's queue and offsets. `head` is its next record."""
 
     def __init__(self, index: int, offset: int) -> None:
         self.index = index
         self.topic: str = TOPICS[index]
-        self.kinds: set[type] = {
-            kind for name, kind in RECORD_CLASSES.items() if TOPIC_OF[name] == self.topic
+        self.record_types: set[type] = {
+            record_type
+            for name, record_type in RECORD_CLASSES.items()
+            if TOPIC_OF[name] == self.topic
         }
         self.requested_to = offset
         self.fetched_to = offset
-        self.stable_end = UNKNOWN
-        self.waits_from = 0
+        self.stable_end = UNKNOWN  # Kafka's last stable offset
+        self.wait_from_offset = 0  # earlier records no longer wait for a gap in their sequence
         self.head: InputRecord | None = None
-        self.is_read = False
+        # The merge sets these five when it decodes the head.
+        self.is_decoded = False
         self.record: Input | None = None
-        self.fault = ""
+        self.cause = ""  # why it is a dead letter, if `record` is None
         self.time = 0
-        self.run: Run | None = None
+        self.sequence: PublisherSequence | None = None
         self._taken_to = offset
         self._batches: deque[Batch] = deque()
         self._buffered_bytes = 0
-        self._cursor: BatchReader | None = None
+        self._reader: BatchReader | None = None
 
     def receive(self, fetch: Fetch) -> None:
-        """Faust may drop a fetch around a rebalance. Then all after it is asked for again."""
+        """Queues a fetch. If Faust dropped the one before in a rebalance, refetches from there."""
         if fetch.start != self.fetched_to:
             self.requested_to = self.fetched_to
             return
@@ -53,26 +56,26 @@ class Lane:
                 self._buffered_bytes += len(batch.body)
 
     def wants_more(self) -> bool:
-        return self._buffered_bytes < _ENOUGH_BYTES
+        return self._buffered_bytes < _MAX_BUFFERED_BYTES
 
     def has_backlog(self) -> bool:
-        """A lane that has not been fetched yet only looks idle."""
+        """Whether the broker has more. Until a fetch says otherwise, we assume that it does."""
         return self.stable_end == UNKNOWN or self.fetched_to < self.stable_end
 
     def peek(self) -> InputRecord | None:
         while self.head is None:
-            cursor = self._cursor
-            if cursor is None:
+            reader = self._reader
+            if reader is None:
                 if self._buffered_bytes == 0:
                     return None
                 batch = self._batches.popleft()
                 self._buffered_bytes -= len(batch.body)
-                cursor = self._cursor = BatchReader(batch)
-            delivery = cursor.next()
-            if delivery is None:
-                self._cursor = None
-            elif delivery.offset >= self._taken_to:  # a fetch begins with a whole batch
-                self.head = delivery
+                reader = self._reader = BatchReader(batch)
+            raw = reader.next()
+            if raw is None:
+                self._reader = None
+            elif raw.offset >= self._taken_to:  # a batch may begin before the fetched offset
+                self.head = raw
         return self.head
 
     def take(self) -> InputRecord:
@@ -80,10 +83,10 @@ class Lane:
         assert head is not None
         self._taken_to = head.offset + 1
         self.head = None
-        self.is_read = False
+        self.is_decoded = False
         return head
 
     def position(self) -> int:
-        """Where a successor would go on: past markers and aborted records too."""
+        """The offset to resume from, which skips transaction markers and aborted records."""
         head = self.peek()
         return self.fetched_to if head is None else head.offset

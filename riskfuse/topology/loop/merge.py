@@ -1,10 +1,10 @@
-"""Chooses which of a shard's four lanes goes next. A lane's own order never changes.
+"""Chooses which of a shard's four lanes goes next. The order within a lane never changes.
 
-1. While an empty lane has a backlog, nothing goes: its next record may be the earliest.
-2. A numbered record does not go before the one that its publisher sent just before it.
-3. Of the rest the earliest goes, by the corrected clock; on a tie, in the order of `TOPICS`.
+1. While an empty lane has a backlog, everything waits: its next record may be the earliest.
+2. A record with a sequence header waits for the one that its publisher sent just before it.
+3. Of the rest, the earliest by corrected time goes first. Ties follow the order of `TOPICS`.
 
-So catching up gives the order of a merge by time, and the live edge waits for no other producer.
+So a backlog is merged by time, and a shard that has caught up never waits for an idle topic.
 """
 
 from typing import Final
@@ -23,30 +23,32 @@ _LAST: Final = (1 << 62) - 1
 
 
 class LaneMerge:
-    def __init__(self, offsets: list[int], engine: Engine, memory: ShardState, decoder: Decoder):
+    def __init__(
+        self, offsets: list[int], engine: Engine, shard_state: ShardState, decoder: Decoder
+    ):
         self.lanes = [Lane(index, offsets[index]) for index in range(len(TOPICS))]
         self.is_waiting_for_publisher = False
         self._engine = engine
-        self._memory = memory
+        self._shard_state = shard_state
         self._decoder = decoder
 
     def next(self) -> Lane | None:
-        """The lane whose head goes now. Raises `SchemaWanted` if one cannot be read yet."""
+        """The lane whose head is next, or None to wait. Decoding may raise `SchemaNeeded`."""
         self.is_waiting_for_publisher = False
         earliest: Lane | None = None
         earliest_time = 0
-        has_early_head = False
+        has_gap = False
         for lane in self.lanes:
             head = lane.peek()
             if head is None:
                 if lane.has_backlog():
                     return None
                 continue
-            if not lane.is_read:
-                self._read(lane, head)
-            run = lane.run
-            if run is not None and head.number > run.expected:
-                has_early_head = True
+            if not lane.is_decoded:
+                self._decode_head(lane, head)
+            sequence = lane.sequence
+            if sequence is not None and head.sequence_number > sequence.expected:
+                has_gap = True
                 continue
             time = lane.time
             if time == 0 and lane.index == CONTROLS:
@@ -54,45 +56,51 @@ class LaneMerge:
             if earliest is None or time < earliest_time:
                 earliest = lane
                 earliest_time = time
-        if earliest is None and has_early_head:
-            return self._out_of_turn()
+        if earliest is None and has_gap:
+            return self._choose_despite_gap()
         return earliest
 
-    def unread(self) -> Lane:
-        """The lane whose head raised `SchemaWanted`."""
-        return next(lane for lane in self.lanes if lane.head is not None and not lane.is_read)
+    def undecoded_lane(self) -> Lane:
+        """The lane whose head raised `SchemaNeeded`."""
+        return next(lane for lane in self.lanes if lane.head is not None and not lane.is_decoded)
 
-    def refuse(self, lane: Lane, fault: str) -> None:
-        """Settles that the lane's head cannot be read."""
+    def mark_unreadable(self, lane: Lane, cause: str) -> None:
+        """Marks the lane's head to become a dead letter."""
         head = lane.head
         assert head is not None
         lane.record = None
-        lane.fault = fault
+        lane.cause = cause
         lane.time = _FIRST
-        lane.run = self._memory.run(head.run) if head.run else None
-        lane.is_read = True
+        lane.sequence = (
+            self._shard_state.sequence_of(head.publisher_id) if head.publisher_id else None
+        )
+        lane.is_decoded = True
 
     def correct_times(self) -> None:
-        """After a rulebook, which may have changed the clock."""
+        """Recomputes the heads' times, since a new rulebook may have chosen another clock."""
         for lane in self.lanes:
             head = lane.head
             record = lane.record
-            if head is not None and lane.is_read and record is not None:
+            if head is not None and lane.is_decoded and record is not None:
                 lane.time = self._time_of(record, head)
 
-    def _read(self, lane: Lane, head: InputRecord) -> None:
+    def _decode_head(self, lane: Lane, head: InputRecord) -> None:
         try:
             record = self._decoder.decode(head.value)
         except InvalidRecord as error:
-            self.refuse(lane, str(error))
+            self.mark_unreadable(lane, str(error))
             return
-        if not isinstance(record, (Event, Control)) or type(record) not in lane.kinds:
-            self.refuse(lane, f"a record of type {record.type} does not belong on {lane.topic}")
+        if not isinstance(record, (Event, Control)) or type(record) not in lane.record_types:
+            self.mark_unreadable(
+                lane, f"a record of type {record.type} does not belong on {lane.topic}"
+            )
             return
         lane.record = record
         lane.time = self._time_of(record, head)
-        lane.run = self._memory.run(head.run) if head.run else None
-        lane.is_read = True
+        lane.sequence = (
+            self._shard_state.sequence_of(head.publisher_id) if head.publisher_id else None
+        )
+        lane.is_decoded = True
 
     def _time_of(self, record: Event | Control, head: InputRecord) -> int:
         ts = record.ts
@@ -101,26 +109,30 @@ class LaneMerge:
         return self._engine.rules.event_time(ts, head.appended_ns)
 
     def _has_older_head(self, control: InputRecord) -> bool:
-        """A control without a time stands where the broker appended it."""
+        """Whether any head was appended first. A control with no time goes after those."""
         for lane in self.lanes:
             head = lane.peek()
             if head is not None and head.appended_ns < control.appended_ns:
                 return True
         return False
 
-    def _out_of_turn(self) -> Lane | None:
-        """Every head has outrun a record of its publisher, which is usually on its way.
+    def _choose_despite_gap(self) -> Lane | None:
+        """Handles the case where every head is waiting for an earlier record of its publisher.
 
-        With two publishers, though, each may be stuck behind the other, so nothing waits.
+        With one publisher, that record is usually on its way, so we wait. With two, each may be
+        queued behind the other, so the earliest head goes.
         """
         lowest: dict[int, tuple[int, Lane]] = {}
         is_worth_waiting = True
         for lane in self.lanes:
             head = lane.head
             if head is not None:
-                is_worth_waiting = is_worth_waiting and head.offset >= lane.waits_from
-                if head.run not in lowest or head.number < lowest[head.run][0]:
-                    lowest[head.run] = (head.number, lane)
+                is_worth_waiting = is_worth_waiting and head.offset >= lane.wait_from_offset
+                if (
+                    head.publisher_id not in lowest
+                    or head.sequence_number < lowest[head.publisher_id][0]
+                ):
+                    lowest[head.publisher_id] = (head.sequence_number, lane)
         if len(lowest) == 1 and is_worth_waiting:
             self.is_waiting_for_publisher = True
             return None

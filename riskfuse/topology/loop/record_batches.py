@@ -1,7 +1,7 @@
 """Reads Kafka's record batches (format 2) as a `read_committed` consumer would.
 
-Every input passes through here, so it builds one small object a record, and only when the merge
-asks for it. Of the headers it reads ours alone: another's cannot be malformed.
+All input passes through here, so it builds one small object for each record, and only on demand. It
+parses only riskfuse's own headers, so a malformed header of any other name does no harm.
 """
 
 import struct
@@ -42,7 +42,7 @@ class CorruptBatch(Exception):
 
 @mypyc_attr(acyclic=True, free_list_len=1)
 class InputRecord:
-    """One Kafka record. `run` is 0 unless its publisher numbers what it sends."""
+    """One Kafka record, not yet decoded. `publisher_id` is 0 if it has no sequence header."""
 
     def __init__(
         self, offset: int, appended_ns: int, key: bytes | None, value: bytes | None
@@ -51,15 +51,15 @@ class InputRecord:
         self.appended_ns = appended_ns
         self.key = key
         self.value = value
-        self.run = 0
-        self.number = 0
+        self.publisher_id = 0
+        self.sequence_number = 0
         self.forwarded_by = NOT_FORWARDED
 
-    def take_header(self, name: bytes, value: bytes) -> None:
+    def read_header(self, name: bytes, value: bytes) -> None:
         if name == _SEQUENCE_NAME and len(value) == 16:
-            # Seven bytes of each, which stay machine integers when compiled.
-            self.run = _big_endian(value, 1, 8) + 1
-            self.number = _big_endian(value, 9, 16)
+            # Only the low seven bytes of each are kept, so that mypyc can use machine integers.
+            self.publisher_id = _big_endian(value, 1, 8) + 1
+            self.sequence_number = _big_endian(value, 9, 16)
         elif name == _FORWARDED_NAME and len(value) == _FORWARDED.size:
             first_appended_ns: int
             first_appended_ns, self.forwarded_by = _FORWARDED.unpack(value)
@@ -67,8 +67,8 @@ class InputRecord:
                 self.appended_ns = first_appended_ns
 
 
-def forwarded_header(delivery: InputRecord, shard: int) -> tuple[str, bytes]:
-    return FORWARDED_HEADER, _FORWARDED.pack(delivery.appended_ns, shard)
+def forwarded_header(raw: InputRecord, shard: int) -> tuple[str, bytes]:
+    return FORWARDED_HEADER, _FORWARDED.pack(raw.appended_ns, shard)
 
 
 class Batch:
@@ -105,14 +105,14 @@ class BatchReader:
         self._varint()  # the producer's time
         offset = self._batch.base_offset + self._varint()
         key = self._bytes()
-        delivery = InputRecord(offset, self._batch.appended_ns, key, self._bytes())
+        raw = InputRecord(offset, self._batch.appended_ns, key, self._bytes())
         for _ in range(self._varint()):
             name = self._bytes()
             value = self._bytes()
             if name is not None and value is not None:
-                delivery.take_header(name, value)
+                raw.read_header(name, value)
         self._at = end
-        return delivery
+        return raw
 
     def _bytes(self) -> bytes | None:
         length = self._varint()
@@ -135,10 +135,10 @@ class BatchReader:
 
 
 class Fetch:
-    """One partition's part of a fetch: all that was committed from `start` up to `end`.
+    """One partition's part of a fetch response: the committed batches from `start` to `end`.
 
-    `aborted` lists aborted transactions as (producer, first offset). `stable_end` is how far the
-    broker could have gone.
+    `aborted` lists aborted transactions as (producer, first offset). `stable_end` is the
+    partition's last stable offset.
     """
 
     def __init__(
@@ -171,7 +171,7 @@ class Fetch:
 
 
 def _whole_batches(data: bytes) -> Iterator[memoryview]:
-    """The broker may cut the last one short."""
+    """Splits the data into batches, leaving out the last if the broker cut it short."""
     start = 0
     while start + _BATCH_HEADER.size <= len(data):
         base, length, batch_format = _BATCH_HEADER.unpack_from(data, start)[:3]

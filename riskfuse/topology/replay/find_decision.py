@@ -1,4 +1,4 @@
-"""Finds a published decision, and decides its shard again as far as that."""
+"""Explains a published decision, by finding it and replaying its shard up to that point."""
 
 from contextlib import suppress
 
@@ -19,30 +19,30 @@ class NotPublished(RiskfuseError):
     """No decision on the topics has that id."""
 
 
-def explain(log: RetainedTopics, decision_id: str) -> Explanation:
-    """From the nearest checkpoint and, if that leaves something untold, from an earlier one."""
-    shard, step = _locate(log, decision_id)
-    found = _decide_again(log, decision_id, shard, step)
+def explain(topics: RetainedTopics, decision_id: str) -> Explanation:
+    """Replays from the nearest checkpoint, and from an earlier one if evidence is missing."""
+    shard, step = _locate(topics, decision_id)
+    found = _replay_to(topics, decision_id, shard, step)
     trip = found.trip
-    lacks_setter = any(it.control is None and not it.is_default for it in found.rulebook)
-    if lacks_setter or (trip is not None and trip.reason in WINDOWLESS):
-        return _decide_again(log, decision_id, shard, step, from_oldest=True)
+    lacks_control = any(it.control is None and not it.is_default for it in found.rulebook)
+    if lacks_control or (trip is not None and trip.reason in WINDOWLESS):
+        return _replay_to(topics, decision_id, shard, step, from_oldest=True)
     if trip is not None and len(trip.steps) < trip.events:
         # The trip came before the checkpoint, which keeps only a sample of its events.
         with suppress(AgedOut, NotPublished):
-            found.trip = _decide_again(log, trip.id, *_locate(log, trip.id)).trip
+            found.trip = _replay_to(topics, trip.id, *_locate(topics, trip.id)).trip
     return found
 
 
-def _locate(log: RetainedTopics, decision_id: str) -> tuple[int, int]:
-    """The shard and the step that published it."""
-    connection, member = log.connection, member_of(decision_id)
+def _locate(topics: RetainedTopics, decision_id: str) -> tuple[int, int]:
+    """The shard and the step that published the decision."""
+    connection, member = topics.connection, member_of(decision_id)
     decoder, wanted = connection.decoder(), decision_id.encode(errors="replace")
     with TopicReader(connection, OUTPUTS, {}) as reader:
         starts = reader.first_offsets
     if member is not None and member.isprintable():
-        shard = partition_of(member, log.shards)
-        starts = {place: offset for place, offset in starts.items() if place[1] == shard}
+        shard = partition_of(member, topics.shards)
+        starts = {tp: offset for tp, offset in starts.items() if tp[1] == shard}
     with TopicReader(connection, OUTPUTS, starts) as reader:
         for stored in reader:
             if wanted in (stored.value or b"") and (step := step_of(stored)) is not None:
@@ -50,25 +50,25 @@ def _locate(log: RetainedTopics, decision_id: str) -> tuple[int, int]:
                     record = decoder.decode(stored.value)
                     if isinstance(record, Decision) and record.id == decision_id:
                         return stored.partition, step
-    topics = " or ".join(map(connection.topic, OUTPUTS))
+    names = " or ".join(map(connection.topic, OUTPUTS))
     aged = ", or it has aged out" if any(starts.values()) else ""
-    raise NotPublished(f"there is no decision {decision_id} on {topics}{aged}")
+    raise NotPublished(f"there is no decision {decision_id} on {names}{aged}")
 
 
-def _decide_again(
-    log: RetainedTopics, decision_id: str, shard: int, in_step: int, *, from_oldest: bool = False
+def _replay_to(
+    topics: RetainedTopics, decision_id: str, shard: int, in_step: int, *, from_oldest: bool = False
 ) -> Explanation:
-    inquiry = Explainer(decision_id)
+    explainer = Explainer(decision_id)
     if from_oldest:
-        state = log.oldest(shard, inquiry.witness)
+        state = topics.oldest(shard, explainer.witness)
     else:
-        state = log.newest(shard, lambda position: position.step < in_step, inquiry.witness)
-    inquiry.resume(state.engine)
-    for step, entries in log.history(shard).steps(state):
+        state = topics.newest(shard, lambda position: position.step < in_step, explainer.witness)
+    explainer.resume(state.engine)
+    for step, entries in topics.history(shard).steps(state):
         for entry in entries:
-            found = inquiry.see(state.engine, entry.record, entry.decide(state.engine))
+            found = explainer.see(state.engine, entry.record, entry.decide(state.engine))
             if found is not None:
-                topic = log.connection.topic(entry.topic)
+                topic = topics.connection.topic(entry.topic)
                 found.place = f"offset {entry.offset} of {topic} partition {shard}"
                 return found
         if step.number >= in_step:

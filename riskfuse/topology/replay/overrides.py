@@ -1,4 +1,4 @@
-"""Holds the settings of a what-if in force, against the logged controls that would replace them.
+"""Keeps a what-if's settings in force when logged controls would replace them.
 
 Only a control for the same program, class or appointment replaces another. Between a general
 setting and a more specific one the engine's own precedence applies, as it would live.
@@ -27,19 +27,17 @@ from riskfuse.schemas.decisions import Decision
 class Overrides:
     def __init__(self, engine: Engine, settings: Sequence[Control]) -> None:
         self._engine = engine
-        self._coming = deque(settings)
+        self._scheduled = deque(settings)
         self._rulebooks: list[Rulebook] = []
         self._by_member: defaultdict[str, list[Control]] = defaultdict(list)
 
     def advance(self, ts: int) -> list[Decision]:
         """Applies the settings whose time has come."""
         decisions: list[Decision] = []
-        while self._coming and self._coming[0].ts <= ts:
-            control = self._coming.popleft()
-            if (refusal := refusal_of(control, self._engine.rules)) is not None:
-                raise RiskfuseError(
-                    f"the rulebook of that time refuses a {control.type}: {refusal}"
-                )
+        while self._scheduled and self._scheduled[0].ts <= ts:
+            control = self._scheduled.popleft()
+            if (fault := refusal_of(control, self._engine.rules)) is not None:
+                raise RiskfuseError(f"the rulebook of that time refuses a {control.type}: {fault}")
             decisions += self._engine.apply(control, ts if control.ts == 0 else 0)
             if isinstance(control, Rulebook):
                 self._rulebooks.append(control)
@@ -58,7 +56,7 @@ class Overrides:
         return decisions
 
     def notes(self) -> Iterator[str]:
-        """Tells of settings that are more general than a logged one, and so give way to it."""
+        """Warns of settings that lose to a more specific logged control."""
         for name, settings in self._by_member.items():
             logged = [it for it in views.settings(self._engine.members[name]) if it not in settings]
             for kind in sorted(
@@ -71,8 +69,8 @@ class Overrides:
 
 
 def _remainder(logged: Control, setting: Control) -> Control | None:
-    """What is left of a logged control of the same member."""
-    if not _is_of_a_kind(logged, setting):
+    """The part of a member's logged control that `setting` does not override, if any."""
+    if not _is_same_kind(logged, setting):
         return logged
     if isinstance(logged, Limits | SpeedBump) and isinstance(setting, Limits | SpeedBump):
         if not logged.markets:
@@ -86,7 +84,7 @@ def _remainder(logged: Control, setting: Control) -> Control | None:
 
 
 def _outranks(logged: Control, setting: Control) -> bool:
-    if not _is_of_a_kind(logged, setting):
+    if not _is_same_kind(logged, setting):
         return False
     if isinstance(logged, QuoteLimits) and isinstance(setting, QuoteLimits):
         is_narrower = logged.option_class != setting.option_class or setting.market is None
@@ -99,6 +97,6 @@ def _outranks(logged: Control, setting: Control) -> bool:
     return bool(getattr(logged, "markets", None)) and not getattr(setting, "markets", None)
 
 
-def _is_of_a_kind(first: Control, second: Control) -> bool:
+def _is_same_kind(first: Control, second: Control) -> bool:
     names = ("type", "group", "book", "notify_only")
     return all(getattr(first, name, None) == getattr(second, name, None) for name in names)

@@ -1,7 +1,7 @@
-"""What one shard published to one topic, handed out a step of the journal at a time.
+"""Reads the decisions that one shard published to one topic, a journal step at a time.
 
-A transaction reaches its partitions one after another. So a step may show in the journal a moment
-before its decisions do, or a moment after, and neither is a difference.
+A transaction becomes visible on its partitions one after another. So a step may appear in the
+journal a moment before or after its decisions do, which must not count as a difference.
 """
 
 import time
@@ -20,7 +20,7 @@ GRACE_S: Final = 5.0
 
 
 def step_of(stored: KafkaRecord) -> int | None:
-    """None for a record that no worker wrote."""
+    """The step number in the record's header, or None if no worker wrote the record."""
     for name, value in stored.headers:
         if name == STEP_HEADER and value is not None and value.isdigit() and len(value) < 20:
             return int(value)
@@ -28,21 +28,21 @@ def step_of(stored: KafkaRecord) -> int | None:
 
 
 @contextmanager
-def open_published(connection: Connection, topic: str, shard: int) -> Iterator["Published"]:
+def open_published(connection: Connection, topic: str, shard: int) -> Iterator["PublishedReader"]:
     with TopicReader(connection, topic, {}) as reader:
         start = {(topic, shard): reader.first_offsets[topic, shard]}
     with TopicReader(connection, topic, start, until=None) as reader:
-        yield Published(reader, topic, shard)
+        yield PublishedReader(reader, topic, shard)
 
 
-class Published:
-    """Open it before the journal: then all that lies below `end_offset` is in the journal too."""
+class PublishedReader:
+    """Reads one partition. Open it before the journal, so that the journal covers `end_offset`."""
 
     def __init__(self, reader: TopicReader, topic: str, shard: int) -> None:
         self.topic = topic
         self.first_offset = reader.first_offsets[topic, shard]
         self.end_offset = reader.end_offsets[topic, shard]
-        self.has_met_a_decision = False
+        self.has_seen_decision = False
         self._reader = reader
         self._fetched: deque[KafkaRecord] = deque()
 
@@ -51,29 +51,29 @@ class Published:
             self._take()
 
     def of_step(self, step: JournalStep, expected: int) -> list[KafkaRecord]:
-        """A stranger's record goes with the step in hand when it was written."""
+        """The step's records, and any from other producers that were appended during the step."""
         records: list[KafkaRecord] = []
         while (head := self._head(GRACE_S if len(records) < expected else 0)) is not None:
             is_in_the_way = len(records) < expected and step_of(head) is None
             if not is_in_the_way and not _is_due(head, step.number, step.sealed_ms):
                 break
-            # Of a step that was skipped before its decisions had arrived.
-            is_straggler = head.offset >= self.end_offset and step_of(head) != step.number
+            # A late record belongs to a step that was skipped before its decisions arrived.
+            is_late = head.offset >= self.end_offset and step_of(head) != step.number
             self._take()
-            records += [] if is_straggler else [head]
+            records += [] if is_late else [head]
         return records
 
     def leftovers(self) -> Iterator[KafkaRecord]:
-        """What no step has claimed, of all that was there before the journal was read."""
+        """The records below `end_offset` that no step has claimed."""
         while (head := self._head(0)) is not None and head.offset < self.end_offset:
             yield self._take()
 
     def _take(self) -> KafkaRecord:
-        self.has_met_a_decision |= step_of(self._fetched[0]) is not None
+        self.has_seen_decision |= step_of(self._fetched[0]) is not None
         return self._fetched.popleft()
 
     def _head(self, wait_s: float) -> KafkaRecord | None:
-        """Waits for all that was there at the opening, and then for `wait_s` more."""
+        """Peeks at the next record. Past `end_offset`, it waits only `wait_s` for one."""
         began_s = time.monotonic()
         while not self._fetched:
             waited_s = time.monotonic() - began_s
@@ -85,9 +85,9 @@ class Published:
         return self._fetched[0]
 
     def _is_behind(self) -> bool:
-        """A slow broker is not a missing record. One that is down makes this raise."""
+        """Whether the broker has unread records, so that slowness is not mistaken for a loss."""
         ends = self._reader.current_ends()
-        return any(at < ends[place] for place, at in self._reader.positions.items())
+        return any(at < ends[tp] for tp, at in self._reader.positions.items())
 
 
 def _is_due(stored: KafkaRecord, step: int, sealed_ms: int) -> bool:

@@ -1,7 +1,7 @@
-"""The part of the history between `--from` and `--to`, each a time or some offsets.
+"""The part of the history between `--from` and `--to`, each given as a time or as offsets.
 
-Times choose records by the time at which they count, wherever they lie. Offsets cut a shard's
-order, at the first record that reaches one of them. The start is inside, and the end outside.
+A time selects records by their corrected time, wherever they are in the journal. Offsets cut a
+shard's order at the first record that reaches one of them. The start is inclusive, the end not.
 """
 
 import re
@@ -16,13 +16,13 @@ from riskfuse.schemas.record import InvalidRecord
 from riskfuse.topology.loop.lanes import TOPICS
 
 # No offset has more digits than this, and no time in nanoseconds has so few.
-_MARK: Final = re.compile(r"(?:([^:\s]*[a-z]):(?:(\d{1,6}):)?)?(\d{1,15})", re.ASCII)
-_SPELLING: Final = "a time such as 2026-10-05T09:30:00, or offsets such as orders:0:1500"
+_OFFSET: Final = re.compile(r"(?:([^:\s]*[a-z]):(?:(\d{1,6}):)?)?(\d{1,15})", re.ASCII)
+_EXPECTED: Final = "a time such as 2026-10-05T09:30:00, or offsets such as orders:0:1500"
 
 
 @dataclass(frozen=True)
 class RangeBound:
-    """`offsets` are by topic and partition, where None stands for every partition."""
+    """One end of a range. `offsets` are by (topic, partition); None means every partition."""
 
     ts: int | None = None
     offsets: dict[tuple[str, int | None], int] = field(default_factory=dict)
@@ -44,7 +44,7 @@ class ReplayRange:
 
     def __post_init__(self) -> None:
         ends = [(self.start.ts, self.end.ts)]
-        ends += [(at, self.end.offsets.get(place)) for place, at in self.start.offsets.items()]
+        ends += [(at, self.end.offsets.get(tp)) for tp, at in self.start.offsets.items()]
         if any(start is not None and end is not None and start > end for start, end in ends):
             raise RiskfuseError("--from is after --to")
 
@@ -64,29 +64,29 @@ class ReplayRange:
 
 
 def parse_bound(option: str, texts: list[str], zone: tzinfo, shards: int) -> RangeBound:
-    """`texts` are the values of an option that may be repeated, to name several offsets."""
-    marks = [_MARK.fullmatch(part.strip()) for text in texts for part in text.split(",")]
-    if all(marks):
+    """Parses the values of `--from` or `--to`, which may be repeated to give several offsets."""
+    matches = [_OFFSET.fullmatch(part.strip()) for text in texts for part in text.split(",")]
+    if all(matches):
         return RangeBound(
-            offsets=dict(pair for it in marks if it for pair in _offsets(option, it, shards))
+            offsets=dict(pair for it in matches if it for pair in _offsets(option, it, shards))
         )
     if len(texts) > 1:
-        raise RiskfuseError(f"{option} takes {_SPELLING}; only offsets can be repeated")
+        raise RiskfuseError(f"{option} takes {_EXPECTED}; only offsets can be repeated")
     try:
         return RangeBound(ts=TimeReader(zone, NumberReader(), lambda _: None, None).read(texts[0]))
     except InvalidRecord as error:
-        raise RiskfuseError(f"{option} takes {_SPELLING}: {error}") from None
+        raise RiskfuseError(f"{option} takes {_EXPECTED}: {error}") from None
 
 
 def _offsets(
-    option: str, mark: re.Match[str], shards: int
+    option: str, match: re.Match[str], shards: int
 ) -> list[tuple[tuple[str, int | None], int]]:
-    topic = None if mark[1] is None else mark[1].rpartition(".")[2]
-    partition = None if mark[2] is None else int(mark[2])
+    topic = None if match[1] is None else match[1].rpartition(".")[2]
+    partition = None if match[2] is None else int(match[2])
     if topic is not None and topic not in TOPICS:
-        raise RiskfuseError(f"{option}: the topic {mark[1]} is not one of {', '.join(TOPICS)}")
+        raise RiskfuseError(f"{option}: the topic {match[1]} is not one of {', '.join(TOPICS)}")
     if partition is not None and partition >= shards:
         raise RiskfuseError(
             f"{option}: there is no partition {partition}; the last is {shards - 1}"
         )
-    return [((name, partition), int(mark[3])) for name in TOPICS if topic in (None, name)]
+    return [((name, partition), int(match[3])) for name in TOPICS if topic in (None, name)]

@@ -1,4 +1,4 @@
-"""Where a replay can begin: at a checkpoint or the very start, if the records after it are kept."""
+"""Finds where a replay can start: a checkpoint, or step 1, whose later records are all retained."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -25,7 +25,7 @@ class AgedOut(RiskfuseError):
 
 
 class RetainedTopics:
-    """The topics of one prefix, and what was left of them when this was made."""
+    """The topics of one prefix, with their first and end offsets as of this object's creation."""
 
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
@@ -42,10 +42,10 @@ class RetainedTopics:
         is_early: Callable[[JournalPosition], bool],
         witness: EvidenceSink | None = None,
     ) -> RestoredShard:
-        """The newest state that is early enough."""
+        """The newest state whose position `is_early`. Raises `AgedOut` if none is retained."""
         with suppress(FatalError):
             state = self.history(shard).restore(is_early, witness)
-            if self._lost(shard, state.position) is None:
+            if self._aged_out_partition(shard, state.position) is None:
                 return state
         oldest = self.oldest(shard, witness)
         if oldest.position.step and not is_early(oldest.position):
@@ -57,43 +57,45 @@ class RetainedTopics:
 
     def oldest(self, shard: int, witness: EvidenceSink | None = None) -> RestoredShard:
         """The oldest state from which the journal can be followed."""
-        lost = self._lost(shard, ORIGIN)
-        if lost is None:
+        aged_out = self._aged_out_partition(shard, ORIGIN)
+        if aged_out is None:
             return RestoredShard(Engine(witness=witness))
         steps: set[int] = set()
 
-        def note(position: JournalPosition) -> bool:
-            if self._lost(shard, position) is None:
+        def collect(position: JournalPosition) -> bool:
+            if self._aged_out_partition(shard, position) is None:
                 steps.add(position.step)
             return False
 
-        self.history(shard).restore(note)
+        self.history(shard).restore(collect)
         # The last try is whichever is newest, since a running worker replaces its checkpoint.
         for is_wanted in [*map(_at_step, sorted(steps)), lambda _: True]:
             with suppress(FatalError):
                 state = self.history(shard).restore(is_wanted, witness)
-                if self._lost(shard, state.position) is None:
+                if self._aged_out_partition(shard, state.position) is None:
                     return state
         raise AgedOut(
-            f"the start of {lost} has aged out, and there is no checkpoint after it to start from; "
-            "raise the topics' retention to keep more history"
+            f"the start of {aged_out} has aged out, and there is no checkpoint after it to start "
+            "from; raise the topics' retention to keep more history"
         )
 
     def describe(self, shard: int, position: JournalPosition) -> str:
-        marks = (f"{name}:{shard}:{at}" for name, at in zip(TOPICS, position.offsets, strict=True))
-        return f"the checkpoint of {utc_text(position.latest_ts)} (offsets {','.join(marks)})"
+        offsets = (
+            f"{name}:{shard}:{at}" for name, at in zip(TOPICS, position.offsets, strict=True)
+        )
+        return f"the checkpoint of {utc_text(position.latest_ts)} (offsets {','.join(offsets)})"
 
     def rules(self) -> ActiveRulebook:
-        """The latest rulebook, by whose timezone and bounds a person's input is read."""
-        place, start, rules = ("controls", 0), 0, ActiveRulebook()
-        if self.first_offsets[place] > 0:
+        """The latest rulebook, whose timezone and bounds apply to the user's options and files."""
+        tp, start, rules = ("controls", 0), 0, ActiveRulebook()
+        if self.first_offsets[tp] > 0:
             state = self.history(0).restore()
             start, rules = (
-                max(state.position.offsets[0], self.first_offsets[place]),
+                max(state.position.offsets[0], self.first_offsets[tp]),
                 state.engine.rules,
             )
         decoder = self.connection.decoder()
-        with TopicReader(self.connection, "controls", {place: start}) as reader:
+        with TopicReader(self.connection, "controls", {tp: start}) as reader:
             for stored in reader:
                 with suppress(InvalidRecord, RiskfuseError):
                     control = decoder.decode(stored.value)
@@ -101,8 +103,8 @@ class RetainedTopics:
                         rules.change(control)
         return rules
 
-    def _lost(self, shard: int, position: JournalPosition) -> str | None:
-        """A partition that no longer holds what follows the position."""
+    def _aged_out_partition(self, shard: int, position: JournalPosition) -> str | None:
+        """Names a partition that has lost records needed after `position`, if there is one."""
         # In the journal, the offset after a step is only its transaction's marker.
         needed = [*position.offsets, position.journal_offset + bool(position.step)]
         for topic, offset in zip([*TOPICS, "journal"], needed, strict=True):

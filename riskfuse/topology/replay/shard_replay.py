@@ -1,4 +1,4 @@
-"""One shard, decided again: from the state that stood before a stretch, to the stretch's end."""
+"""Replays one shard, from a state saved before the range to the range's end."""
 
 import heapq
 from collections.abc import Iterable, Iterator
@@ -14,12 +14,12 @@ from riskfuse.topology.loop.lanes import TOPICS
 from riskfuse.topology.replay.replay_range import RangeBound, ReplayRange
 from riskfuse.topology.replay.retained_topics import AgedOut, RetainedTopics
 
-# How long after the end of a stretch a running monitor's journal is searched for late records.
+# How long after the end of a range the journal is still searched for late records.
 LATENESS_MS: Final = 3_600_000
 
 
-class Turn(NamedTuple):
-    """An entry that is yet to be decided, its time, and whether it is inside the stretch."""
+class ReplayItem(NamedTuple):
+    """A journal entry that is yet to be applied, its time, and whether it is inside the range."""
 
     entry: JournaledRecord
     ts: int
@@ -27,47 +27,47 @@ class Turn(NamedTuple):
 
 
 class ShardReplay:
-    def __init__(self, log: RetainedTopics, shard: int, stretch: ReplayRange) -> None:
-        self.log = log
+    def __init__(self, topics: RetainedTopics, shard: int, replay_range: ReplayRange) -> None:
+        self.topics = topics
         self.shard = shard
-        self.stretch = stretch
+        self.replay_range = replay_range
         self.records = 0
         self.has_ended = False
-        self._starts = stretch.start.offsets_in(shard)
-        self._ends = stretch.end.offsets_in(shard)
+        self._starts = replay_range.start.offsets_in(shard)
+        self._ends = replay_range.end.offsets_in(shard)
         self._has_begun = not self._starts
         self.state = self._restore()
         self.began_at = self.state.position
 
-    def steps(self) -> Iterator[tuple[JournalStep, Iterator[Turn]]]:
-        """The caller decides every turn, inside the stretch or not."""
+    def steps(self) -> Iterator[tuple[JournalStep, Iterator[ReplayItem]]]:
+        """Yields each step with its items. The caller must apply all, even outside the range."""
         sealed_ms = self.began_at.sealed_ms
-        for step, entries in self.log.history(self.shard).steps(self.state):
-            yield step, self._turns(entries)
+        for step, entries in self.topics.history(self.shard).steps(self.state):
+            yield step, self._items(entries)
             self.has_ended |= self._is_long_after_end(sealed_ms, step)
             if self.has_ended:
                 return
             sealed_ms = step.sealed_ms
 
-    def turns(self) -> Iterator[Turn]:
-        return (turn for _, turns in self.steps() for turn in turns)
+    def items(self) -> Iterator[ReplayItem]:
+        return (item for _, items in self.steps() for item in items)
 
     def decisions(self) -> Iterator[Decision]:
-        for turn in self.turns():
-            decisions = turn.entry.decide(self.state.engine)
-            if turn.is_inside:
+        for item in self.items():
+            decisions = item.entry.decide(self.state.engine)
+            if item.is_inside:
                 yield from decisions
 
     def notes(self) -> Iterator[str]:
-        """What the person might have expected to be there. For when the steps have been taken."""
-        if self.stretch.start == RangeBound() and self.began_at.step:
-            start = self.log.describe(self.shard, self.began_at)
+        """Says what the replay could not cover. Call it after the steps have been read."""
+        if self.replay_range.start == RangeBound() and self.began_at.step:
+            start = self.topics.describe(self.shard, self.began_at)
             yield f"partition {self.shard} has aged out before {start}, and is replayed from there"
-        has_input = any(self.log.end_offsets[topic, self.shard] for topic in TOPICS)
+        has_input = any(self.topics.end_offsets[topic, self.shard] for topic in TOPICS)
         if has_input and not self.state.position.step:
             yield f"no worker has decided anything on partition {self.shard} yet"
 
-    def _turns(self, entries: Iterator[JournaledRecord]) -> Iterator[Turn]:
+    def _items(self, entries: Iterator[JournaledRecord]) -> Iterator[ReplayItem]:
         rules = self.state.engine.rules
         is_past = False
         for entry in entries:
@@ -78,35 +78,41 @@ class ShardReplay:
             ts = 0 if record is None else rules.event_time(record.ts, entry.appended_ns)
             if record is None or (ts == 0 and entry.topic == "controls"):
                 ts = entry.appended_ns
-            is_inside = self._has_begun and not is_past and self.stretch.holds_time(ts)
+            is_inside = self._has_begun and not is_past and self.replay_range.holds_time(ts)
             self.records += is_inside
-            yield Turn(entry, ts, is_inside)
+            yield ReplayItem(entry, ts, is_inside)
 
     def _is_long_after_end(self, sealed_before_ms: int, step: JournalStep) -> bool:
-        """Never in an old day that was published later, since its clock is not the workers'."""
-        if self.stretch.end.ts is None or step.latest_ts < self.stretch.end.ts:
+        """Whether the workers' clock passed the range's end plus `LATENESS_MS` in this step.
+
+        That never happens for an old day that was published later, which is thus read to its end.
+        """
+        if self.replay_range.end.ts is None or step.latest_ts < self.replay_range.end.ts:
             return False
         return (
-            0 < sealed_before_ms <= self.stretch.end.ts // NS_PER_MS + LATENESS_MS < step.sealed_ms
+            0
+            < sealed_before_ms
+            <= self.replay_range.end.ts // NS_PER_MS + LATENESS_MS
+            < step.sealed_ms
         )
 
     def _restore(self) -> RestoredShard:
-        start_ts = self.stretch.start.ts
+        start_ts = self.replay_range.start.ts
         if start_ts is not None:
             # A control with no time, or a dead letter, counts by the broker's clock.
             with suppress(AgedOut):
-                return self.log.newest(
+                return self.topics.newest(
                     self.shard, lambda at: max(at.latest_ts, at.sealed_ms * NS_PER_MS) < start_ts
                 )
-            return self.log.newest(self.shard, lambda at: at.latest_ts < start_ts)
+            return self.topics.newest(self.shard, lambda at: at.latest_ts < start_ts)
         if self._starts:
-            return self.log.newest(self.shard, self._is_before_offsets)
-        return self.log.oldest(self.shard)
+            return self.topics.newest(self.shard, self._is_before_offsets)
+        return self.topics.oldest(self.shard)
 
     def _is_before_offsets(self, position: JournalPosition) -> bool:
         return all(position.offsets[TOPICS.index(it)] <= at for it, at in self._starts.items())
 
 
 def in_time_order(streams: Iterable[Iterable[Decision]]) -> Iterator[Decision]:
-    """Each shard's own order stands."""
+    """Merges the shards' decisions by time, keeping each shard's own order."""
     return heapq.merge(*streams, key=lambda decision: decision.ts)

@@ -1,4 +1,4 @@
-"""The history on the topics, for a report: what the journal has, then what no worker has taken."""
+"""Reads the topics for a report: first in the journal's order, then what no worker has reached."""
 
 import heapq
 from collections.abc import Iterator, Sequence
@@ -15,32 +15,34 @@ from riskfuse.schemas.decisions import Decision
 from riskfuse.schemas.events import Event
 from riskfuse.schemas.record import InvalidRecord
 from riskfuse.schemas.validation import validate_contents, validate_name, validate_time
-from riskfuse.topology.loop.decider import first_partition_of, member_of_record
-from riskfuse.topology.loop.follower import delivery_of
+from riskfuse.topology.loop.decider import member_of_record, origin_partition_of
+from riskfuse.topology.loop.follower import input_record_of
 from riskfuse.topology.loop.lanes import TOPICS
 from riskfuse.topology.loop.record_batches import NOT_FORWARDED, InputRecord
 from riskfuse.topology.replay.retained_topics import RetainedTopics
 from riskfuse.topology.replay.what_if import shards_for
 
-MOST_SKIPS_SHOWN: Final = 5
+MAX_SKIPS_SHOWN: Final = 5
 
 _Head = tuple[InputRecord, Input]
 
 
 class TopicHistory:
-    def __init__(self, log: RetainedTopics, settings: Sequence[Control]) -> None:
+    def __init__(self, topics: RetainedTopics, settings: Sequence[Control]) -> None:
         self.skipped = 0
-        self._log = log
-        self._decoder = log.connection.decoder()
+        self._topics = topics
+        self._decoder = topics.connection.decoder()
         self._read = 0
         self._skips: list[str] = []
-        self._states = [log.oldest(shard) for shard in range(log.shards)]
+        self._states = [topics.oldest(shard) for shard in range(topics.shards)]
         self._starts = [state.position for state in self._states]
         given = [
-            HistoryRecord(shard, it, 0) for it in settings for shard in shards_for(it, log.shards)
+            HistoryRecord(shard, it, 0)
+            for it in settings
+            for shard in shards_for(it, topics.shards)
         ]
         self.history = History(
-            heapq.merge(given, *map(self._records, range(log.shards)), key=self._time_of),
+            heapq.merge(given, *map(self._records, range(topics.shards)), key=self._time_of),
             [state.engine for state in self._states],
             list(settings),
             max(position.latest_ts for position in self._starts),
@@ -48,43 +50,43 @@ class TopicHistory:
 
     def summary_lines(self, repeats: int) -> Iterator[str]:
         yield (
-            f"Input from {self._log.connection.topic('*')}: "
+            f"Input from {self._topics.connection.topic('*')}: "
             f"{counted(self._read + self.skipped, 'record')} read, {self._read - repeats:,} used, "
             f"{repeats:,} repeated, {self.skipped:,} skipped."
         )
         yield from (f"  skipped {skip}" for skip in self._skips)
         for shard, position in enumerate(self._starts):
             if position.step:
-                start = self._log.describe(shard, position)
+                start = self._topics.describe(shard, position)
                 yield f"  note: partition {shard} has aged out before {start}"
 
     def _time_of(self, taken: HistoryRecord) -> int:
         return self._states[taken.shard].engine.rules.event_time(taken.record.ts, taken.appended_ns)
 
     def _records(self, shard: int) -> Iterator[HistoryRecord]:
-        for _, entries in self._log.history(shard).steps(self._states[shard]):
+        for _, entries in self._topics.history(shard).steps(self._states[shard]):
             for entry in entries:
                 if entry.record is not None:
                     self._read += 1
                     yield HistoryRecord(shard, entry.record, entry.appended_ns)
                 elif entry.alert is not None and entry.alert.reason == "dead_letter":
                     self._skip(entry.topic, shard, entry.offset, "it went to dead letters")
-        for delivery, record in self._backlog(shard):
+        for raw, record in self._backlog(shard):
             self._read += 1
-            for target in self._destinations(delivery, record, shard):
-                yield HistoryRecord(target, record, delivery.appended_ns)
+            for target in self._destinations(raw, record, shard):
+                yield HistoryRecord(target, record, raw.appended_ns)
 
     def _backlog(self, shard: int) -> Iterator[_Head]:
-        """In the order that a worker would choose: a publisher's own, and otherwise by time."""
+        """The records after the journal's end, ordered by sequence header and otherwise by time."""
         with ExitStack() as stack:
             lanes = []
             for topic, offset in zip(TOPICS, self._states[shard].position.offsets, strict=True):
-                start, end = {(topic, shard): offset}, self._log.end_offsets
+                start, end = {(topic, shard): offset}, self._topics.end_offsets
                 if offset < end[topic, shard]:
                     reader = stack.enter_context(
-                        TopicReader(self._log.connection, topic, start, end)
+                        TopicReader(self._topics.connection, topic, start, end)
                     )
-                    lanes.append(self._sound_records(reader, topic, shard))
+                    lanes.append(self._valid_records(reader, topic, shard))
             heads = {lane: head for lane in lanes if (head := next(lane, None))}
             while heads:
                 lane = min(heads, key=lambda it: self._rank(shard, heads[it], list(heads.values())))
@@ -95,44 +97,45 @@ class TopicHistory:
                     heads[lane] = head
 
     def _rank(self, shard: int, head: _Head, heads: list[_Head]) -> tuple[bool, int]:
-        delivery, record = head
+        raw, record = head
         others = [other for other, _ in heads]
-        if delivery.run:
-            must_wait = any(it.run == delivery.run and it.number < delivery.number for it in others)
-        else:
-            must_wait = not record.ts and any(
-                it.appended_ns < delivery.appended_ns for it in others
+        if raw.publisher_id:
+            must_wait = any(
+                it.publisher_id == raw.publisher_id and it.sequence_number < raw.sequence_number
+                for it in others
             )
-        return must_wait, self._time_of(HistoryRecord(shard, record, delivery.appended_ns))
+        else:
+            must_wait = not record.ts and any(it.appended_ns < raw.appended_ns for it in others)
+        return must_wait, self._time_of(HistoryRecord(shard, record, raw.appended_ns))
 
-    def _sound_records(self, reader: TopicReader, topic: str, shard: int) -> Iterator[_Head]:
+    def _valid_records(self, reader: TopicReader, topic: str, shard: int) -> Iterator[_Head]:
         rules = self._states[shard].engine.rules
-        for delivery in map(delivery_of, reader.messages()):
+        for raw in map(input_record_of, reader.messages()):
             try:
-                record = self._decoder.decode(delivery.value)
+                record = self._decoder.decode(raw.value)
                 if isinstance(record, Decision) or TOPIC_OF[record.type] != topic:
                     raise InvalidRecord(f"a record of type {record.type} does not belong there")
-                validate_time(rules.event_time(record.ts, delivery.appended_ns))
+                validate_time(rules.event_time(record.ts, raw.appended_ns))
                 if isinstance(record, Event):
                     validate_contents(record)
                 elif (member := member_of_record(record)) is not None:
                     validate_name("member", member)
             except InvalidRecord as error:
-                self._skip(topic, shard, delivery.offset, str(error))
+                self._skip(topic, shard, raw.offset, str(error))
             else:
-                yield delivery, record
+                yield raw, record
 
-    def _destinations(self, delivery: InputRecord, record: Input, shard: int) -> Sequence[int]:
+    def _destinations(self, raw: InputRecord, record: Input, shard: int) -> Sequence[int]:
         """Where a worker would have applied the record, or forwarded it to."""
         member = member_of_record(record)
         if member is not None:
-            return [partition_of(member, self._log.shards)]
-        is_only_here = first_partition_of(delivery, shard) is not None
-        is_original = delivery.forwarded_by == NOT_FORWARDED
-        return range(self._log.shards) if is_only_here and is_original else [shard]
+            return [partition_of(member, self._topics.shards)]
+        is_only_here = origin_partition_of(raw, shard) is not None
+        is_original = raw.forwarded_by == NOT_FORWARDED
+        return range(self._topics.shards) if is_only_here and is_original else [shard]
 
     def _skip(self, topic: str, shard: int, offset: int, cause: str) -> None:
         self.skipped += 1
-        if len(self._skips) < MOST_SKIPS_SHOWN:
-            where = f"{self._log.connection.topic(topic)} partition {shard}"
+        if len(self._skips) < MAX_SKIPS_SHOWN:
+            where = f"{self._topics.connection.topic(topic)} partition {shard}"
             self._skips.append(f"offset {offset} of {where}: {cause}")

@@ -1,7 +1,7 @@
-"""Pairs the trips of two runs: which stay, and which would come, go or move.
+"""Compares the trips of the logged run with those of a what-if: each stays, comes, goes or moves.
 
 A trip stays if both runs make it at the same event. A block moves if the other run makes it while
-the first still stands, and a pull if the other run makes it within the limit's period.
+the first is still in force, and a pull moves if the other run makes it within the limit's period.
 """
 
 from dataclasses import dataclass
@@ -15,15 +15,15 @@ from riskfuse.schemas.text import json_fields
 WAS: Final = 0
 NOW: Final = 1
 
-Tripped = Block | PullQuotes
+TripCommand = Block | PullQuotes
 _Subject = tuple[str, str, str | None, str | None]
 
 
 @dataclass
 class TripChange:
-    """`trips` has the logged run's, then the what-if's."""
+    """A trip that differs. `trips` holds the logged run's and the what-if's; one may be None."""
 
-    trips: list[Tripped | None]
+    trips: list[TripCommand | None]
 
     @property
     def kind(self) -> str:
@@ -32,7 +32,7 @@ class TripChange:
         )
 
     @property
-    def first(self) -> Tripped:
+    def first(self) -> TripCommand:
         return min(filter(None, self.trips), key=lambda trip: trip.ts)
 
     @property
@@ -48,7 +48,7 @@ class TripChange:
 
 @dataclass
 class _Unpaired:
-    """`until_ns` is None for a block, which waits for as long as it stands."""
+    """A trip that the other run may yet make, until `until_ns` or, for a block, until unblocked."""
 
     change: TripChange
     side: int
@@ -84,7 +84,7 @@ class TripChanges:
         rejects = {"rejects_was": self.rejects[WAS], "rejects_now": self.rejects[NOW]}
         return {"type": "what_if"} | counts | {"stays": self.stays} | rejects
 
-    def _add(self, trip: Tripped, side: int, engine: Engine) -> None:
+    def _add(self, trip: TripCommand, side: int, engine: Engine) -> None:
         waiting = self._unpaired.setdefault(_subject(trip), [])
         waiting[:] = [it for it in waiting if it.until_ns is None or trip.ts < it.until_ns]
         for other in waiting:
@@ -101,8 +101,8 @@ class TripChanges:
         waiting[:] = [it for it in waiting if (it.side, it.change.first.id) != (side, unblock.trip)]
 
 
-def _trips(decisions: list[Decision]) -> list[Tripped]:
-    """The pull of every class only comes with a block, so it is not a trip of its own."""
+def _trips(decisions: list[Decision]) -> list[TripCommand]:
+    """The blocks and pulls, except a pull of every class, which only accompanies a block."""
     return [
         it
         for it in decisions
@@ -110,13 +110,13 @@ def _trips(decisions: list[Decision]) -> list[Tripped]:
     ]
 
 
-def _subject(trip: Tripped) -> _Subject:
+def _subject(trip: TripCommand) -> _Subject:
     if isinstance(trip, Block):
         return trip.member, trip.what, trip.group, None
     return trip.member, trip.type, trip.option_class, trip.book
 
 
-def _pairs_until_ns(trip: Tripped, engine: Engine) -> int | None:
+def _pairs_until_ns(trip: TripCommand, engine: Engine) -> int | None:
     if isinstance(trip, Block):
         return None
     place = (trip.markets[0], trip.option_class or "", trip.book or "")

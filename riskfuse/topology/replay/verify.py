@@ -1,4 +1,4 @@
-"""Compares a shard's decisions, made again, with those that it published."""
+"""Compares a shard's replayed decisions with those that it published."""
 
 import time
 from collections import Counter
@@ -13,7 +13,12 @@ from riskfuse.schemas.catalog import TOPIC_OF
 from riskfuse.schemas.decisions import Decision
 from riskfuse.schemas.text import json_fields
 from riskfuse.topology.formats.journal import JournalStep
-from riskfuse.topology.replay.published_reader import GRACE_S, Published, open_published, step_of
+from riskfuse.topology.replay.published_reader import (
+    GRACE_S,
+    PublishedReader,
+    open_published,
+    step_of,
+)
 from riskfuse.topology.replay.retained_topics import AgedOut
 from riskfuse.topology.replay.shard_replay import ShardReplay
 
@@ -25,7 +30,7 @@ Kind = Literal["missing", "extra", "altered"]
 
 @dataclass(frozen=True)
 class Difference:
-    """`step` is None after the journal's end, and `offset` for what was never published."""
+    """A mismatch. `step` is None past the journal's end, and `offset` for a missing decision."""
 
     kind: Kind
     topic: str
@@ -36,7 +41,7 @@ class Difference:
     published: Fields | None = None
 
     def fields(self) -> list[str]:
-        """Those that were altered."""
+        """The names of the fields that differ."""
         if self.replayed is None or self.published is None:
             return []
         names = self.replayed | self.published
@@ -44,41 +49,41 @@ class Difference:
 
 
 class Verifier:
-    def __init__(self, rerun: ShardReplay) -> None:
+    def __init__(self, replay: ShardReplay) -> None:
         self.agreed: Counter[str] = Counter()
-        self._rerun = rerun
-        self._connection = rerun.log.connection
+        self._replay = replay
+        self._connection = replay.topics.connection
         self._decoder = self._connection.decoder()
 
     def first_difference(self) -> Difference | None:
-        rerun = self._rerun
+        replay = self._replay
         with ExitStack() as stack:
             outputs = [
-                stack.enter_context(open_published(self._connection, topic, rerun.shard))
+                stack.enter_context(open_published(self._connection, topic, replay.shard))
                 for topic in OUTPUTS
             ]
             for output in outputs:
-                output.skip_to(rerun.began_at.step, rerun.began_at.sealed_ms)
-            for step, turns in rerun.steps():
+                output.skip_to(replay.began_at.step, replay.began_at.sealed_ms)
+            for step, items in replay.steps():
                 made: list[tuple[Decision, bool]] = []
-                records_before = rerun.records
-                for turn in turns:
-                    decisions = turn.entry.decide(rerun.state.engine)
-                    made += [(decision, turn.is_inside) for decision in decisions]
+                records_before = replay.records
+                for item in items:
+                    decisions = item.entry.decide(replay.state.engine)
+                    made += [(decision, item.is_inside) for decision in decisions]
                 for output in outputs:
                     own = [pair for pair in made if TOPIC_OF[pair[0].type] == output.topic]
-                    if rerun.records == records_before and rerun.stretch.is_partial():
+                    if replay.records == records_before and replay.replay_range.is_partial():
                         output.skip_to(step.number, step.sealed_ms)
                     elif difference := self._compare(output, step, own):
                         return difference
-            if rerun.has_ended:
+            if replay.has_ended:
                 return None
             return next(filter(None, map(self._leftover, outputs)), None)
 
     def _compare(
-        self, output: Published, step: JournalStep, made: list[tuple[Decision, bool]]
+        self, output: PublishedReader, step: JournalStep, made: list[tuple[Decision, bool]]
     ) -> Difference | None:
-        may_have_aged = output.first_offset > 0 and not output.has_met_a_decision
+        may_have_aged = output.first_offset > 0 and not output.has_seen_decision
         outside = {decision.id for decision, is_inside in made if not is_inside}
         replayed = [json_fields(decision) for decision, is_inside in made if is_inside]
         stored = [(it.offset, self._read(it)) for it in output.of_step(step, len(made))]
@@ -93,11 +98,11 @@ class Verifier:
             raise self._aged_out(output)
         offset, theirs = (None, None) if kind == "missing" else stored[same]
         ours = None if kind == "extra" else replayed[same]
-        return Difference(kind, *self._place(output), offset, step.number, ours, theirs)
+        return Difference(kind, *self._topic_partition(output), offset, step.number, ours, theirs)
 
-    def _leftover(self, output: Published) -> Difference | None:
-        last_step = newest_step = self._rerun.state.position.step
-        end_ts = self._rerun.stretch.end.ts
+    def _leftover(self, output: PublishedReader) -> Difference | None:
+        last_step = newest_step = self._replay.state.position.step
+        end_ts = self._replay.replay_range.end.ts
         for stored in output.leftovers():
             step = step_of(stored)
             if step is not None and step > newest_step:
@@ -105,12 +110,14 @@ class Verifier:
             is_newer = step is not None and last_step < step <= newest_step
             if not is_newer and (end_ts is None or stored.appended_ns < end_ts):
                 theirs = self._read(stored)
-                return Difference("extra", *self._place(output), stored.offset, published=theirs)
+                return Difference(
+                    "extra", *self._topic_partition(output), stored.offset, published=theirs
+                )
         return None
 
     def _newest_step(self, awaited: int) -> int:
-        position = self._rerun.state.position
-        newest, start = position.step, {("journal", self._rerun.shard): position.journal_offset}
+        position = self._replay.state.position
+        newest, start = position.step, {("journal", self._replay.shard): position.journal_offset}
         deadline_s = time.monotonic() + GRACE_S
         with TopicReader(self._connection, "journal", start, until=None) as reader:
             while newest < awaited and time.monotonic() < deadline_s:
@@ -119,8 +126,8 @@ class Verifier:
                 )
         return newest
 
-    def _place(self, output: Published) -> tuple[str, int]:
-        return self._connection.topic(output.topic), self._rerun.shard
+    def _topic_partition(self, output: PublishedReader) -> tuple[str, int]:
+        return self._connection.topic(output.topic), self._replay.shard
 
     def _read(self, stored: KafkaRecord) -> Fields:
         try:
@@ -131,16 +138,16 @@ class Verifier:
         except (ValueError, OverflowError) as error:
             return {"unreadable": str(error)}
 
-    def _aged_out(self, output: Published) -> AgedOut:
+    def _aged_out(self, output: PublishedReader) -> AgedOut:
         return AgedOut(
-            f"cannot verify: {self._connection.topic(output.topic)} partition {self._rerun.shard} "
+            f"cannot verify: {self._connection.topic(output.topic)} partition {self._replay.shard} "
             f"has aged out below offset {output.first_offset}, and decisions are missing there; "
             "start later with --from"
         )
 
 
 def _kind_of(replayed: list[Fields], published: list[Fields]) -> Kind:
-    """Of the difference with which the two lists begin."""
+    """Classifies the difference between the first items of the two lists."""
     our_ids, their_ids = ([it.get("id") for it in side] for side in (replayed, published))
     if not published or (their_ids[0] in our_ids[1:] and our_ids[0] not in their_ids):
         return "missing"

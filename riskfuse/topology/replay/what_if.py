@@ -1,7 +1,7 @@
-"""One shard under other limits, beside the run that was logged.
+"""Replays one shard under other limits, side by side with the run that was logged.
 
-The two are one run until the stretch's first event. There the state is copied, and the copy is
-given the other settings, as if somebody had applied them then.
+One engine serves both until the first event in the range. Its state is then copied, and the copy is
+given the other settings, as if someone had applied them at that moment.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,44 +12,44 @@ from riskfuse.engine.core import Engine
 from riskfuse.schemas.controls import Control, MemberControl
 from riskfuse.schemas.decisions import Decision
 from riskfuse.schemas.events import Event
-from riskfuse.topology.loop.decider import published
+from riskfuse.topology.loop.decider import decisions_to_publish
 from riskfuse.topology.replay.overrides import Overrides
-from riskfuse.topology.replay.shard_replay import ShardReplay, Turn
+from riskfuse.topology.replay.shard_replay import ReplayItem, ShardReplay
 from riskfuse.topology.replay.trip_changes import TripChanges
 
 
 class WhatIf:
     def __init__(
-        self, rerun: ShardReplay, settings: Sequence[Control], changes: TripChanges
+        self, replay: ShardReplay, settings: Sequence[Control], changes: TripChanges
     ) -> None:
-        self._rerun = rerun
+        self._replay = replay
         self._changes = changes
-        self._other = Engine()
+        self._what_if_engine = Engine()
         self._has_forked = False
-        own = [it for it in settings if rerun.shard in shards_for(it, rerun.log.shards)]
-        self.overrides = Overrides(self._other, own)
+        own = [it for it in settings if replay.shard in shards_for(it, replay.topics.shards)]
+        self.overrides = Overrides(self._what_if_engine, own)
 
     def decisions(self) -> Iterator[Decision]:
-        """Those that would have been made."""
-        logged = self._rerun.state.engine
-        for turn in self._rerun.turns():
-            if not self._has_forked and turn.is_inside and isinstance(turn.entry.record, Event):
-                _copy(logged, self._other)
+        """The decisions that would have been made under the other limits."""
+        logged = self._replay.state.engine
+        for item in self._replay.items():
+            if not self._has_forked and item.is_inside and isinstance(item.entry.record, Event):
+                _copy(logged, self._what_if_engine)
                 self._has_forked = True
-            was = turn.entry.decide(logged)
-            now = self._decide_otherwise(turn) if self._has_forked else was
-            if turn.is_inside and (was or now):
-                self._changes.compare((was, now), (logged, self._other))
+            was = item.entry.decide(logged)
+            now = self._decide_what_if(item) if self._has_forked else was
+            if item.is_inside and (was or now):
+                self._changes.compare((was, now), (logged, self._what_if_engine))
                 yield from now
 
-    def _decide_otherwise(self, turn: Turn) -> list[Decision]:
-        entry, record = turn.entry, turn.entry.record
+    def _decide_what_if(self, item: ReplayItem) -> list[Decision]:
+        entry, record = item.entry, item.entry.record
         if isinstance(record, Control):
-            due = self.overrides.advance(turn.ts) if record.ts else []
+            due = self.overrides.advance(item.ts) if record.ts else []
             decisions = self.overrides.apply_logged(record, entry.appended_ns)
-            return due + published(decisions, record, entry.shard)
-        due = [] if record is None else self.overrides.advance(turn.ts)
-        return due + entry.decide(self._other)
+            return due + decisions_to_publish(decisions, record, entry.shard)
+        due = [] if record is None else self.overrides.advance(item.ts)
+        return due + entry.decide(self._what_if_engine)
 
 
 def shards_for(control: Control, shards: int) -> Sequence[int]:

@@ -1,7 +1,7 @@
-"""Writes a step, and all that it decided, in one Kafka transaction. Every call blocks.
+"""Writes a step and its decisions in one Kafka transaction. Every call blocks.
 
-A shard has one transactional id, so a new owner's `fence` aborts whatever a former owner left
-open, and makes its next commit fail.
+Each shard has one transactional id. A new owner's `fence` therefore aborts any transaction that the
+previous owner left open, and makes that owner's next commit fail.
 """
 
 import logging
@@ -29,7 +29,7 @@ from riskfuse.schemas.dead_letter import DeadLetter, cut_to_fit
 from riskfuse.schemas.decisions import Decision
 from riskfuse.topology.fatal_errors import FatalError
 from riskfuse.topology.formats.journal import STEP_HEADER, JournalStep
-from riskfuse.topology.loop.decider import Draft
+from riskfuse.topology.loop.decider import PendingStep
 from riskfuse.topology.loop.lanes import TOPICS
 from riskfuse.topology.loop.record_batches import forwarded_header
 
@@ -38,12 +38,12 @@ _SETTINGS: Final = {
     "transaction.timeout.ms": 30_000,
     # A commit flushes at once; this only keeps a step's records in one batch.
     "linger.ms": 20,
-    # The broker refuses a transaction while it is still closing the last one.
+    # Retry quickly: the broker refuses a transaction while it is still closing the last one.
     "retry.backoff.ms": 1,
     "retry.backoff.max.ms": 100,
     "queue.buffering.max.messages": 1_000_000,
     "message.max.bytes": 1_040_000,
-    # Being fenced would be written to stderr as an emergency. The shard logs it calmly.
+    # librdkafka would log being fenced as an emergency. The shard logs it as a warning.
     "logger": logging.Logger("librdkafka", logging.CRITICAL + 1),
 }
 _DENIED: Final = (
@@ -54,7 +54,7 @@ _DENIED: Final = (
 
 
 class ShardLost(Exception):
-    """Fenced, or the commit's fate is unknown. Only the journal can say what now holds."""
+    """The shard was fenced, or a write may or may not have happened. It has to recover."""
 
 
 class Committer:
@@ -64,7 +64,7 @@ class Committer:
         self._shard = shard
         self._encoder = connection.encoder()
         self._topics = {name: connection.topic(name) for name in _WRITTEN_TOPICS}
-        self._run = secrets.randbits(64)
+        self._publisher_id = secrets.randbits(64)
         self._forwarded: Counter[int] = Counter()
         self._id = f"{connection.prefix}.shard-{shard}"
         self._producer = Producer(
@@ -73,7 +73,7 @@ class Committer:
         self._transactions = TransactionalWriter(self._producer, self.is_abandoned.is_set)
 
     def connect(self) -> None:
-        """Else the fence, and each topic's first record, could wait up to a second."""
+        """Fetches metadata now, or the fence and each topic's first record could wait a second."""
         try:
             for topic in self._topics.values():
                 self._producer.list_topics(topic, ATTEMPT_S)
@@ -86,13 +86,13 @@ class Committer:
         except KafkaException as error:
             raise self._failure(error) from None
 
-    def commit(self, step: JournalStep, draft: Draft) -> int:
+    def commit(self, step: JournalStep, pending: PendingStep) -> int:
         """Returns the step's offset in the journal."""
         records = [
             OutgoingRecord(self._topics["journal"], self._shard, None, step.pack()),
-            *self._decisions(step, draft),
-            *self._dead_letters(draft),
-            *self._forwards(draft),
+            *self._decisions(step, pending),
+            *self._dead_letters(pending),
+            *self._forwards(pending),
         ]
         try:
             return self._transactions.commit(records)
@@ -103,44 +103,48 @@ class Committer:
         self._producer.purge(blocking=False)
         del self._producer, self._transactions
 
-    def _decisions(self, step: JournalStep, draft: Draft) -> Iterator[OutgoingRecord]:
+    def _decisions(self, step: JournalStep, pending: PendingStep) -> Iterator[OutgoingRecord]:
         headers = [(STEP_HEADER, str(step.number).encode())]
-        for decision in draft.decisions:
+        for decision in pending.decisions:
             topic = self._topics[TOPIC_OF[decision.type]]
             yield OutgoingRecord(
                 topic, self._shard, decision.member, self._encode(decision), headers
             )
 
-    def _dead_letters(self, draft: Draft) -> Iterator[OutgoingRecord]:
-        for topic, delivery, cause in draft.dead_letters:
+    def _dead_letters(self, pending: PendingStep) -> Iterator[OutgoingRecord]:
+        for topic, raw, cause in pending.dead_letters:
             letter = DeadLetter(
-                ts=delivery.appended_ns,
+                ts=raw.appended_ns,
                 topic=self._topics[topic],
                 partition=self._shard,
-                offset=delivery.offset,
+                offset=raw.offset,
                 cause=cause,
-                key=delivery.key,
-                value=delivery.value,
+                key=raw.key,
+                value=raw.value,
             )
             letter = cut_to_fit(letter)
             value = encode_dead_letter(letter)
             yield OutgoingRecord(self._topics["dead-letters"], self._shard, letter.key, value)
 
-    def _forwards(self, draft: Draft) -> Iterator[OutgoingRecord]:
-        """Numbered as a publisher would, so that they keep their order across topics."""
-        for topic, delivery, member, shard in draft.forwards:
+    def _forwards(self, pending: PendingStep) -> Iterator[OutgoingRecord]:
+        """Records for other shards, with sequence headers to keep their order across topics."""
+        for topic, raw, member, shard in pending.forwards:
             headers = [
-                forwarded_header(delivery, self._shard),
-                (sequence_header.HEADER, sequence_header.pack(self._run, self._forwarded[shard])),
+                forwarded_header(raw, self._shard),
+                (
+                    sequence_header.HEADER,
+                    sequence_header.pack(self._publisher_id, self._forwarded[shard]),
+                ),
             ]
             self._forwarded[shard] += 1
-            yield OutgoingRecord(self._topics[topic], shard, member, delivery.value, headers)
+            yield OutgoingRecord(self._topics[topic], shard, member, raw.value, headers)
 
     def _encode(self, decision: Decision) -> bytes:
         try:
             return self._encoder.encode(decision)
         except RegistryUnavailable:
-            return avro.encode(decision)  # a block must not wait for a registry
+            # The attempt may have taken 2 s. The decision goes out without a registry's id.
+            return avro.encode(decision)
 
     def _failure(self, error: KafkaException) -> Exception:
         if error.args[0].code() in _DENIED:

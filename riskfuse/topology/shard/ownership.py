@@ -1,7 +1,7 @@
-"""One unbroken ownership of a shard: from a recovery until it is handed over or fenced.
+"""One unbroken period of owning a shard: from recovery until it is handed over or fenced.
 
-Three loops share the event loop. One decides, in slices. One seals what has been decided into a
-step and commits it on the shard's thread, while the next is being decided. One takes checkpoints.
+Three tasks share the event loop. One decides, in short slices. One seals the pending work into a
+step and commits it on the shard's thread, while deciding goes on. One takes checkpoints.
 """
 
 import asyncio
@@ -21,9 +21,9 @@ from riskfuse.schemas.record import InvalidRecord
 from riskfuse.topology.checkpoints.checkpointer import Checkpointer, CheckpointStore
 from riskfuse.topology.checkpoints.recovery import RestoredShard
 from riskfuse.topology.formats.journal import JournalPosition, JournalStep
-from riskfuse.topology.loop.decider import Decider, Draft
+from riskfuse.topology.loop.decider import Decider, PendingStep
 from riskfuse.topology.loop.lanes import UNKNOWN
-from riskfuse.topology.loop.shard_state import SchemaWanted
+from riskfuse.topology.loop.shard_state import SchemaNeeded
 from riskfuse.topology.shard.committer import Committer
 from riskfuse.topology.shard.sequence_timeout import SequenceTimeout
 from riskfuse.topology.shard.worker_view import Commit
@@ -53,7 +53,7 @@ class ShardOwnership:
     def __init__(
         self,
         shard: int,
-        around: ShardContext,
+        context: ShardContext,
         state: RestoredShard,
         committer: Committer,
         thread: Executor,
@@ -62,24 +62,24 @@ class ShardOwnership:
         self.state = state
         self.held: str | None = None
         self.fetched_s = 0.0
-        connection = around.connection
+        connection = context.connection
         self._shard = shard
-        self._around = around
+        self._context = context
         self._committer = committer
         self._thread = thread
         self._on_commit = on_commit
         self._registry = SchemaRegistry(connection.registry) if connection.registry else None
-        decoder = Decoder(state.memory if self._registry else None, connection.writer_schemas)
+        decoder = Decoder(state.shard_state if self._registry else None, connection.writer_schemas)
         self._decider = Decider(
-            shard, around.shards, state.position.offsets, state.engine, state.memory, decoder
+            shard, context.shards, state.position.offsets, state.engine, state.shard_state, decoder
         )
         self._decider.latest_ts = state.position.latest_ts
         self.lanes = self._decider.merge.lanes
-        self._checkpointer = Checkpointer(shard, around.shards, state, around.store)
+        self._checkpointer = Checkpointer(shard, context.shards, state, context.store)
         self._sealed_moves = state.position.moves
         self._sealed_s = time.monotonic()
         self._awaited_moves = 0
-        self._patience = SequenceTimeout(self.lanes)
+        self._sequence_timeout = SequenceTimeout(self.lanes)
         self._is_finishing = False
         self._can_decide = asyncio.Event()
         self._can_commit = asyncio.Event()
@@ -87,7 +87,7 @@ class ShardOwnership:
 
     @property
     def moves(self) -> int:
-        return self._sealed_moves + len(self._decider.draft.moves)
+        return self._sealed_moves + len(self._decider.pending.moves)
 
     @property
     def lag(self) -> int | None:
@@ -115,7 +115,7 @@ class ShardOwnership:
         return self.state.position
 
     async def serve(self) -> None:
-        """Ends only with `ShardLost`, another error, or by being cancelled."""
+        """Runs the three tasks until one raises, as with `ShardLost`, or until it is cancelled."""
         loops = [self._decide(), self._commit(), self._take_checkpoints()]
         tasks = [asyncio.create_task(loop) for loop in loops]
         try:
@@ -125,7 +125,7 @@ class ShardOwnership:
                 task.cancel()
 
     async def finish(self) -> None:
-        """Takes no more input, and leaves the next owner nothing to do again."""
+        """Stops taking input, commits and checkpoints, so the next owner has nothing to redo."""
         self._is_finishing = True
         await self.committed()
         await self._checkpointer.take(self)
@@ -135,12 +135,12 @@ class ShardOwnership:
             self._can_decide.clear()
             try:
                 has_more = self._decide_slice()
-            except SchemaWanted as wanted:
-                await self._fetch_schema(wanted.schema_id)
+            except SchemaNeeded as needed:
+                await self._fetch_schema(needed.schema_id)
                 has_more = True
             if self._is_commit_due():
                 self._can_commit.set()
-            if has_more or self._has_lost_patience():
+            if has_more or self._has_sequence_timed_out():
                 await asyncio.sleep(0)
             else:
                 await self._can_decide.wait()
@@ -152,23 +152,23 @@ class ShardOwnership:
                 return True
         return False
 
-    def _has_lost_patience(self) -> bool:
+    def _has_sequence_timed_out(self) -> bool:
         is_waiting = self._decider.merge.is_waiting_for_publisher
-        if not self._patience.is_lost(is_waiting, self.moves, time.monotonic()):
+        if not self._sequence_timeout.has_expired(is_waiting, self.moves, time.monotonic()):
             return False
         log.warning("shard %d goes on without a record that its publisher numbered", self._shard)
         return True
 
     async def _fetch_schema(self, schema_id: int) -> None:
         assert self._registry is not None
-        lane = self._decider.merge.unread()
+        lane = self._decider.merge.undecoded_lane()
         try:
             text = await asyncio.to_thread(self._registry.schema_text, schema_id)
             if len(text) > MAX_SCHEMA_LENGTH:
                 raise InvalidRecord(f"schema id {schema_id} is too long to keep in the journal")
-            self._decider.learn(schema_id, text)
+            self._decider.add_schema(schema_id, text)
         except InvalidRecord as error:
-            self._decider.merge.refuse(lane, str(error))
+            self._decider.merge.mark_unreadable(lane, str(error))
         except RiskfuseError as error:
             if self.held is None:
                 log.error("shard %d waits: %s", self._shard, error)
@@ -180,9 +180,9 @@ class ShardOwnership:
         self.held = None
 
     def _is_commit_due(self) -> bool:
-        """A step that decided nothing rides along with the next, for a while."""
-        draft = self._decider.draft
-        if draft.is_awaited() or draft.is_full() or self._awaited_moves > self._sealed_moves:
+        """Urgent work is committed at once. Anything else may wait for `QUIET_COMMIT_S`."""
+        pending = self._decider.pending
+        if pending.is_urgent() or pending.is_full() or self._awaited_moves > self._sealed_moves:
             return True
         if time.monotonic() - self._sealed_s < QUIET_COMMIT_S:
             return False
@@ -195,41 +195,41 @@ class ShardOwnership:
             if not self._is_commit_due():
                 await self._can_commit.wait()
                 continue
-            step, draft = self._seal()
-            written_at = await loop.run_in_executor(
-                self._thread, self._committer.commit, step, draft
+            step, pending = self._seal()
+            journal_offset = await loop.run_in_executor(
+                self._thread, self._committer.commit, step, pending
             )
-            self.state.position = self.state.position.after(step, written_at)
+            self.state.position = self.state.position.after(step, journal_offset)
             now_ns = time.time_ns()
-            delays_s = [max(0, now_ns - then_ns) / 1e9 for then_ns in draft.causes_appended_ns]
-            dead_letters = len(draft.dead_letters)
+            delays_s = [max(0, now_ns - then_ns) / 1e9 for then_ns in pending.causes_appended_ns]
+            dead_letters = len(pending.dead_letters)
             self._on_commit(
-                Commit(self._shard, draft.events, dead_letters, draft.decisions, delays_s)
+                Commit(self._shard, pending.events, dead_letters, pending.decisions, delays_s)
             )
             async with self._has_committed:
                 self._has_committed.notify_all()
 
-    def _seal(self) -> tuple[JournalStep, Draft]:
-        draft, self._decider.draft = self._decider.draft, Draft()
-        self._sealed_moves += len(draft.moves)
+    def _seal(self) -> tuple[JournalStep, PendingStep]:
+        pending, self._decider.pending = self._decider.pending, PendingStep()
+        self._sealed_moves += len(pending.moves)
         self._sealed_s = time.monotonic()
         self.wake()
         step = JournalStep(
             number=self.state.position.step + 1,
-            shards=self._around.shards,
+            shards=self._context.shards,
             starts=self.state.position.offsets,
             ends=[lane.position() for lane in self.lanes],
-            moves=bytes(draft.moves),
-            remarks=draft.remarks,
-            schemas=draft.schemas,
-            decided=len(draft.decisions),
+            moves=bytes(pending.moves),
+            remarks=pending.remarks,
+            schemas=pending.schemas,
+            decided=len(pending.decisions),
             latest_ts=self._decider.latest_ts,
             sealed_ms=time.time_ns() // 1_000_000,
         )
-        return step, draft
+        return step, pending
 
     async def _take_checkpoints(self) -> None:
-        interval_s = self._around.checkpoint_s
+        interval_s = self._context.checkpoint_s
         # Shards that were claimed together should not pause together.
         await asyncio.sleep(interval_s * random.random())
         while True:

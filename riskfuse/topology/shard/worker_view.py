@@ -1,6 +1,6 @@
-"""What a worker shows to the code that it serves, such as the console.
+"""The read-only view of a worker that the console gets.
 
-That code runs on the thread that decides, between slices. It needs no lock, and must not block.
+The console runs on the deciding thread, between slices, so it needs no lock and must not block.
 """
 
 from collections.abc import Callable, Mapping
@@ -14,7 +14,7 @@ from riskfuse.topology.formats.journal import JournalPosition
 
 @dataclass(frozen=True)
 class Commit:
-    """One step. A delay runs from the append time of a record that decided something."""
+    """A committed step. `delays_s` run from append to commit, for each record with a decision."""
 
     shard: int
     events: int
@@ -24,7 +24,7 @@ class Commit:
 
 
 class ShardView(Protocol):
-    """The counters are of what was committed since the shard came to this worker."""
+    """One shard. Its counters cover what was committed since it came to this worker."""
 
     number: int
     events: int
@@ -41,11 +41,11 @@ class ShardView(Protocol):
 
     @property
     def lag(self) -> int | None:
-        """How many offsets are still to be taken, if that is known."""
+        """How many offsets remain to be processed, if that is known."""
 
     @property
     def held(self) -> str | None:
-        """Why the shard takes nothing although it could."""
+        """Why the shard is waiting for the schema registry, or None if it is not."""
 
 
 class WorkerView(Protocol):
@@ -58,7 +58,7 @@ class WorkerView(Protocol):
 
     @property
     def shards(self) -> Mapping[int, ShardView]:
-        """Those that are assigned to this worker."""
+        """The shards that are assigned to this worker."""
 
     def owner_urls(self) -> dict[int, str]:
         """Every shard's worker, as of the last rebalance."""

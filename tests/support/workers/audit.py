@@ -150,7 +150,7 @@ def assert_undisturbed(connection, shards, fleet, sent, *, has_whole_log=True):
     if has_whole_log:
         assert published(connection) == followed(connection, shards)
         as_sent, orders = orders, in_journal_order(connection, sent, shards)
-        # After a broker restart, the publisher's retries can outlast a shard's patience.
+        # After a broker restart, the publisher's retries can outlast the sequence timeout.
         assert orders == as_sent or "goes on without a record" in fleet.logs()
     findings = audit(connection, orders)
     assert findings == Findings(findings.expected, [], [], [], [])

@@ -32,11 +32,11 @@ def just_after_a_commit():
     """It succeeded, but the worker never learns that."""
     commit, calls = Committer.commit, count(1)
 
-    def commit_and_die(self, step, draft):
-        written_at = commit(self, step, draft)
-        if next(calls) >= 30 and draft.decisions:
+    def commit_and_die(self, step, pending):
+        journal_offset = commit(self, step, pending)
+        if next(calls) >= 30 and pending.decisions:
             die()
-        return written_at
+        return journal_offset
 
     Committer.commit = commit_and_die
 
@@ -56,8 +56,8 @@ def in_a_checkpoint():
 
 def in_a_recovery():
     """It has fenced, and has followed one step of the journal."""
-    reach = AssignedShard._reach
-    AssignedShard._reach = lambda self, step: reach(self, step) if self.tenure else die()
+    note_step = AssignedShard._note_step
+    AssignedShard._note_step = lambda self, step: note_step(self, step) if self.ownership else die()
 
 
 if __name__ == "__main__":

@@ -52,9 +52,9 @@ def checkpoint_records(version):
 
 def load(records):
     manifest = Manifest.unpack(records[pages.manifest_key(0)])
-    engine, memory = Engine(), ShardState()
-    pages.load(0, manifest, records, engine, memory)
-    return manifest, engine, memory
+    engine, shard_state = Engine(), ShardState()
+    pages.load(0, manifest, records, engine, shard_state)
+    return manifest, engine, shard_state
 
 
 def test_a_journal_step_of_version_1_is_read():
@@ -67,9 +67,9 @@ def test_a_dead_letter_of_version_1_is_read():
 
 def test_a_checkpoint_of_version_1_is_read_with_its_blocks_windows_and_rulebook():
     """BD1 was blocked at its second order; BD2 has sent two of the two that it may."""
-    manifest, engine, memory = load(checkpoint_records(1))
+    manifest, engine, shard_state = load(checkpoint_records(1))
     assert manifest.finished == JournalPosition(7, 9, [5, 4, 0, 0], 13, at(4), 1_475_501_400_123)
-    assert (engine.rules.max_legs, memory.schemas) == (7, {12: '"string"'})
+    assert (engine.rules.max_legs, shard_state.schemas) == (7, {12: '"string"'})
     [reject] = engine.apply(order(5, member="BD1", id="new"))
     assert (reject.id, reject.reason) == ("BD1-20161003-C2", "order_rate")
     assert engine.apply(order(5, member="BD2", id="o3")) == [], "a repeat"
@@ -99,7 +99,7 @@ def test_what_is_not_a_whole_step_of_a_known_version_is_refused(data, cause):
         JournalStep.unpack(data)
 
 
-def test_a_checkpoint_that_lacks_any_one_page_is_never_believed():
+def test_a_checkpoint_that_lacks_any_one_page_is_refused():
     records = checkpoint_records(1)
     for missing in records.keys() - {pages.manifest_key(0)}:
         with pytest.raises(envelope.Unreadable, match="missing or damaged"):
@@ -108,7 +108,7 @@ def test_a_checkpoint_that_lacks_any_one_page_is_never_believed():
 
 def test_a_new_version_of_a_page_never_overwrites_the_one_that_the_manifest_names():
     old, new = b"o" * (CHUNK_BYTES + 1), b"n" * (2 * CHUNK_BYTES + 1)
-    named = PageRef.place("rates", 3, old, None)
-    next_one = PageRef.place("rates", 3, new, named)
+    named = PageRef.for_page("rates", 3, old, None)
+    next_one = PageRef.for_page("rates", 3, new, named)
     records = named.cut(0, old) | next_one.cut(0, new)
     assert (named.join(0, records), next_one.join(0, records), len(records)) == (old, new, 5)

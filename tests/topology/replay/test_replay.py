@@ -53,7 +53,7 @@ def test_a_replay_prints_what_watch_prints_and_writes_nothing(past):
     ("start", "end"),
     [("2016-10-03T09:30:04", "2016-10-03T13:30:05Z"), (at(4_000), "2016-10-03 09:30:05.000")],
 )
-def test_a_stretch_of_time_gives_the_decisions_that_were_made_then(past, start, end):
+def test_a_range_of_time_gives_the_decisions_that_were_made_then(past, start, end):
     expected = [
         it for it in past.published if utc_text(at(4_000)) <= it["ts"] < utc_text(at(5_000))
     ]
@@ -64,13 +64,11 @@ def test_a_stretch_of_time_gives_the_decisions_that_were_made_then(past, start, 
 def test_the_search_for_late_records_ends_once_the_workers_clock_is_long_past(past, monkeypatch):
     oldest = stored(past.connection, "journal")[0]
     first_step, shard = JournalStep.unpack(oldest.value), oldest.partition
-    log, stretch = RetainedTopics(past.connection), ReplayRange(end=RangeBound(ts=at(0)))
-    whole = [step.number for step, _ in shard_replay.ShardReplay(log, shard, stretch).steps()]
+    topics, replay_range = RetainedTopics(past.connection), ReplayRange(end=RangeBound(ts=at(0)))
+    whole = list(shard_replay.ShardReplay(topics, shard, replay_range).steps())
     monkeypatch.setattr(shard_replay, "LATENESS_MS", first_step.sealed_ms - at(0) // build.MS)
-    assert [step.number for step, _ in shard_replay.ShardReplay(log, shard, stretch).steps()] == [
-        1,
-        2,
-    ]
+    steps = shard_replay.ShardReplay(topics, shard, replay_range).steps()
+    assert [step.number for step, _ in steps] == [1, 2]
     assert len(whole) > 2
 
 

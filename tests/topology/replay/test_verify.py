@@ -89,7 +89,7 @@ def test_a_fault_fails_the_verification_and_is_named(past, rewrite, topic, fault
     assert found["fields"] == ["cause"] * (kind == "altered")
 
 
-def test_the_first_difference_is_shown_and_only_within_the_stretch(past, rewrite):
+def test_the_first_difference_is_shown_and_only_within_the_range(past, rewrite):
     def doctor(records):
         alter(records, 0, cause="first")
         alter(records, 1, cause="second")
