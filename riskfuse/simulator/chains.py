@@ -14,7 +14,7 @@ from riskfuse.schemas.symbols import CALL, PUT, option_symbol, parse_series
 CENT: Final = 100
 DOLLAR: Final = 100 * CENT
 STRIKES: Final = 5
-WANDER_CENTS: Final = 50
+MAX_MOVE_CENTS: Final = 50
 
 
 class Chain:
@@ -35,20 +35,20 @@ class Chain:
         ]
 
     def symbol(self, month: int, strike: int, right: str) -> str:
-        """`month` and `strike` count from 0, from the nearest and the lowest."""
+        """A series' symbol. `month` 0 is the nearest expiry, and `strike` 0 the lowest strike."""
         return option_symbol(self.root, self._expiries[month], right, self._strikes[strike])
 
-    def fair(self, symbol: str) -> int:
-        """A hyperbola that hugs the intrinsic value, in whole cents."""
+    def fair_price(self, symbol: str) -> int:
+        """A price in whole cents, on a hyperbola that tends to the intrinsic value."""
         series = parse_series(symbol)
         is_near = series.expiry == parse_series(self.series[0]).expiry
         at_the_money = self._opened_at * (3 if is_near else 4) // 100
-        inside = self.stock - series.strike if series.is_call else series.strike - self.stock
-        return (inside + isqrt(inside**2 + 4 * at_the_money**2)) // 2 // CENT * CENT
+        in_the_money = self.stock - series.strike if series.is_call else series.strike - self.stock
+        return (in_the_money + isqrt(in_the_money**2 + 4 * at_the_money**2)) // 2 // CENT * CENT
 
-    def wander(self, random: Random) -> None:
+    def move_stock(self, random: Random) -> None:
         moved = self.stock + random.choice((-CENT, 0, CENT))
-        if abs(moved - self._opened_at) <= WANDER_CENTS * CENT:
+        if abs(moved - self._opened_at) <= MAX_MOVE_CENTS * CENT:
             self.stock = moved
 
 

@@ -8,11 +8,11 @@ from riskfuse.schemas.controls import Reenable
 from riskfuse.schemas.decisions import Decision
 from riskfuse.schemas.events import Execution
 from riskfuse.simulator.incidents import INCIDENTS
-from riskfuse.simulator.members import ALGORITHM, OPERATIONS, part_of
+from riskfuse.simulator.members import ALGORITHM, OPERATIONS, tag_of
 from riskfuse.simulator.order_flow import STEPS_PER_SECOND
 from riskfuse.simulator.simulation import Simulation
 
-SECONDS: Final = 8  # the incidents are over a second before
+SECONDS: Final = 8  # the incidents end within the first seven
 
 
 class IncidentOutcome(NamedTuple):
@@ -24,7 +24,7 @@ class IncidentOutcome(NamedTuple):
 
 
 class Comparison(NamedTuple):
-    """`records` are those of the protected market."""
+    """The protected market's records, and each incident's outcome on both venues."""
 
     records: list[Record]
     outcomes: list[IncidentOutcome]
@@ -52,5 +52,5 @@ def _contracts(records: list[Record]) -> Counter[str]:
     contracts: Counter[str] = Counter()
     for record in records:
         if isinstance(record, Execution) and record.order_id is not None:
-            contracts[part_of(record.order_id)] += sum(fill.qty for fill in record.fills)
+            contracts[tag_of(record.order_id)] += sum(fill.qty for fill in record.fills)
     return contracts

@@ -1,9 +1,10 @@
-"""Tells a comparison in a screenful: each incident's decisions, and then the side-by-side."""
+"""Describes a comparison in one screen: each incident's decisions, then the contracts traded."""
 
 from collections import Counter
 from collections.abc import Iterator
 from textwrap import fill
 
+from riskfuse.engine.base.days import NS_PER_MS
 from riskfuse.schemas.decisions import (
     Alert,
     CancelAll,
@@ -15,7 +16,7 @@ from riskfuse.schemas.decisions import (
 )
 from riskfuse.schemas.events import Execution, Order, Quote
 from riskfuse.simulator.comparison import SECONDS, Comparison
-from riskfuse.simulator.incidents import INCIDENTS, MS
+from riskfuse.simulator.incidents import INCIDENTS
 from riskfuse.simulator.simulation import DEFAULT_START_NS
 
 
@@ -25,13 +26,13 @@ def comparison_lines(comparison: Comparison, width: int) -> Iterator[str]:
     yield f"{SECONDS} seconds of a simulated options exchange, with riskfuse in its matching engine"
     orders, quotes, executions = today[Order], today[Quote], today[Execution]
     yield f"  {orders:,} orders, {quotes:,} mass quotes, {executions:,} executions"
-    chapters: dict[str, list[str]] = {}
-    for decision, count in _worth_telling(comparison.decisions):
+    sections: dict[str, list[str]] = {}
+    for decision, count in _distinct(comparison.decisions):
         label = f"  {decision.type:<13}{decision.member:<10}"
-        gist, blank = _gist(decision, count), " " * len(label)
-        line = fill(gist, width, initial_indent=label, subsequent_indent=blank)
-        chapters.setdefault(_heading(decision), []).append(line)
-    for heading, lines in chapters.items():
+        text, blank = _short_message(decision, count), " " * len(label)
+        line = fill(text, width, initial_indent=label, subsequent_indent=blank)
+        sections.setdefault(_heading(decision), []).append(line)
+    for heading, lines in sections.items():
         yield from ("", heading, *lines)
     yield from ("", f"{'Contracts traded':<34}{'unprotected':>12}{'protected':>12}")
     for incident, unprotected, protected in comparison.outcomes:
@@ -39,8 +40,8 @@ def comparison_lines(comparison: Comparison, width: int) -> Iterator[str]:
             yield f"  {INCIDENTS[incident].title:<32}{unprotected:>12,}{protected:>12,}"
 
 
-def _worth_telling(decisions: list[Decision]) -> Iterator[tuple[Decision, int]]:
-    """One of each kind, with how many there were, and no alert that echoes a command."""
+def _distinct(decisions: list[Decision]) -> Iterator[tuple[Decision, int]]:
+    """The first decision of each kind with its count, less alerts that repeat a command."""
     kinds: dict[tuple[str, str | None, str | None], list[Decision]] = {}
     commanded = {_kind(each)[1:] for each in decisions if isinstance(each, Command)}
     for decision in decisions:
@@ -50,19 +51,19 @@ def _worth_telling(decisions: list[Decision]) -> Iterator[tuple[Decision, int]]:
         yield alike[0], len(alike)
 
 
-def _gist(decision: Decision, count: int) -> str:
-    """The end of its message, since the line already says who and what."""
-    gist = decision.message.rpartition(": ")[2].removesuffix(".")
+def _short_message(decision: Decision, count: int) -> str:
+    """The end of the decision's message, since the line already gives its type and member."""
+    text = decision.message.rpartition(": ")[2].removesuffix(".")
     if isinstance(decision, Reject):
         what = "quote" if decision.order_id is None else "order"
-        return f"{count:,} {what}{'s' if count > 1 else ''}: {gist}"
+        return f"{count:,} {what}{'s' if count > 1 else ''}: {text}"
     if isinstance(decision, CancelAll):
         return "all its resting orders"
     if isinstance(decision, PullQuotes) and decision.option_class is None:
         return "in every class"
     if isinstance(decision, Unblock):
         return "its orders flow again"
-    return gist.replace(", against a limit of", "; limit").replace(", against", "; limit")
+    return text.replace(", against a limit of", "; limit").replace(", against", "; limit")
 
 
 def _kind(decision: Decision) -> tuple[str, str | None, str | None]:
@@ -72,6 +73,6 @@ def _kind(decision: Decision) -> tuple[str, str | None, str | None]:
 def _heading(decision: Decision) -> str:
     if isinstance(decision, Unblock):
         return "Market Operations lifts a block"
-    elapsed_ms = (decision.ts - DEFAULT_START_NS) // MS
+    elapsed_ms = (decision.ts - DEFAULT_START_NS) // NS_PER_MS
     first, *later = INCIDENTS.values()
     return [first, *(each for each in later if each.starts_ms <= elapsed_ms)][-1].title

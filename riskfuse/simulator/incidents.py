@@ -1,11 +1,11 @@
-"""What goes wrong in the simulated market, on request. Each meets another protection."""
+"""What can go wrong in the simulated market. Each incident triggers a different protection."""
 
 from collections.abc import Callable, Iterator
 from datetime import date, time
 from typing import Any, Final, NamedTuple
 from zoneinfo import ZoneInfo
 
-from riskfuse.engine.base.days import local_ns, trading_days
+from riskfuse.engine.base.days import NS_PER_MS, local_ns, trading_days
 from riskfuse.schemas.events import BUY, PRIORITY_CUSTOMER, SELL, Event, Leg, Order
 from riskfuse.schemas.symbols import CALL, parse_series
 from riskfuse.simulator.chains import CENT, Chain
@@ -15,45 +15,46 @@ from riskfuse.simulator.members import (
     FAST_TRADER,
     MARKET_MAKERS,
     PROGRAM_DESK,
-    Stage,
+    Scenario,
     whole_chain,
 )
 
-MS: Final = 1_000_000
 EXCHANGE_ZONE: Final = ZoneInfo("America/New_York")
 DRIFTING_CUSTOMER: Final = "C-390"
 
 
 class Incident(NamedTuple):
-    """`events` gives what happens, from a time that is `starts_ms` into the session."""
+    """An incident that begins `starts_ms` into the session. `events` is given that time in ns."""
 
     title: str
     starts_ms: int
-    events: Callable[[Stage, int], Iterator[Event]]
+    events: Callable[[Scenario, int], Iterator[Event]]
 
 
-def _drift(stage: Stage, ts: int) -> Iterator[Event]:
-    """The customer of `drift_history`, now a Professional, still asks for a customer's priority."""
+def _drift(scenario: Scenario, ts: int) -> Iterator[Event]:
+    """The customer of `drift_history`, now a Professional, still sends Priority Customer orders."""
     for n in range(30):
-        series = stage.deep.series[n % len(stage.deep.series)]
+        series = scenario.deep.series[n % len(scenario.deep.series)]
         terms: dict[str, Any] = {
             "customer": DRIFTING_CUSTOMER,
             "capacity": PRIORITY_CUSTOMER,
             "qty": 10,
         }
-        yield _eager(stage, "drift", ts + n * 25 * MS, BROKERS[0], stage.deep, series, **terms)
+        yield _marketable_order(
+            scenario, "drift", ts + n * 25 * NS_PER_MS, BROKERS[0], scenario.deep, series, **terms
+        )
 
 
-def drift_history(stage: Stage) -> Iterator[Order]:
-    """The last month of the quarter before, in which a customer's orders grew past 390 a day."""
-    days = trading_days((stage.today.year * 12 + stage.today.month - 1) // 3 * 3 - 1)
-    for place, day in enumerate(days):
+def drift_history(scenario: Scenario) -> Iterator[Order]:
+    """Orders for the previous quarter's last month, in which a customer grows past 390 a day."""
+    days = trading_days((scenario.today.year * 12 + scenario.today.month - 1) // 3 * 3 - 1)
+    for index, day in enumerate(days):
         opens_ns = opening_ns(day)
-        legs = [Leg(stage.deep.series[place % len(stage.deep.series)], BUY)]
-        for n in range(340 + 130 * place // (len(days) - 1)):
-            yield stage.order(
+        legs = [Leg(scenario.deep.series[index % len(scenario.deep.series)], BUY)]
+        for n in range(340 + 130 * index // (len(days) - 1)):
+            yield scenario.order(
                 "history",
-                opens_ns + n * 45_000 * MS,
+                opens_ns + n * 45_000 * NS_PER_MS,
                 BROKERS[0],
                 legs,
                 qty=1,
@@ -67,23 +68,27 @@ def opening_ns(day: date) -> int:
     return local_ns(day, time(9, 30), EXCHANGE_ZONE)
 
 
-def _runaway(stage: Stage, ts: int) -> Iterator[Event]:
+def _runaway(scenario: Scenario, ts: int) -> Iterator[Event]:
     """A loop that buys 5 contracts every millisecond, for a second."""
     for n in range(1_000):
-        series = stage.deep.series[n % len(stage.deep.series)]
-        yield _eager(stage, "runaway", ts + n * MS, ALGORITHM, stage.deep, series, qty=5)
+        series = scenario.deep.series[n % len(scenario.deep.series)]
+        yield _marketable_order(
+            scenario, "runaway", ts + n * NS_PER_MS, ALGORITHM, scenario.deep, series, qty=5
+        )
 
 
-def _basket(stage: Stage, ts: int) -> Iterator[Event]:
+def _basket(scenario: Scenario, ts: int) -> Iterator[Event]:
     """Few orders, but each a hundred times the size that was meant."""
-    for n, series in enumerate(stage.deep.series):
-        at = ts + n * 10 * MS
-        yield _eager(stage, "basket", at, PROGRAM_DESK, stage.deep, series, SELL, qty=200)
+    for n, series in enumerate(scenario.deep.series):
+        at = ts + n * 10 * NS_PER_MS
+        yield _marketable_order(
+            scenario, "basket", at, PROGRAM_DESK, scenario.deep, series, SELL, qty=200
+        )
 
 
-def _sweep(stage: Stage, ts: int) -> Iterator[Event]:
-    """A market maker quotes too tightly, four times over, and each time loses the whole chain."""
-    chain = stage.thin
+def _sweep(scenario: Scenario, ts: int) -> Iterator[Event]:
+    """A market maker quotes too tightly four times, and each time its whole chain is swept."""
+    chain = scenario.thin
     calls_against_puts = [(it, BUY if parse_series(it).is_call else SELL) for it in chain.series]
     all_offers = [(series, BUY) for series in chain.series]
     both_sides = [(series, side) for series in chain.series for side in (BUY, SELL)]
@@ -94,32 +99,39 @@ def _sweep(stage: Stage, ts: int) -> Iterator[Event]:
         (both_sides, chain.quote_size // 4),
     )
     for wave, (takes, size) in enumerate(waves):
-        at = ts + wave * 150 * MS
-        yield stage.quote("sweep", at, MARKET_MAKERS[1], whole_chain(chain, 1, size))
+        at = ts + wave * 150 * NS_PER_MS
+        yield scenario.quote("sweep", at, MARKET_MAKERS[1], whole_chain(chain, 1, size))
         for n, (series, side) in enumerate(takes, 1):
             terms: dict[str, Any] = {"qty": size, "cents": 1, "tif": "ioc"}
-            yield _eager(stage, "sweep", at + n * MS, FAST_TRADER, chain, series, side, **terms)
+            yield _marketable_order(
+                scenario, "sweep", at + n * NS_PER_MS, FAST_TRADER, chain, series, side, **terms
+            )
 
 
-def _unguarded(stage: Stage, ts: int) -> Iterator[Event]:
+def _unguarded(scenario: Scenario, ts: int) -> Iterator[Event]:
     """A market maker quotes a new class before it has set any risk parameters for it."""
-    chain = stage.new
-    yield stage.quote("unguarded", ts, MARKET_MAKERS[2], whole_chain(chain, 1, chain.quote_size))
+    chain = scenario.new
+    yield scenario.quote("unguarded", ts, MARKET_MAKERS[2], whole_chain(chain, 1, chain.quote_size))
     for n, series in enumerate(chain.series, 1):
         terms: dict[str, Any] = {"qty": chain.quote_size, "cents": 1, "tif": "ioc"}
-        yield _eager(stage, "unguarded", ts + n * MS, FAST_TRADER, chain, series, BUY, **terms)
+        yield _marketable_order(
+            scenario, "unguarded", ts + n * NS_PER_MS, FAST_TRADER, chain, series, BUY, **terms
+        )
 
 
-def _ratio(stage: Stage, ts: int) -> Iterator[Event]:
-    """An order for one leg that is dressed as a spread, to gain a complex order's priority."""
-    legs = [Leg(stage.thin.symbol(0, 0, CALL), BUY, 9), Leg(stage.thin.symbol(0, 4, CALL), SELL)]
-    price = 9 * stage.thin.fair(legs[0].series)
-    yield stage.order("ratio", ts, BROKERS[1], legs, qty=1, price=price)
+def _ratio(scenario: Scenario, ts: int) -> Iterator[Event]:
+    """A 9:1 spread: in effect a single-leg order that seeks a complex order's priority."""
+    legs = [
+        Leg(scenario.thin.symbol(0, 0, CALL), BUY, 9),
+        Leg(scenario.thin.symbol(0, 4, CALL), SELL),
+    ]
+    price = 9 * scenario.thin.fair_price(legs[0].series)
+    yield scenario.order("ratio", ts, BROKERS[1], legs, qty=1, price=price)
 
 
-def _eager(
-    stage: Stage,
-    part: str,
+def _marketable_order(
+    scenario: Scenario,
+    tag: str,
     ts: int,
     member: str,
     chain: Chain,
@@ -128,8 +140,8 @@ def _eager(
     **terms: Any,
 ) -> Order:
     """An order that pays `cents` over the fair price: by default, enough for any market maker."""
-    price = chain.fair(series) + terms.pop("cents", 8) * (CENT if side == BUY else -CENT)
-    return stage.order(part, ts, member, [Leg(series, side)], price=price, **terms)
+    price = chain.fair_price(series) + terms.pop("cents", 8) * (CENT if side == BUY else -CENT)
+    return scenario.order(tag, ts, member, [Leg(series, side)], price=price, **terms)
 
 
 INCIDENTS: Final = {

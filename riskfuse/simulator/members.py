@@ -28,41 +28,41 @@ FAST_TRADER: Final = "FAST-1"
 OPERATIONS: Final = "ops-desk"
 
 
-class Stage:
-    """The classes, and the writing of orders and quotes in them.
+class Scenario:
+    """The simulated classes, and a factory for orders, quotes and settings in them.
 
-    An id starts with what the order is part of. It ends in `run`, which keeps two runs on one
-    day from repeating each other.
+    An id such as "sweep-12@101500" is a tag (the incident, if any), a counter, and `id_suffix`,
+    which keeps the ids of two runs on one day apart.
     """
 
-    def __init__(self, today: date, run: str) -> None:
+    def __init__(self, today: date, id_suffix: str) -> None:
         self.today = today
         self.thin = Chain("XYZ", stock_dollars=100, quote_size=20, today=today)
         self.deep = Chain("ABC", stock_dollars=40, quote_size=200, today=today)
         self.new = Chain("NEW", stock_dollars=20, quote_size=50, today=today)
         self.chains = (self.thin, self.deep)
-        self._run = run
+        self._id_suffix = id_suffix
         self._issued: Counter[str] = Counter()
 
-    def order(self, part: str, ts: int, member: str, legs: list[Leg], **terms: Any) -> Order:
-        return Order(ts=ts, member=member, id=self._id(part), legs=legs, **terms)
+    def order(self, tag: str, ts: int, member: str, legs: list[Leg], **terms: Any) -> Order:
+        return Order(ts=ts, member=member, id=self._id(tag), legs=legs, **terms)
 
-    def quote(self, part: str, ts: int, member: str, entries: list[QuoteEntry]) -> Quote:
-        return Quote(ts=ts, member=member, id=self._id(part), entries=entries)
+    def quote(self, tag: str, ts: int, member: str, entries: list[QuoteEntry]) -> Quote:
+        return Quote(ts=ts, member=member, id=self._id(tag), entries=entries)
 
     def settings(self, ts: int) -> list[Control]:
-        signed: dict[str, Any] = {"ts": ts, "by": OPERATIONS}
+        common: dict[str, Any] = {"ts": ts, "by": OPERATIONS}
         roots = [chain.root for chain in self.chains]
         controls: list[Control] = [
-            Rulebook(allocation="customer_pro_rata", reject_mismarked=True, **signed),
-            *(Listings(option_class=it.root, series=it.series, **signed) for it in self.chains),
+            Rulebook(allocation="customer_pro_rata", reject_mismarked=True, **common),
+            *(Listings(option_class=it.root, series=it.series, **common) for it in self.chains),
         ]
         for member in (*BROKERS, ALGORITHM, PROGRAM_DESK):
             rates: dict[str, Any] = {
                 "order_rate": Rate(100, 1_000),
                 "execution_rate": Rate(1_000, 1_000),
             }
-            controls.append(Limits(member=member, cancel_all=True, **rates, **signed))
+            controls.append(Limits(member=member, cancel_all=True, **rates, **common))
         for member in MARKET_MAKERS:
             is_primary = member == MARKET_MAKERS[0]
             controls += [
@@ -71,20 +71,24 @@ class Stage:
                     role="primary" if is_primary else "competitive",
                     classes=[*roots, self.new.root] if member == MARKET_MAKERS[2] else roots,
                     preferred_classes=roots if is_primary else None,
-                    **signed,
+                    **common,
                 ),
-                SpeedBump(member=member, trips=4, period_ms=10_000, **signed),
-                *(_risk(member, chain, book, signed) for chain in self.chains for book in BOOKS),
+                SpeedBump(member=member, trips=4, period_ms=10_000, **common),
+                *(
+                    _quote_limits(member, chain, book, common)
+                    for chain in self.chains
+                    for book in BOOKS
+                ),
             ]
         return controls
 
-    def _id(self, part: str) -> str:
-        self._issued[part] += 1
-        return f"{part}-{self._issued[part]}{self._run}"
+    def _id(self, tag: str) -> str:
+        self._issued[tag] += 1
+        return f"{tag}-{self._issued[tag]}{self._id_suffix}"
 
 
-def part_of(id: str) -> str:
-    """What `Stage` was told that the order or quote with this id is part of."""
+def tag_of(id: str) -> str:
+    """The tag at the start of an id that a `Scenario` issued."""
     return id.partition("-")[0]
 
 
@@ -94,11 +98,11 @@ def whole_chain(chain: Chain, cents_wide: int, size: int) -> list[QuoteEntry]:
     return [
         QuoteEntry(series, bid=fair - edge, bid_size=size, ask=fair + edge, ask_size=size)
         for series in chain.series
-        for fair in [chain.fair(series)]
+        for fair in [chain.fair_price(series)]
     ]
 
 
-def _risk(member: str, chain: Chain, book: str, signed: dict[str, Any]) -> QuoteLimits:
+def _quote_limits(member: str, chain: Chain, book: str, common: dict[str, Any]) -> QuoteLimits:
     scale = chain.quote_size * (1 if book == BOOKS[0] else 2)
     return QuoteLimits(
         member=member,
@@ -109,5 +113,5 @@ def _risk(member: str, chain: Chain, book: str, signed: dict[str, Any]) -> Quote
         percentage=60,
         delta=7 * scale,
         vega=7 * scale,
-        **signed,
+        **common,
     )

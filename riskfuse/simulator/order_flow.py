@@ -21,16 +21,16 @@ from riskfuse.schemas.events import (
 )
 from riskfuse.schemas.symbols import CALL, PUT
 from riskfuse.simulator.chains import CENT, STRIKES, Chain
-from riskfuse.simulator.members import ALGORITHM, BROKERS, MARKET_MAKERS, Stage, whole_chain
+from riskfuse.simulator.members import ALGORITHM, BROKERS, MARKET_MAKERS, Scenario, whole_chain
 
 STEP_NS: Final = 100_000_000
 STEPS_PER_SECOND: Final = 10
 
 CUSTOMERS_PER_BROKER: Final = 2_000
 COMPLEX_SHARE: Final = 0.3
-ORDERS_LEFT_STANDING: Final = 60
+MAX_RESTING_ORDERS: Final = 60
 
-# Each leg is (months on, strikes up, right, ratio). Nine in ten have two legs.
+# Percent of complex orders, and legs as (month, strikes up, right, ratio). 90% have two legs.
 _STRATEGIES: Final = (
     (30, ((0, 0, CALL, 1), (0, 1, CALL, -1))),
     (25, ((0, 1, PUT, 1), (0, 0, PUT, -1))),
@@ -42,21 +42,23 @@ _STRATEGIES: Final = (
 )
 
 
-class Flow:
-    def __init__(self, stage: Stage, random: Random) -> None:
-        self._stage = stage
+class OrderFlow:
+    def __init__(self, scenario: Scenario, random: Random) -> None:
+        self._scenario = scenario
         self._random = random
-        self._standing: deque[Order] = deque()
+        self._resting: deque[Order] = deque()
 
     def events(self, step: int, ts: int) -> list[Event]:
         """What happens in the step that starts at `ts`, in order."""
         events: list[Event] = []
         if step % STEPS_PER_SECOND == 0:
-            for chain in self._stage.chains:
-                chain.wander(self._random)
-        for place, member in enumerate(MARKET_MAKERS):
-            if step == 0 or step % STEPS_PER_SECOND == place:
-                events.append(self._stage.quote("quote", ts + 1 + place, member, self._entries()))
+            for chain in self._scenario.chains:
+                chain.move_stock(self._random)
+        for index, member in enumerate(MARKET_MAKERS):
+            if step == 0 or step % STEPS_PER_SECOND == index:
+                events.append(
+                    self._scenario.quote("quote", ts + 1 + index, member, self._entries())
+                )
         members = self._random.choices(BROKERS, k=self._random.randint(1, 3))
         members += [ALGORITHM] if step % 3 == 0 else []
         times = sorted(self._random.sample(range(ts + 1_000, ts + STEP_NS, 1_000), len(members)))
@@ -64,21 +66,21 @@ class Flow:
             order = self._order(at, member)
             events.append(order)
             if order.tif == "day":
-                self._standing.append(order)
-            if len(self._standing) > ORDERS_LEFT_STANDING:
-                stale = self._standing.popleft()
+                self._resting.append(order)
+            if len(self._resting) > MAX_RESTING_ORDERS:
+                stale = self._resting.popleft()
                 events.append(Cancel(ts=at + 1, member=stale.member, order_id=stale.id))
         return events
 
     def _entries(self) -> list[QuoteEntry]:
-        """Every series, and the call spreads of the near month."""
+        """A mass quote's entries: every series, and the call spreads of the near month."""
         entries = []
-        for chain in self._stage.chains:
+        for chain in self._scenario.chains:
             size = chain.quote_size
             entries += whole_chain(chain, self._random.randint(5, 6), size)
             for strike in range(STRIKES - 1):
                 legs = _legs(chain, _STRATEGIES[0][1], strike, 1)
-                fair, edge = _fair(chain, legs), 8 * CENT
+                fair, edge = _fair_net_price(chain, legs), 8 * CENT
                 entries.append(
                     QuoteEntry(
                         legs=legs, bid=fair - edge, bid_size=size, ask=fair + edge, ask_size=size
@@ -88,7 +90,7 @@ class Flow:
 
     def _order(self, ts: int, member: str) -> Order:
         random = self._random
-        chain = random.choice(self._stage.chains)
+        chain = random.choice(self._scenario.chains)
         terms: dict[str, Any] = {"qty": random.randint(1, 10)}
         if member in BROKERS:
             number = random.randrange(CUSTOMERS_PER_BROKER)
@@ -103,12 +105,12 @@ class Flow:
         else:
             legs = [Leg(random.choice(chain.series), random.choice((BUY, SELL)))]
         # Half pay the market makers' price; the others join or better their bids and offers.
-        is_eager = random.random() < 0.5
-        cents = (7 if is_eager else -random.randint(3, 6)) * sum(leg.ratio for leg in legs)
-        cost = _fair(chain, legs) + cents * CENT
+        is_marketable = random.random() < 0.5
+        cents = (7 if is_marketable else -random.randint(3, 6)) * sum(leg.ratio for leg in legs)
+        cost = _fair_net_price(chain, legs) + cents * CENT
         terms["price"] = abs(cost) if len(legs) == 1 else cost
-        terms["tif"] = "ioc" if is_eager and len(legs) == 1 else "day"
-        return self._stage.order("order", ts, member, legs, **terms)
+        terms["tif"] = "ioc" if is_marketable and len(legs) == 1 else "day"
+        return self._scenario.order("order", ts, member, legs, **terms)
 
 
 def _legs(
@@ -120,5 +122,7 @@ def _legs(
     ]
 
 
-def _fair(chain: Chain, legs: list[Leg]) -> int:
-    return sum(chain.fair(leg.series) * leg.ratio * (1 if leg.side == BUY else -1) for leg in legs)
+def _fair_net_price(chain: Chain, legs: list[Leg]) -> int:
+    return sum(
+        chain.fair_price(leg.series) * leg.ratio * (1 if leg.side == BUY else -1) for leg in legs
+    )

@@ -12,15 +12,15 @@ from riskfuse.schemas.catalog import Input, Record
 from riskfuse.schemas.controls import Control
 from riskfuse.schemas.events import Event
 from riskfuse.simulator.incidents import EXCHANGE_ZONE, INCIDENTS, drift_history, opening_ns
-from riskfuse.simulator.members import Stage
-from riskfuse.simulator.order_flow import STEP_NS, Flow
+from riskfuse.simulator.members import Scenario
+from riskfuse.simulator.order_flow import STEP_NS, OrderFlow
 from riskfuse.venue import EmbeddedVenue, Leak, Refusal, Venue
 
 DEFAULT_START_NS: Final = opening_ns(date(2024, 7, 1))
 
 
 class Script:
-    """Settings, orders, cancels and quotes. With `repeat_s` the incidents come again that often."""
+    """Generates the members' input. With `repeat_s`, the incidents recur that often."""
 
     def __init__(
         self,
@@ -35,28 +35,28 @@ class Script:
             raise ValueError(f"{unknown[0]!r} is not one of {', '.join(INCIDENTS)}")
         opened = datetime.fromtimestamp(start_ns // NS_PER_SECOND, EXCHANGE_ZONE)
         self.now = self._start_ns = start_ns
-        run = "" if start_ns == opening_ns(opened.date()) else f"@{opened:%H%M%S}"
-        self._stage = Stage(opened.date(), run)
-        self._flow = Flow(self._stage, Random(seed))
+        id_suffix = "" if start_ns == opening_ns(opened.date()) else f"@{opened:%H%M%S}"
+        self._scenario = Scenario(opened.date(), id_suffix)
+        self._order_flow = OrderFlow(self._scenario, Random(seed))
         self._repeat_ms = None if repeat_s is None else repeat_s * 1_000
-        self._coming: list[Event] = []
+        self._scheduled: list[Event] = []
 
     def step(self) -> list[Input]:
-        """The next `STEP_NS`, in order of time. The first also has what went before."""
+        """The input of the next `STEP_NS`, by time. The first step adds history and settings."""
         elapsed_ns = self.now - self._start_ns
         before: list[Input] = []
         if elapsed_ns == 0:
-            before += drift_history(self._stage) if "drift" in self._incidents else ()
-            before += self._stage.settings(self.now)
-        self._coming += self._flow.events(elapsed_ns // STEP_NS, self.now)
+            before += drift_history(self._scenario) if "drift" in self._incidents else ()
+            before += self._scenario.settings(self.now)
+        self._scheduled += self._order_flow.events(elapsed_ns // STEP_NS, self.now)
         elapsed_ms = elapsed_ns // NS_PER_MS
         for name in self._incidents:
             since_ms = elapsed_ms - INCIDENTS[name].starts_ms
             if since_ms == 0 or (self._repeat_ms and since_ms > 0 == since_ms % self._repeat_ms):
-                self._coming += INCIDENTS[name].events(self._stage, self.now)
+                self._scheduled += INCIDENTS[name].events(self._scenario, self.now)
         self.now += STEP_NS
-        due = [event for event in self._coming if event.ts < self.now]
-        self._coming = [event for event in self._coming if event.ts >= self.now]
+        due = [event for event in self._scheduled if event.ts < self.now]
+        self._scheduled = [event for event in self._scheduled if event.ts >= self.now]
         return [*before, *sorted(due, key=lambda event: event.ts)]
 
 
@@ -86,11 +86,11 @@ class Simulation:
         return [record for each in self._script.step() for record in self._play(each)]
 
     def control(self, control: Control) -> list[Record]:
-        """Puts a control in now. Returns it, and what it led to."""
+        """Applies a control now. Returns it, followed by the records that it caused."""
         return self._play(replace(control, ts=control.ts or self.now))
 
     def _play(self, record: Input) -> list[Record]:
-        # What fell due before the record is told before it.
+        # Advance first, so that output which was due before the record is listed before it.
         earlier = self.venue.advance(record.ts) if isinstance(record, Event) else []
-        told = [*earlier, record, *self.venue.apply(record)]
-        return [each for each in told if not isinstance(each, Refusal | Leak)]
+        records = [*earlier, record, *self.venue.apply(record)]
+        return [each for each in records if not isinstance(each, Refusal | Leak)]

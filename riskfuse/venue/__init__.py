@@ -1,7 +1,7 @@
 """The reference matching engine, and the part of it that obeys riskfuse's commands.
 
-`venue` is the door and keeps the time, `entry` and `resting` decide when something is matched,
-and `matching` how. All of that is pure; `shell` runs it on Kafka.
+`Venue` takes the input and keeps the time. `book` holds the orders and quotes, `matching` trades
+them, `protection` handles commands, and `markets` joins those three. Only `kafka` does any I/O.
 """
 
 from riskfuse.venue.embedded import EmbeddedVenue

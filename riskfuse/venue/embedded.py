@@ -11,9 +11,9 @@ from riskfuse.venue.venue import Venue
 
 
 class EmbeddedVenue(Venue):
-    """Its output also holds the engine's decisions, each where it took effect.
+    """A venue that runs the engine itself. Its output includes each decision as it takes effect.
 
-    `legging_limit` overrides the rulebook's 2 or 3, to show what those protect against.
+    `legging_limit` overrides the rulebook's limit of 2 or 3 legs, to show what that prevents.
     """
 
     def __init__(self, engine: Engine | None = None, *, legging_limit: int | None = None) -> None:

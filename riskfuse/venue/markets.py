@@ -1,7 +1,7 @@
-"""Every market's books, and what the commands that reach into them do.
+"""Holds every market's books, and carries out commands on them.
 
 This is the `MatchingEngine` that the venue's `CommandFollower` drives. Before a command takes
-effect, the floor measures what it came too late for.
+effect, it measures the leakage: what traded because the command had not yet arrived.
 """
 
 from collections.abc import Callable, Iterator
@@ -20,14 +20,14 @@ from riskfuse.venue.matching.resting import trade_resting
 from riskfuse.venue.matching.transaction import Transaction
 from riskfuse.venue.notices import Leak, Output, Refusal, Refused
 from riskfuse.venue.protection.answers import Answers
-from riskfuse.venue.protection.command_follower import CommandFollower, entry_test, pulls
-from riskfuse.venue.protection.leakage import Leakage, Trade
+from riskfuse.venue.protection.command_follower import CommandFollower, covers_quote, entry_filter
+from riskfuse.venue.protection.leakage import LeakageMeter, Trade
 
-FORERUNNERS_KEPT: Final = 8
+PREDECESSORS_KEPT: Final = 8
 
 
 class Markets:
-    """`after_transaction` hears of each transaction before the next one is looked for."""
+    """All the markets. It calls `after_transaction` for each transaction before the next."""
 
     def __init__(
         self, settings: VenueSettings, after_transaction: Callable[[list[Execution]], None]
@@ -35,7 +35,7 @@ class Markets:
         self.settings = settings
         self.clock = Clock()
         self.answers = Answers()
-        self.leakage = Leakage()
+        self.leakage = LeakageMeter()
         self.sequence = 0  # counts interests and transactions alike
         self.output: list[Output] = []
         self._matchers: dict[str, Matcher] = {}
@@ -53,19 +53,19 @@ class Markets:
         return self.matcher(name).market
 
     def live_interests(self) -> list[Interest]:
-        """All that is live, oldest first."""
+        """Every live order and quote side, oldest first."""
         live = [
             each for matcher in self._matchers.values() for each in matcher.market.live_interests()
         ]
         return sorted(live, key=lambda interest: interest.sequence)
 
     def add(self, interest: Interest, replacing: Interest | None = None) -> None:
-        """Gives new interest its place in time. Raises `Refused`, and then replaces nothing."""
+        """Adds an interest with the next time priority. If it raises `Refused`, nothing changes."""
         market = self.market(interest.market)
         require_room(market, interest)
         if replacing is not None:
             market.remove(replacing)
-            interest.replaced = [*replacing.replaced, replacing][-FORERUNNERS_KEPT:]
+            interest.replaced = [*replacing.replaced, replacing][-PREDECESSORS_KEPT:]
             replacing.replaced, replacing.wakes_ns = [], None
         self.sequence += 1
         interest.sequence, interest.entered_ns = self.sequence, self.clock.now
@@ -74,8 +74,8 @@ class Markets:
     def remove(self, interest: Interest) -> None:
         self.market(interest.market).remove(interest)
 
-    def settle(self) -> None:
-        """Lets whatever can trade by now trade."""
+    def match_resting(self) -> None:
+        """Trades any resting interest that the latest changes have made marketable."""
         while self._touched:
             name = min(self._touched)
             trade_resting(self._matchers[name])
@@ -99,10 +99,10 @@ class Markets:
     def reject(self, command: Reject) -> None:
         self.answers.keep(command)
         day = self.settings.rules.days.of(min(max(command.ts, 0), self.clock.now))
-        self._tell_leak(command, self.leakage.of_reject(command, day.start_ns))
+        self._report_leak(command, self.leakage.of_reject(command, day.start_ns))
         market = self.market(command.market)
         if command.order_id is None:
-            is_rejected = entry_test(command)
+            is_rejected = entry_filter(command)
             for quote in market.quotes_of(command.member):
                 is_named = quote.id == command.quote_id
                 if is_named and is_rejected(quote.entry, quote.instrument.option_class):
@@ -111,9 +111,9 @@ class Markets:
             self.refuse(waiting, Refused(command.reason, command.message, command.id))
         elif order := market.order(command.member, command.order_id):
             market.remove(order)
-            self._restore_forerunner(order)
+            self._restore_predecessor(order)
         else:
-            market.drop_forerunner(command.member, command.order_id)
+            market.drop_predecessor(command.member, command.order_id)
 
     def cancel_all(self, command: CancelAll) -> None:
         reached = [
@@ -123,7 +123,7 @@ class Markets:
             if interest.order is not None and CommandFollower.reaches(command, interest.order)
         ]
         cause = next((each.sequence for each in reached if each.id == command.cause), None)
-        self._tell_leak(command, self.leakage.of_cancel_all(command, cause))
+        self._report_leak(command, self.leakage.of_cancel_all(command, cause))
         for interest in reached:
             self.remove(interest)
         for order in self.answers.waiting():
@@ -132,14 +132,14 @@ class Markets:
                 self.answers.release(order.member, order.market, order.id)
 
     def pull_quotes(self, command: PullQuotes) -> None:
-        self._tell_leak(command, self.leakage.of_pull(command))
+        self._report_leak(command, self.leakage.of_pull(command))
         for market in self._markets_of(command):
             for quote in market.quotes_of(command.member):
-                if pulls(command, quote.instrument.option_class, quote.instrument.book):
+                if covers_quote(command, quote.instrument.option_class, quote.instrument.book):
                     market.remove(quote)
 
-    def _restore_forerunner(self, rejected: Interest) -> None:
-        """A rejected replace leaves the original standing, less what traded in its stead."""
+    def _restore_predecessor(self, rejected: Interest) -> None:
+        """Puts back the order that a rejected one replaced, less what the rejected one traded."""
         if not rejected.replaced:
             return
         *earlier, original = rejected.replaced
@@ -155,7 +155,7 @@ class Markets:
     def _markets_of(self, command: MarketsCommand) -> Iterator[Market]:
         return (self.market(name) for name in self._matchers if command.covers(name))
 
-    def _tell_leak(self, command: Reject | CancelAll | PullQuotes, contracts: int) -> None:
+    def _report_leak(self, command: Reject | CancelAll | PullQuotes, contracts: int) -> None:
         if contracts:
             self.output.append(
                 Leak(
@@ -170,9 +170,9 @@ class Markets:
     def _report(self, transaction: Transaction) -> None:
         self.sequence += 1
         executions = []
-        for execution, party in transaction.executions(self.sequence, self.clock.now):
+        for execution, pending in transaction.executions(self.sequence, self.clock.now):
             executions.append(execution)
-            for interest, units in party.units.items():
+            for interest, units in pending.units.items():
                 self.leakage.record(Trade.of(interest, units, execution, self.sequence))
         self.output += executions
         self._after_transaction(executions)

@@ -1,4 +1,4 @@
-"""What the venue has to say besides executions. These are not records on any topic."""
+"""The venue's output besides executions and decisions. It is not published to any topic."""
 
 from dataclasses import dataclass
 from typing import ClassVar

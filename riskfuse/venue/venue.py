@@ -19,11 +19,11 @@ from riskfuse.venue.book.venue_settings import VenueSettings
 from riskfuse.venue.markets import Markets
 from riskfuse.venue.matching import admission, order_entry
 from riskfuse.venue.notices import Output, Refused
-from riskfuse.venue.protection.command_follower import CommandFollower, entry_test
+from riskfuse.venue.protection.command_follower import CommandFollower, entry_filter
 
 
 class Venue:
-    """Trades at once, and obeys commands as they come. If `gated`, orders wait for an `accept`."""
+    """A matching engine that obeys commands. If `gated`, each order waits for an `accept`."""
 
     def __init__(self, *, gated: bool = False) -> None:
         self.gated = gated
@@ -42,9 +42,10 @@ class Venue:
         return dict(self.markets.leakage.totals)
 
     def apply(self, record: Input | Command, appended_ns: int = 0) -> list[Output]:
-        """Raises `InvalidRecord`, changing nothing, for an event that makes no sense.
+        """Processes a record, and returns the output. An invalid event raises `InvalidRecord`.
 
-        `appended_ns` is when Kafka took the record, by which a wrong clock is corrected.
+        Nothing has changed in that case. `appended_ns` is Kafka's append time, which is used to
+        correct a wrong clock.
         """
         if isinstance(record, Event):
             ts = self.settings.rules.event_time(record.ts, appended_ns)
@@ -60,8 +61,8 @@ class Venue:
         return self._finish()
 
     def book(self, legs: Sequence[Leg], market: str = DEFAULT_MARKET) -> list[ShownInterest]:
-        """What is on show in a series or strategy: bids, offers, and then interest orders."""
-        return show(self.markets.market(market), self.settings.spell(list(legs)))
+        """The book of a series or strategy: bids, offers, and then interest orders (unpriced)."""
+        return show(self.markets.market(market), self.settings.canonical_legs(list(legs)))
 
     def _take(self, record: Input | Command, appended_ns: int) -> None:
         if isinstance(record, Command):
@@ -75,10 +76,10 @@ class Venue:
             self._take_unless_repeated(record, appended_ns)
 
     def _after_transaction(self, executions: list[Execution]) -> None:
-        """Where an embedded engine checks. On Kafka there is nobody to ask."""
+        """A hook for `EmbeddedVenue`, which runs its engine here."""
 
     def _finish(self) -> list[Output]:
-        self.markets.settle()
+        self.markets.match_resting()
         output, self.markets.output = self.markets.output, []
         return output
 
@@ -98,7 +99,7 @@ class Venue:
             while clock.wakes.is_due(clock.now):
                 interest = clock.wakes.first()
                 order_entry.wake(self.markets.matcher(interest.market), interest)
-            self.markets.settle()
+            self.markets.match_resting()
 
     def _close_day(self) -> None:
         for interest in self.markets.live_interests():
@@ -114,7 +115,7 @@ class Venue:
         if self.settings.apply(control):
             # A new tick, preset or legging limit may let resting orders trade.
             for interest in self.markets.live_interests():
-                self.markets.market(interest.market).stir(interest.instrument)
+                self.markets.market(interest.market).mark_changed(interest.instrument)
 
     def _take_unless_repeated(self, event: Order | Quote, appended_ns: int) -> None:
         rules = self.settings.rules
@@ -122,7 +123,7 @@ class Venue:
         key = key_of(event.type, day, event.market, event.id)
         if not self.repeats[event.member].is_new(key, rules.repeat_memory):
             return
-        answers = self.markets.answers.to(event, day.start_ns)
+        answers = self.markets.answers.for_event(event, day.start_ns)
         if isinstance(event, Order):
             self._order(event, answers)
         else:
@@ -166,34 +167,34 @@ class Venue:
             order_entry.enter(self.markets.matcher(order.market), interest)
 
     def _cancel(self, member: str, market_name: str, order_id: str) -> None:
-        # A cancel overtakes an order that waits, and with a replace ends what it was to replace.
+        # If the order still awaits its accept, drop it, and cancel any order that it replaces.
         while waiting := self.markets.answers.release(member, market_name, order_id):
             order_id = waiting.replaces or order_id
         market = self.markets.market(market_name)
-        market.drop_forerunner(member, order_id)
+        market.drop_predecessor(member, order_id)
         if interest := market.order(member, order_id):
             market.remove(interest)
 
     def _quote(self, quote: Quote, rejects: list[Reject]) -> None:
-        """Old quotes go before any new one trades, and series come before their strategies."""
+        """Enters a mass quote. It removes the old quotes first, and enters strategies last."""
         refusals: dict[str, Refused] = {}
         sides: list[Interest] = []
-        tests = [(reject, entry_test(reject)) for reject in rejects]
-        for place, each in enumerate(quote.entries):
+        filters = [(reject, entry_filter(reject)) for reject in rejects]
+        for index, each in enumerate(quote.entries):
             try:
                 self._require_unblocked(quote)
-                spelling = admission.spelling_of(each, quote.member, self.settings)
-                for reject, is_rejected in tests:
-                    if is_rejected(place, spelling.instrument.option_class):
+                canonical = admission.legs_of_entry(each, quote.member, self.settings)
+                for reject, is_rejected in filters:
+                    if is_rejected(index, canonical.instrument.option_class):
                         raise Refused(reject.reason, reject.message, reject.id)
-                self.markets.market(quote.market).withdraw(quote.member, spelling.instrument)
-                for side in admission.sides_of(quote, place, spelling, self.settings):
+                self.markets.market(quote.market).withdraw(quote.member, canonical.instrument)
+                for side in admission.sides_of(quote, index, canonical, self.settings):
                     self.markets.add(side)
                     sides.append(side)
             except Refused as refused:
                 refusals.setdefault(refused.reason, refused)
-        for refusal in refusals.values():
-            self.markets.refuse(quote, refusal)
+        for error in refusals.values():
+            self.markets.refuse(quote, error)
         for side in sorted(sides, key=lambda each: each.instrument.is_strategy):
             if side.is_live:
                 order_entry.enter(self.markets.matcher(quote.market), side)

@@ -1,4 +1,4 @@
-"""A venue's whole state as plain values, ready for JSON, and back.
+"""Converts a venue's whole state to and from plain values that are ready for JSON.
 
 Records are kept by their field names, so that a field added to a schema takes its default.
 """
@@ -48,7 +48,7 @@ def load(state: dict[str, Any]) -> Venue:
         market.add(interest)
         if interest.is_resting:
             market.rest(interest)
-        market.stirred.clear()
+        market.changed.clear()
     venue.follower = CommandFollower(markets, state["commands"].encode())
     for answer in state["answers"]:
         markets.answers.keep(load_record(answer))

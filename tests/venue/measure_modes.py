@@ -17,7 +17,7 @@ from riskfuse.connectors.kafka.topic_reader import TopicReader
 from riskfuse.schemas.avro import decode
 from riskfuse.schemas.events import Execution, Order
 from riskfuse.simulator import Script
-from riskfuse.simulator.members import part_of
+from riskfuse.simulator.members import tag_of
 from riskfuse.venue import EmbeddedVenue
 from tests.support import cli
 from tests.support.kafka.plugin import fresh_topics, options_for
@@ -29,12 +29,12 @@ RUNS = 3
 
 
 def is_timed(record):
-    return isinstance(record, Order) and record.tif == "ioc" and part_of(record.id) == "order"
+    return isinstance(record, Order) and record.tif == "ioc" and tag_of(record.id) == "order"
 
 
 def count(contracts, execution):
     if execution.order_id is not None:
-        contracts[part_of(execution.order_id)] += sum(fill.qty for fill in execution.fills)
+        contracts[tag_of(execution.order_id)] += sum(fill.qty for fill in execution.fills)
 
 
 def embedded():

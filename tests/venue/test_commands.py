@@ -252,8 +252,8 @@ def test_all_that_a_rejected_order_or_entry_traded_is_leakage():
 
 class Recorder:
     def __init__(self):
-        self.told = []
-        self.reject = self.cancel_all = self.pull_quotes = self.told.append
+        self.commands = []
+        self.reject = self.cancel_all = self.pull_quotes = self.commands.append
 
 
 def test_another_engine_hears_each_command_once_whatever_its_id_and_across_restarts():
@@ -268,7 +268,7 @@ def test_another_engine_hears_each_command_once_whatever_its_id_and_across_resta
     for command in deliveries:
         follower.read(encode(command))
         follower = CommandFollower(engine, follower.state())
-    assert sorted(each.id for each in engine.told) == sorted(ids)
+    assert sorted(each.id for each in engine.commands) == sorted(ids)
 
 
 def test_a_stored_state_of_version_1_keeps_its_blocks_and_ids():

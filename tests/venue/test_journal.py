@@ -6,7 +6,7 @@ from random import Random
 import pytest
 
 from riskfuse.venue import venue_state
-from riskfuse.venue.kafka.input_journal import CHUNK_BYTES, pages_of, pieces_of
+from riskfuse.venue.kafka.input_journal import CHUNK_BYTES, chunks_of, pages_of
 from riskfuse.venue.kafka.runner import recover
 from tests.support.trading import A, C, accept, buy, cancel_all, play, sell, traded
 
@@ -38,14 +38,14 @@ def test_a_journal_of_version_1_gives_its_books_blocks_and_waiting_orders():
 
 def test_a_page_may_be_larger_than_a_kafka_record():
     pages = [{"large": Random(1).randbytes(2 * CHUNK_BYTES).hex()}, {"small": 1}]
-    pieces = [piece for page in pages for piece in pieces_of(page)]
-    assert len(pieces) > 3
-    assert list(pages_of(pieces)) == pages
+    chunks = [chunk for page in pages for chunk in chunks_of(page)]
+    assert len(chunks) > 3
+    assert list(pages_of(chunks)) == pages
 
 
 def test_a_damaged_page_and_a_later_snapshot_are_refused():
-    [piece] = pieces_of({"small": 1})
+    [chunk] = chunks_of({"small": 1})
     with pytest.raises(ValueError, match="damaged"):
-        list(pages_of([piece[:-2]]))
+        list(pages_of([chunk[:-2]]))
     with pytest.raises(ValueError, match="version 2"):
         venue_state.load({"version": 2})

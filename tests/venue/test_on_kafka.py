@@ -1,4 +1,4 @@
-"""The venue's shell, on a real broker."""
+"""The venue's runner, on a real broker."""
 
 import signal
 import subprocess

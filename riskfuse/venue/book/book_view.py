@@ -1,14 +1,14 @@
-"""A book as members see it, in the spelling of whoever asks."""
+"""A book as members see it, with sides and prices for the legs as the caller wrote them."""
 
 from typing import NamedTuple
 
 from riskfuse.schemas.events import BUY, SELL
 from riskfuse.venue.book.market import Market
-from riskfuse.venue.book.venue_settings import Spelling
+from riskfuse.venue.book.venue_settings import CanonicalLegs
 
 
 class ShownInterest(NamedTuple):
-    """`side` and `price` are those of the series, or of the legs as asked for in lowest terms."""
+    """One row of a book. A strategy's `side` and `price` are for the given legs in lowest terms."""
 
     member: str
     id: str
@@ -17,14 +17,14 @@ class ShownInterest(NamedTuple):
     price: int | None
 
 
-def show(market: Market, spelling: Spelling) -> list[ShownInterest]:
-    """Leaves out only an order that waits to cross another, since no one can trade with it."""
-    book = market.books.get(spelling.instrument)
+def show(market: Market, canonical: CanonicalLegs) -> list[ShownInterest]:
+    """The book's rows, less any order that waits to cross, since no one else can trade with it."""
+    book = market.books.get(canonical.instrument)
     if book is None:
         return []
-    sign = -1 if spelling.instrument.is_strategy and not spelling.buys else 1
+    sign = -1 if canonical.instrument.is_strategy and not canonical.buys else 1
     live = [each for side in (book.bids, book.asks) for at in side.levels() for each in at]
-    live += [each for each in book.aside.values() if not (each.order and each.order.crosses)]
+    live += [each for each in book.off_book.values() if not (each.order and each.order.crosses)]
     shown = [
         ShownInterest(
             each.member,
@@ -35,8 +35,8 @@ def show(market: Market, spelling: Spelling) -> list[ShownInterest]:
         )
         for each in live
     ]
-    return sorted(shown, key=_place)
+    return sorted(shown, key=_sort_key)
 
 
-def _place(row: ShownInterest) -> tuple[bool, str, int]:
+def _sort_key(row: ShownInterest) -> tuple[bool, str, int]:
     return row.price is None, row.side, (row.price or 0) * (-1 if row.side == BUY else 1)

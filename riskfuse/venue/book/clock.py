@@ -1,4 +1,4 @@
-"""The venue's time, which its input moves and which never goes back, and what is due when."""
+"""The venue's time, which input moves forward, and the wake-ups and expiries that are scheduled."""
 
 from sortedcontainers import SortedDict
 
@@ -6,7 +6,7 @@ from riskfuse.venue.book.interest import Interest
 
 
 class Schedule:
-    """Interests by a time of theirs, and then by age."""
+    """Interests sorted by when they are due, and then by age."""
 
     def __init__(self) -> None:
         self._due: SortedDict[tuple[int, int], Interest] = SortedDict()
@@ -35,16 +35,16 @@ class Clock:
         self.wakes = Schedule()
         self.expiries = Schedule()
 
-    def watch(self, interest: Interest) -> None:
+    def schedule(self, interest: Interest) -> None:
         self.wakes.add(interest, interest.wakes_ns)
         self.expiries.add(interest, interest.expires_ns)
 
-    def forget(self, interest: Interest) -> None:
+    def unschedule(self, interest: Interest) -> None:
         self.wakes.remove(interest, interest.wakes_ns)
         self.expiries.remove(interest, interest.expires_ns)
 
-    def wake(self, interest: Interest, at_ns: int | None) -> None:
-        """Sets when a live interest is next to be looked at, or with None that it is not."""
+    def set_wake(self, interest: Interest, at_ns: int | None) -> None:
+        """Sets when a live interest is to be matched again. None cancels the wake-up."""
         self.wakes.remove(interest, interest.wakes_ns)
         interest.wakes_ns = at_ns
         self.wakes.add(interest, at_ns)

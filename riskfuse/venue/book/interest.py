@@ -1,7 +1,7 @@
-"""What the books hold: an order, or one side of a quote, in a series or a strategy.
+"""An *interest* is what a book holds: an order, or one side of a quote.
 
-A strategy and its reverse share a book, so an interest is expressed against one spelling of
-its legs: it buys or sells that, in lowest terms, at a price for one unit of that.
+A strategy and its reverse share a book, so legs are kept in one canonical form, in lowest terms.
+"Sell 2 A, buy 2 B" may thus be held as an interest to sell two units of "buy A, sell B".
 """
 
 from dataclasses import dataclass, field
@@ -12,7 +12,7 @@ from riskfuse.schemas.symbols import SHARES_PER_CONTRACT, parse_series
 
 
 class Instrument(NamedTuple):
-    """`legs` are (series, ratio). Buying the instrument sells those with a negative ratio."""
+    """A series or a strategy. `legs` are (series, ratio); a buyer sells those of negative ratio."""
 
     option_class: str
     legs: tuple[tuple[str, int], ...]
@@ -36,7 +36,7 @@ class Instrument(NamedTuple):
     def weights(self) -> tuple[list[int], int]:
         """Each leg's weight in the net price, and what the weighted sum is divided by.
 
-        Beside an option, a hundred shares weigh as much as one contract.
+        In a strategy with both options and stock, a hundred shares weigh as much as one contract.
         """
         is_option = [parse_series(series).is_option for series, _ in self.legs]
         scale = SHARES_PER_CONTRACT if any(is_option) and not all(is_option) else 1
@@ -46,7 +46,7 @@ class Instrument(NamedTuple):
 
 @dataclass(eq=False, slots=True, kw_only=True)
 class Interest:
-    """`leaves` is the units still open. `id` is that of its order, or of its quote."""
+    """An order or one side of a quote, with `leaves` units open. Its field names are stored."""
 
     member: str
     market: str
@@ -59,14 +59,14 @@ class Interest:
     order: Order | None = None
     is_customer: bool = False  # a Priority Customer
     all_or_none: bool = False
-    entry: int = 0  # its place in its quote
+    entry: int = 0  # its index in its quote
     sequence: int = 0
     entered_ns: int = 0
     wakes_ns: int | None = None  # when an exposure that it waits for ends
     crossed: int = 0  # units that its own firm has crossed before the exposure was over
     is_live: bool = False
     is_resting: bool = False
-    replaced: list["Interest"] = field(default_factory=list)  # its forerunners, oldest first
+    replaced: list["Interest"] = field(default_factory=list)  # its predecessors, oldest first
 
     @property
     def is_quote(self) -> bool:

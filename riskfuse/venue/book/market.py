@@ -1,7 +1,6 @@
 """All the books of one market, and each member's orders and quotes on them.
 
-It matches nothing. It only notes which books a change has stirred, since what rests there may
-be able to trade now.
+It does no matching. It only notes which books have changed, since what rests there may now trade.
 """
 
 from collections import Counter
@@ -9,49 +8,49 @@ from collections.abc import Iterator
 
 from riskfuse.venue.book.clock import Clock
 from riskfuse.venue.book.interest import Instrument, Interest
-from riskfuse.venue.book.order_book import Book, Level
+from riskfuse.venue.book.order_book import OrderBook, PriceLevel
 
 
 class Market:
     def __init__(self, name: str, clock: Clock) -> None:
         self.name = name
         self.clock = clock
-        self.books: dict[Instrument, Book] = {}
+        self.books: dict[Instrument, OrderBook] = {}
         self.orders: dict[str, dict[str, Interest]] = {}
         self.quotes: dict[str, dict[tuple[Instrument, bool], Interest]] = {}
         self.successors: dict[tuple[str, str], Interest] = {}  # by member and replaced id
         self.strategies_in: Counter[str] = Counter()
-        self.stirred: set[Instrument] = set()
+        self.changed: set[Instrument] = set()
         self._strategies_on: dict[str, set[Instrument]] = {}
 
     def add(self, interest: Interest) -> None:
-        """Makes it live, so that commands reach it, but does not yet let it rest."""
+        """Makes an interest live, so that commands reach it, but keeps it off the book for now."""
         book = self.books.get(interest.instrument) or self._open(interest.instrument)
-        book.aside[interest.sequence] = interest
+        book.off_book[interest.sequence] = interest
         interest.is_live = True
         if interest.is_quote:
             quotes = self.quotes.setdefault(interest.member, {})
             quotes[interest.instrument, interest.buying] = interest
         else:
             self.orders.setdefault(interest.member, {})[interest.id] = interest
-            for forerunner in interest.replaced:
-                self.successors[interest.member, forerunner.id] = interest
-        self.clock.watch(interest)
+            for predecessor in interest.replaced:
+                self.successors[interest.member, predecessor.id] = interest
+        self.clock.schedule(interest)
 
     def rest(self, interest: Interest) -> None:
         book = self.books[interest.instrument]
-        del book.aside[interest.sequence]
+        del book.off_book[interest.sequence]
         book.side(interest.buying).add(interest)
         interest.is_resting = True
-        self.stir(interest.instrument)
+        self.mark_changed(interest.instrument)
 
     def remove(self, interest: Interest) -> None:
         book = self.books[interest.instrument]
         if interest.is_resting:
             book.side(interest.buying).remove(interest)
-            self.stir(interest.instrument)
+            self.mark_changed(interest.instrument)
         else:
-            del book.aside[interest.sequence]
+            del book.off_book[interest.sequence]
         interest.is_live = interest.is_resting = False
         if interest.is_quote:
             del self.quotes[interest.member][interest.instrument, interest.buying]
@@ -61,9 +60,9 @@ class Market:
             del self.orders[interest.member][interest.id]
             if not self.orders[interest.member]:
                 del self.orders[interest.member]
-            for forerunner in interest.replaced:
-                self.successors.pop((interest.member, forerunner.id), None)
-        self.clock.forget(interest)
+            for predecessor in interest.replaced:
+                self.successors.pop((interest.member, predecessor.id), None)
+        self.clock.unschedule(interest)
         if book.is_empty():
             self._close(interest.instrument)
 
@@ -73,15 +72,15 @@ class Market:
             if quote := self.quotes.get(member, {}).get((instrument, buying)):
                 self.remove(quote)
 
-    def drop_forerunner(self, member: str, order_id: str) -> None:
-        """An order that was replaced is now void, and can never stand in again."""
+    def drop_predecessor(self, member: str, order_id: str) -> None:
+        """Forgets a replaced order, so that a reject of its successor cannot restore it."""
         if successor := self.successors.pop((member, order_id), None):
             successor.replaced = [each for each in successor.replaced if each.id != order_id]
 
-    def stir(self, instrument: Instrument) -> None:
-        self.stirred.add(instrument)
+    def mark_changed(self, instrument: Instrument) -> None:
+        self.changed.add(instrument)
         if not instrument.is_strategy:
-            self.stirred.update(self._strategies_on.get(instrument.legs[0][0], ()))
+            self.changed.update(self._strategies_on.get(instrument.legs[0][0], ()))
 
     def order(self, member: str, order_id: str) -> Interest | None:
         return self.orders.get(member, {}).get(order_id)
@@ -98,17 +97,17 @@ class Market:
         for quotes in self.quotes.values():
             yield from quotes.values()
 
-    def best(self, instrument: Instrument, buying: bool) -> Level | None:
+    def best(self, instrument: Instrument, buying: bool) -> PriceLevel | None:
         """The best bid or, if not `buying`, the best offer."""
         book = self.books.get(instrument)
         return None if book is None else book.side(buying).best()
 
-    def _open(self, instrument: Instrument) -> Book:
+    def _open(self, instrument: Instrument) -> OrderBook:
         if instrument.is_strategy:
             self.strategies_in[instrument.option_class] += 1
             for series, _ in instrument.legs:
                 self._strategies_on.setdefault(series, set()).add(instrument)
-        book = self.books[instrument] = Book(instrument)
+        book = self.books[instrument] = OrderBook(instrument)
         return book
 
     def _close(self, instrument: Instrument) -> None:

@@ -1,7 +1,7 @@
 """The bids and offers in one series or strategy, by price and then by time.
 
-Matching takes units from an interest before it knows that the transaction will stand, so
-whatever reads a book passes over interest that has none left.
+Matching takes units from an interest before it knows that the transaction will stand, so every
+reader of a book skips interest that has no units left.
 """
 
 from collections.abc import Iterator
@@ -16,8 +16,8 @@ from riskfuse.venue.book.interest import Instrument, Interest
 _HAS_LEAVES: Final = attrgetter("leaves")
 
 
-class Level:
-    """What rests at one price, oldest first. An all-or-none order is not firm for any size."""
+class PriceLevel:
+    """The interest at one price, oldest first. All of it is *firm* except all-or-none orders."""
 
     def __init__(self, price: int) -> None:
         self.price = price
@@ -52,10 +52,10 @@ class Level:
         return any(each.leaves for each in self._customers.values())
 
 
-class Side:
+class BookSide:
     def __init__(self, buying: bool) -> None:
         self.buying = buying
-        self._levels: SortedDict[int, Level] = SortedDict()
+        self._levels: SortedDict[int, PriceLevel] = SortedDict()
         self.all_or_none: dict[int, Interest] = {}
 
     def __bool__(self) -> bool:
@@ -64,7 +64,7 @@ class Side:
     def add(self, interest: Interest) -> None:
         rank = self._rank(interest)
         if rank not in self._levels:
-            self._levels[rank] = Level(-rank if self.buying else rank)
+            self._levels[rank] = PriceLevel(-rank if self.buying else rank)
         self._levels[rank].add(interest)
         if interest.all_or_none:
             self.all_or_none[interest.sequence] = interest
@@ -76,12 +76,12 @@ class Side:
             del self._levels[rank]
         self.all_or_none.pop(interest.sequence, None)
 
-    def levels(self) -> Iterator[Level]:
-        """From the best price on."""
+    def levels(self) -> Iterator[PriceLevel]:
+        """The price levels, best first."""
         return map(self._levels.__getitem__, self._levels)
 
-    def best(self) -> Level | None:
-        """The best bid or offer, which is the best price that is firm."""
+    def best(self) -> PriceLevel | None:
+        """The best level that has firm interest."""
         return next((level for level in self.levels() if any(level.firm())), None)
 
     def first(self) -> Interest | None:
@@ -93,20 +93,20 @@ class Side:
         return -interest.price if self.buying else interest.price
 
 
-class Book:
-    """`aside` is live but on neither side: interest orders, and orders coming in or exposed."""
+class OrderBook:
+    """One instrument's book. `off_book` is live interest that is incoming, waiting or unpriced."""
 
     def __init__(self, instrument: Instrument) -> None:
         self.instrument = instrument
-        self.bids = Side(buying=True)
-        self.asks = Side(buying=False)
-        self.aside: dict[int, Interest] = {}
+        self.bids = BookSide(buying=True)
+        self.asks = BookSide(buying=False)
+        self.off_book: dict[int, Interest] = {}
 
-    def side(self, buying: bool) -> Side:
+    def side(self, buying: bool) -> BookSide:
         return self.bids if buying else self.asks
 
     def is_empty(self) -> bool:
-        return not (self.bids or self.asks or self.aside)
+        return not (self.bids or self.asks or self.off_book)
 
     def is_crossed(self) -> bool:
         bid, ask = self.bids.first(), self.asks.first()

@@ -1,6 +1,6 @@
 """The controls that concern the venue: the rulebook, the listings and the appointments.
 
-They are judged by the engine's own code, so the venue refuses what the monitor refuses.
+The engine's own code validates them, so the venue refuses what the monitor refuses.
 """
 
 from typing import Final, NamedTuple
@@ -19,7 +19,7 @@ PREFERRED_QUOTING_PERCENT: Final = 90
 
 
 class ClassRules(NamedTuple):
-    """Where matching is not automatic, complex orders trade only by name, and on the tick."""
+    """A class's matching rules. If not automatic, complex orders trade by name, on the tick."""
 
     tick: int
     allocation: str
@@ -27,8 +27,8 @@ class ClassRules(NamedTuple):
     is_automatic: bool
 
 
-class Spelling(NamedTuple):
-    """Legs as someone wrote them are `multiple` units of the instrument, bought or sold."""
+class CanonicalLegs(NamedTuple):
+    """A member's legs, restated as buying or selling `multiple` units of `instrument`."""
 
     instrument: Instrument
     buys: bool
@@ -43,7 +43,7 @@ class VenueSettings:
         self._appointments: dict[str, Appointments] = {}
 
     def apply(self, control: Control) -> bool:
-        """Whether the rulebook has changed."""
+        """Applies a valid control, and returns whether it was a rulebook."""
         if refusal_of(control, self.rules) is not None:
             return False
         if isinstance(control, Listings):
@@ -56,10 +56,10 @@ class VenueSettings:
         return False
 
     def controls(self) -> list[Control]:
-        """Those that would give these settings."""
+        """The controls that would recreate these settings."""
         return [self.rules.as_control(), *self._listings.values(), *self._appointments.values()]
 
-    def of(self, option_class: str) -> ClassRules:
+    def class_rules(self, option_class: str) -> ClassRules:
         rules = self.rules
         return ClassRules(
             tick=rules.ticks.get(option_class, rules.tick),
@@ -68,18 +68,18 @@ class VenueSettings:
             is_automatic=rules.preset != "ise-2001",
         )
 
-    def spell(self, legs: list[Leg]) -> Spelling:
+    def canonical_legs(self, legs: list[Leg]) -> CanonicalLegs:
         """Raises `Refused` for a strategy that the rulebook does not allow."""
         if len(legs) == 1:
             series = parse_series(legs[0].series)
             instrument = Instrument(self.rules.class_of(series), ((series.symbol, 1),))
-            return Spelling(instrument, legs[0].side == BUY, legs[0].ratio)
+            return CanonicalLegs(instrument, legs[0].side == BUY, legs[0].ratio)
         strategy = strategy_of_legs(legs)
         if fault := strategy.fault(self.rules):
             raise Refused(fault, FAULTS[fault])
-        positions = tuple((leg.series.symbol, leg.units) for leg in strategy.positions)
-        instrument = Instrument(strategy.option_class(self.rules), positions)
-        return Spelling(instrument, strategy.multiple > 0, abs(strategy.multiple))
+        ratios = tuple((leg.series.symbol, leg.units) for leg in strategy.positions)
+        instrument = Instrument(strategy.option_class(self.rules), ratios)
+        return CanonicalLegs(instrument, strategy.multiple > 0, abs(strategy.multiple))
 
     def is_appointed(self, member: str, option_class: str) -> bool:
         appointments = self._appointments.get(member)
@@ -97,7 +97,7 @@ class VenueSettings:
         return quoted > 0 and 100 * quoted >= PREFERRED_QUOTING_PERCENT * len(listed)
 
     def _listed(self, market: Market, option_class: str) -> set[Instrument]:
-        """Without listings, a class's series are those that have an order or a quote."""
+        """The class's listed series or, with no listings, those that have an order or a quote."""
         listings = self._listings.get((market.name, option_class))
         listings = listings or self._listings.get((None, option_class))
         if listings is not None:

@@ -1,1 +1,1 @@
-"""The venue on Kafka: what it reads, what it keeps, and the loop between the two."""
+"""The venue on Kafka: the `runner` reads from `input_merge`, and commits to `input_journal`."""

@@ -1,12 +1,12 @@
-"""What lets the venue survive a crash: its input, in the order in which it took it.
+"""Records the venue's input in the order it was processed, so that the venue survives a crash.
 
-Each step's input goes to a topic of the venue's own, in one Kafka transaction with the step's
-executions. The venue is deterministic, so running the steps again gives the same books, and a
-step that was not committed has left no trace. Now and then the whole state is written too, and
-what lies before it is deleted. Starting a venue fences the one before it.
+Each step's input goes to the venue's own topic, in one Kafka transaction with the step's
+executions. The venue is deterministic, so repeating the steps gives the same books. Now and then a
+snapshot of the whole state is written, and all before it is deleted. A new venue fences the old
+one.
 
-A page is a step or a snapshot, as compressed JSON. It is cut into Kafka records that each start
-with the format's version, and whether they end the page.
+A *page* is a step or a snapshot, as compressed JSON. It is split into Kafka records that each start
+with two bytes: the format's version, and whether the record ends the page.
 """
 
 import json
@@ -35,18 +35,18 @@ TOPIC: Final = TopicSpec(
     partitions=1,
 )
 
-_PATIENCE_S: Final = 60
+_TRANSACTION_TIMEOUT_S: Final = 60
 _SETTINGS: Final = {
     "linger.ms": 1,
     "retry.backoff.ms": 2,
-    "transaction.timeout.ms": _PATIENCE_S * 1_000,
+    "transaction.timeout.ms": _TRANSACTION_TIMEOUT_S * 1_000,
     "message.max.bytes": 1_040_000,
 }
 
 Page = dict[str, Any]
 
 
-def pieces_of(page: Page) -> list[bytes]:
+def chunks_of(page: Page) -> list[bytes]:
     body = zlib.compress(json.dumps(page, separators=(",", ":")).encode(), 1)
     return [
         bytes([VERSION, start + CHUNK_BYTES >= len(body)]) + body[start : start + CHUNK_BYTES]
@@ -54,14 +54,14 @@ def pieces_of(page: Page) -> list[bytes]:
     ]
 
 
-def pages_of(pieces: Iterable[bytes]) -> Iterator[Page]:
-    """Raises `ValueError` for what `pieces_of` did not write."""
+def pages_of(chunks: Iterable[bytes]) -> Iterator[Page]:
+    """Raises `ValueError` for what `chunks_of` did not write."""
     body = b""
-    for piece in pieces:
-        if len(piece) < 2 or piece[0] != VERSION:
+    for chunk in chunks:
+        if len(chunk) < 2 or chunk[0] != VERSION:
             raise ValueError(f"a record is not of format {VERSION}")
-        body += piece[2:]
-        if piece[1]:
+        body += chunk[2:]
+        if chunk[1]:
             try:
                 yield json.loads(zlib.decompress(body))
             except zlib.error as error:
@@ -94,8 +94,8 @@ class InputJournal:
             yield from pages_of(stored.value or b"" for stored in reader)
 
     def commit(self, page: Page, executions: Sequence[Execution] = ()) -> None:
-        """Publishes both or neither."""
-        records = [OutgoingRecord(self.topic, 0, None, piece) for piece in pieces_of(page)]
+        """Writes the page and the executions in one transaction."""
+        records = [OutgoingRecord(self.topic, 0, None, chunk) for chunk in chunks_of(page)]
         topic = self._connection.topic("executions")
         for each in executions:
             shard = partition_of(each.member, self._shards)
@@ -106,8 +106,8 @@ class InputJournal:
         except KafkaException as error:
             raise _failure(error) from None
 
-    def forget_earlier_pages(self) -> None:
-        """Deletes all before the page last committed. To fail at it only costs time later."""
+    def delete_earlier_pages(self) -> None:
+        """Deletes the pages before the last one committed. A failure only slows recovery."""
         if self._first_offset:
             start = TopicPartition(self.topic, 0, self._first_offset)
             for answer in self._admin.delete_records([start], request_timeout=10).values():
@@ -115,7 +115,7 @@ class InputJournal:
                     answer.result()
 
     def _has_waited_too_long(self) -> bool:
-        return time.monotonic() - self._began_s > _PATIENCE_S
+        return time.monotonic() - self._began_s > _TRANSACTION_TIMEOUT_S
 
 
 def _failure(error: KafkaException) -> RiskfuseError:

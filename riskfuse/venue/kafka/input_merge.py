@@ -1,8 +1,8 @@
-"""Puts every partition of the venue's topics in one order, by time.
+"""Merges every partition of the venue's input topics into one order, by time.
 
-Whenever something has arrived, the feed notes where all partitions end, and merges up to there.
-It gives out a record only when no partition can still hold an earlier one below those ends. So
-a backlog trades in its own order, and so does a burst that reaches its partitions together.
+It works in *rounds*. When records arrive, it notes every partition's end offset and merges up to
+there, releasing a record only when no partition can hold an earlier one in this round. So a backlog
+trades in time order, and so does a burst that is spread over several partitions.
 """
 
 import time
@@ -30,7 +30,7 @@ SKEW_NS: Final = 5_000_000_000
 
 
 class VenueInput(NamedTuple):
-    """A record, or else why the value at this place is none. A copy has neither."""
+    """A decoded `record`, or the `fault` that makes it unusable. A forwarded copy has neither."""
 
     stored: KafkaRecord
     record: Input | Command | None
@@ -45,14 +45,14 @@ class InputMerge:
         warn: Callable[[str], None],
     ) -> None:
         self._reader = TopicReader(connection, TOPICS, positions or "start", until=None)
-        # On the reader's own connection a question would queue behind a fetch that is waiting.
-        self._lookout = TopicReader(connection, TOPICS, start={})
+        # On the main reader, a request for end offsets would queue behind a long poll.
+        self._end_reader = TopicReader(connection, TOPICS, start={})
         self.positions = dict(self._reader.positions)
         self._decoder = connection.decoder()
         self._warn = warn
         self._ends = dict(self._reader.end_offsets)
         self._buffers: dict[PartitionId, deque[KafkaRecord]] = {
-            place: deque() for place in self.positions
+            tp: deque() for tp in self.positions
         }
         self._heads: dict[PartitionId, tuple[tuple[int, ...], VenueInput]] = {}
         self._fetched_to: dict[PartitionId, int] = {}
@@ -61,33 +61,33 @@ class InputMerge:
 
     @property
     def is_idle(self) -> bool:
-        is_read = all(self._reader.positions[place] >= end for place, end in self._ends.items())
+        is_read = all(self._reader.positions[tp] >= end for tp, end in self._ends.items())
         return is_read and not any(self._buffers.values())
 
     def take(self, timeout_s: float) -> list[VenueInput]:
-        """The next records in order, after which `positions` stands behind them."""
+        """Returns the next records in order, and moves `positions` past them."""
         batch = self._merge()
         if not batch:
             self._fetch(timeout_s)
             if self._is_round_over() and any(self._buffers.values()):
                 time.sleep(BURST_S)
-                self._ends = self._lookout.current_ends()
+                self._ends = self._end_reader.current_ends()
                 self._fetch(0)
             batch = self._merge()
         return batch
 
     def close(self) -> None:
         self._reader.close()
-        self._lookout.close()
+        self._end_reader.close()
 
     def _fetch(self, timeout_s: float) -> None:
-        for place, buffer in self._buffers.items():
-            if len(buffer) >= BUFFERED_PER_PARTITION and place not in self._paused:
-                self._reader.pause(place)
-                self._paused.add(place)
-            elif len(buffer) < BUFFERED_PER_PARTITION // 2 and place in self._paused:
-                self._reader.resume(place)
-                self._paused.remove(place)
+        for tp, buffer in self._buffers.items():
+            if len(buffer) >= BUFFERED_PER_PARTITION and tp not in self._paused:
+                self._reader.pause(tp)
+                self._paused.add(tp)
+            elif len(buffer) < BUFFERED_PER_PARTITION // 2 and tp in self._paused:
+                self._reader.resume(tp)
+                self._paused.remove(tp)
         has_next_round = self._is_round_over() and any(self._buffers.values())
         for stored in self._reader.poll(0 if has_next_round else timeout_s):
             self._buffers[stored.topic, stored.partition].append(stored)
@@ -96,13 +96,13 @@ class InputMerge:
     def _merge(self) -> list[VenueInput]:
         batch: list[VenueInput] = []
         try:
-            if not all(self._load_head(place) for place in self._buffers):
+            if not all(self._load_head(tp) for tp in self._buffers):
                 return batch
             while self._heads and len(batch) < BATCH_SIZE:
-                place = self._earliest()
-                batch.append(self._heads.pop(place)[1])
-                self.positions[place] = self._buffers[place].popleft().offset + 1
-                if not self._load_head(place):
+                tp = self._earliest()
+                batch.append(self._heads.pop(tp)[1])
+                self.positions[tp] = self._buffers[tp].popleft().offset + 1
+                if not self._load_head(tp):
                     break
         except RegistryUnavailable as error:
             if not self._is_held:
@@ -111,49 +111,49 @@ class InputMerge:
         return batch
 
     def _earliest(self, before_ns: float = inf) -> PartitionId:
-        """Among the heads that were appended before that time."""
-        appended_ns = {place: head.stored.appended_ns for place, (_, head) in self._heads.items()}
-        places = [place for place in self._heads if appended_ns[place] < before_ns]
-        first = min(places, key=lambda place: self._heads[place][0])
+        """The partition to read next, of those whose head was appended before `before_ns`."""
+        appended_ns = {tp: head.stored.appended_ns for tp, (_, head) in self._heads.items()}
+        tps = [tp for tp in self._heads if appended_ns[tp] < before_ns]
+        first = min(tps, key=lambda tp: self._heads[tp][0])
         record = self._heads[first][1].record
         if isinstance(record, Control) and record.ts == 0:
-            # "At once" means when it was sent, and not before what had been sent already.
+            # A control with no time goes after the records that were appended before it.
             is_next = appended_ns[first] == min(appended_ns.values())
             return first if is_next else self._earliest(appended_ns[first])
         if first[0] != "commands":
-            # A command may be stamped by another clock. A venue that had kept up would have
-            # had it by now, so no backlog gets past it.
-            for place in places:
-                if place[0] == "commands" and appended_ns[place] < appended_ns[first] - OVERDUE_NS:
-                    return place
+            # A command's time may come from another clock. If it was appended well before this
+            # record, a venue with no backlog would have had it already, so it goes first.
+            for tp in tps:
+                if tp[0] == "commands" and appended_ns[tp] < appended_ns[first] - OVERDUE_NS:
+                    return tp
         return first
 
-    def _load_head(self, place: PartitionId) -> bool:
+    def _load_head(self, tp: PartitionId) -> bool:
         """False if the partition's next record in this round has yet to be fetched."""
-        buffer = self._buffers[place]
+        buffer = self._buffers[tp]
         if not buffer:
-            return not self._is_awaited(place)
-        if place not in self._heads and buffer[0].offset < self._ends[place]:
-            arrival = self._decode(buffer[0])
-            self._heads[place] = (_order_of(arrival), arrival)
+            return not self._is_awaited(tp)
+        if tp not in self._heads and buffer[0].offset < self._ends[tp]:
+            item = self._decode(buffer[0])
+            self._heads[tp] = (_sort_key(item), item)
         return True
 
-    def _is_awaited(self, place: PartitionId) -> bool:
-        # The one offset after a worker's command is the marker of its transaction, which the
+    def _is_awaited(self, tp: PartitionId) -> bool:
+        # The offset after a worker's last command is its transaction marker, which the
         # reader passes only when a fetch has come back empty. Live orders cannot wait for that.
-        end = self._ends[place]
-        is_marker = place[0] == "commands" and self._fetched_to.get(place) == end - 1
-        return self._reader.positions[place] < end and not (is_marker and self._reader.caught_up)
+        end = self._ends[tp]
+        is_marker = tp[0] == "commands" and self._fetched_to.get(tp) == end - 1
+        return self._reader.positions[tp] < end and not (is_marker and self._reader.caught_up)
 
     def _is_round_over(self) -> bool:
         return all(
-            buffer[0].offset >= self._ends[place] if buffer else not self._is_awaited(place)
-            for place, buffer in self._buffers.items()
+            buffer[0].offset >= self._ends[tp] if buffer else not self._is_awaited(tp)
+            for tp, buffer in self._buffers.items()
         )
 
     def _decode(self, stored: KafkaRecord) -> VenueInput:
         if any(name == FORWARDED_HEADER for name, _ in stored.headers):
-            return VenueInput(stored, None)  # a worker's copy, for another shard, of what we have
+            return VenueInput(stored, None)  # a worker forwarded it; we read the original
         try:
             record = self._decoder.decode(stored.value)
         except InvalidRecord as error:
@@ -164,9 +164,9 @@ class InputMerge:
         return VenueInput(stored, record)
 
 
-def _order_of(arrival: VenueInput) -> tuple[int, ...]:
-    """At one time: settings, then answers, then what they answer, then what that led to."""
-    stored, record = arrival.stored, arrival.record
+def _sort_key(item: VenueInput) -> tuple[int, ...]:
+    """Sorts by time. Ties go to controls, then accepts and rejects, events, and other commands."""
+    stored, record = item.stored, item.record
     if record is None:
         return (-1,)
     if isinstance(record, Control):

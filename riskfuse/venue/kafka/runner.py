@@ -21,13 +21,13 @@ from riskfuse.venue.venue import Venue
 
 POLL_S: Final = 0.05
 SNAPSHOT_EVERY: Final = 50_000
-QUIET_COMMIT_S: Final = 0.5  # input that traded nothing rides along with a later commit
+QUIET_COMMIT_S: Final = 0.5  # how long input that gave no output may wait for its commit
 UNANSWERED_WARNING_S: Final = 10.0
 
 
 @dataclass
-class Counts:
-    """Of this run."""
+class RunCounts:
+    """Counts since this process started."""
 
     records: int = 0
     skipped: int = 0
@@ -35,7 +35,7 @@ class Counts:
 
 
 class VenueRunner:
-    """`on_output` hears the venue's output once it is committed, and `warn` what goes wrong."""
+    """Runs a venue. It passes committed output to `on_output`, and problems to `warn`."""
 
     def __init__(
         self,
@@ -53,12 +53,12 @@ class VenueRunner:
             self.venue, positions, self._since_snapshot = recover(self._journal.pages())
         except (KeyError, TypeError, ValueError) as error:
             raise RiskfuseError(f"cannot recover from {self._journal.topic}: {error}") from error
-        self.counts = Counts()
-        self._feed = InputMerge(connection, positions, warn)
+        self.counts = RunCounts()
+        self._input_merge = InputMerge(connection, positions, warn)
         self.venue.gated = gated
         self._inputs: list[list[Any]] = []
         self._output: list[Output] = []
-        self._committed_s = self._answered_s = self._heard_s = time.monotonic()
+        self._committed_s = self._answered_s = self._active_s = time.monotonic()
         self._clock_set = (self.venue.now, time.monotonic())
         if gated:
             with Publisher(connection) as publisher:
@@ -67,38 +67,38 @@ class VenueRunner:
     def run(self, should_stop: Callable[[], bool], idle_exit_s: float | None = None) -> None:
         try:
             while not should_stop():
-                arrivals = self._feed.take(POLL_S)
-                for arrival in arrivals:
-                    self._take(arrival)
-                if arrivals or not self._feed.is_idle:
-                    self._heard_s = time.monotonic()
+                items = self._input_merge.take(POLL_S)
+                for item in items:
+                    self._take(item)
+                if items or not self._input_merge.is_idle:
+                    self._active_s = time.monotonic()
                 elif self.venue.markets.clock.wakes.next_ns() is not None:
-                    self._let_time_pass()
-                elif idle_exit_s is not None and time.monotonic() - self._heard_s >= idle_exit_s:
+                    self._end_due_exposure()
+                elif idle_exit_s is not None and time.monotonic() - self._active_s >= idle_exit_s:
                     break
                 if self._output or time.monotonic() - self._committed_s >= QUIET_COMMIT_S:
                     self._commit()
                 if self._since_snapshot >= SNAPSHOT_EVERY:
                     self._write_snapshot()
-                self._watch_the_gate()
+                self._warn_if_unanswered()
             self._write_snapshot()
         finally:
-            self._feed.close()
+            self._input_merge.close()
 
-    def _take(self, arrival: VenueInput) -> None:
-        stored, record = arrival.stored, arrival.record
-        if record is None and not arrival.fault:
+    def _take(self, item: VenueInput) -> None:
+        stored, record = item.stored, item.record
+        if record is None and not item.fault:
             return
         self.counts.records += 1
         before_ns = self.venue.now
         try:
             if record is None:
-                raise InvalidRecord(arrival.fault)
+                raise InvalidRecord(item.fault)
             self._output += self.venue.apply(record, stored.appended_ns)
         except InvalidRecord as error:
             self.counts.skipped += 1
-            place = f"partition {stored.partition} offset {stored.offset}"
-            self._warn(f"skipped {self._connection.topic(stored.topic)} {place}: {error}")
+            where = f"partition {stored.partition} offset {stored.offset}"
+            self._warn(f"skipped {self._connection.topic(stored.topic)} {where}: {error}")
             return
         self._inputs.append([stored.appended_ns, venue_state.dump_record(record)])
         if self.venue.now > before_ns:
@@ -106,22 +106,22 @@ class VenueRunner:
         if isinstance(record, Accept):
             self._answered_s = time.monotonic()
 
-    def _let_time_pass(self) -> None:
-        """An exposure must end though no event comes to say that its time is up."""
+    def _end_due_exposure(self) -> None:
+        """Ends an exposure by the wall clock, when no event arrives to advance the time."""
         set_to_ns, set_at_s = self._clock_set
         due_ns = self.venue.markets.clock.wakes.next_ns()
         if due_ns is not None and due_ns - set_to_ns <= (time.monotonic() - set_at_s) * 1e9:
             self._output += self.venue.advance(due_ns)
             self._inputs.append([due_ns, None])
-            self._heard_s = time.monotonic()
+            self._active_s = time.monotonic()
 
-    def _watch_the_gate(self) -> None:
+    def _warn_if_unanswered(self) -> None:
         if self.venue.markets.answers.longest_waiting() is None:
             self._answered_s = time.monotonic()
         elif time.monotonic() - self._answered_s > UNANSWERED_WARNING_S:
             waiting = len(self.venue.markets.answers.waiting())
             self._warn(f"orders awaiting an accept: {waiting:,}. Is a worker running?")
-            self._answered_s = float("inf")  # said once, until one is answered
+            self._answered_s = float("inf")  # warn only once, until an order is answered
 
     def _commit(self) -> None:
         self._committed_s = time.monotonic()
@@ -138,18 +138,18 @@ class VenueRunner:
     def _write_snapshot(self) -> None:
         self._commit()
         self._journal.commit(self._page(snapshot=venue_state.dump(self.venue)))
-        self._journal.forget_earlier_pages()
+        self._journal.delete_earlier_pages()
         self._since_snapshot = 0
 
     def _page(self, **contents: Any) -> Page:
-        positions = [[*place, offset] for place, offset in self._feed.positions.items()]
+        positions = [[*tp, offset] for tp, offset in self._input_merge.positions.items()]
         return contents | {"positions": positions}
 
 
 def recover(pages: Iterable[Page]) -> tuple[Venue, dict[PartitionId, int], int]:
-    """The venue, where it stood in its topics, and how many inputs followed the last snapshot.
+    """Returns the venue, its positions in its topics, and the count of inputs since the snapshot.
 
-    An input is its append time and a record or, where only time passed, that time and None.
+    An input is [append time, record], or [time, None] where time passed without a record.
     """
     venue, positions, since_snapshot = Venue(), {}, 0
     for page in pages:

@@ -1,7 +1,7 @@
-"""Who gets how much of an execution, among those who rest at one price (SR-ISE-2011-39).
+"""Allocates an execution among the interest that rests at one price (SR-ISE-2011-39).
 
-An all-or-none order takes its turn where turns go by time, and comes last where shares go by
-size. Either way it is served whole or passed by.
+An all-or-none order keeps its priority in allocation by time, and comes last in allocation by size.
+Either way it is filled completely or skipped.
 """
 
 from collections.abc import Callable, Iterable, Mapping
@@ -13,7 +13,6 @@ from riskfuse.venue.book.interest import Interest
 
 TIME: Final = "time"
 CUSTOMER_PRO_RATA: Final = "customer_pro_rata"
-PRO_RATA: Final = "pro_rata"
 
 PREFERRED_PERCENT_AGAINST_ONE: Final = 60
 PREFERRED_PERCENT_AGAINST_MORE: Final = 40
@@ -33,10 +32,10 @@ def allocate(
     preferred: str | None = None,
     caps: Mapping[Interest, int] | None = None,
 ) -> list[Share]:
-    """Shares out up to `units` among interest that comes oldest first.
+    """Allocates up to `units` among `resting`, which must be oldest first.
 
-    `preferred` is a member whose quote, if it has one here, has earned the larger share.
-    `caps` names those who may not have all that they ask for.
+    `preferred` is the Preferred Market Maker, whose quote gets a larger share if it is here. `caps`
+    limits the units that some interests may receive.
     """
     size: _Size = attrgetter("leaves")
     if caps:
@@ -71,7 +70,7 @@ def _by_time(resting: Iterable[Interest], size: _Size, units: int) -> list[Share
 
 
 def _by_size(resting: list[Interest], size: _Size, units: int) -> list[Share]:
-    """The largest first, rounded up, and worked out again on what is left."""
+    """Pro rata, largest first. Each share is rounded up, and the next uses what is left."""
     shares = []
     unserved = sum(map(size, resting))
     for interest in nlargest(units, resting, key=size):

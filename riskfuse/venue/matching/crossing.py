@@ -1,8 +1,8 @@
 """Facilitation and solicitation (Rule 722(b)(5)): trading against one's own customer's order.
 
 The order must first have been shown to everyone for 30 s. Until then 40% of it may be crossed,
-and only if one leg is at least 50 contracts. The rule holds for an order that says whom it
-`crosses`, and also for a firm's own order that merely meets its customer's on the book.
+and only if one leg is at least 50 contracts. The rule covers an order that names another in
+`crosses`, and also a firm's own order that happens to meet its customer's on the book.
 """
 
 from typing import Final, NamedTuple
@@ -16,7 +16,7 @@ AT_ONCE_PERCENT: Final = 40
 _PRINCIPAL: Final = ("firm", "market_maker")
 
 
-class Restraint(NamedTuple):
+class CrossLimit(NamedTuple):
     """Until `ends_ns`, no more than `units` of the `agency` order may be crossed."""
 
     agency: Interest
@@ -24,8 +24,8 @@ class Restraint(NamedTuple):
     ends_ns: int
 
 
-def restraint(one: Interest, other: Interest, now: int) -> Restraint | None:
-    """What limits a trade between these two complex orders, if anything does."""
+def cross_limit(one: Interest, other: Interest, now: int) -> CrossLimit | None:
+    """The limit on a trade between these two complex orders, if the rule applies."""
     agency = other if _crosses(one, other) else one if _crosses(other, one) else None
     if agency is None:
         return None
@@ -34,7 +34,7 @@ def restraint(one: Interest, other: Interest, now: int) -> Restraint | None:
         return None
     is_large = agency.size * max(agency.instrument.contracts()) >= LARGE_LEG_CONTRACTS
     at_once = agency.size * AT_ONCE_PERCENT // 100 if is_large else 0
-    return Restraint(agency, at_once - agency.crossed, ends_ns)
+    return CrossLimit(agency, at_once - agency.crossed, ends_ns)
 
 
 def _crosses(contra: Interest, agency: Interest) -> bool:

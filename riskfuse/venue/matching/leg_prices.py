@@ -1,11 +1,11 @@
 """Splits a net price into leg prices that respect the regular market (Rule 722(b)(1) and (2)).
 
-No leg trades outside its best bid and offer, or at or below zero. Within that, a net price on
-the tick has priority over what rests at those prices, but for Priority Customers: a leg may
-share their price only if another leg is a whole tick inside its own market. A net price that
-needs legs off the tick has no priority, so it keeps clear of every best price.
+No leg trades outside its best bid and offer, or at or below zero. A net price on the tick may put a
+leg at its best bid or offer, ahead of what rests there. If a Priority Customer rests there, another
+leg must be a whole tick inside its own market. A net price that needs legs off the tick has no such
+priority, so every leg must be strictly inside its market.
 
-Each case is a box of allowed prices, in which we look for whole numbers with the right sum.
+Each case gives a *box*, a range of prices for each leg, which is searched for the right sum.
 """
 
 from collections.abc import Iterator, Sequence
@@ -18,7 +18,7 @@ MAX_TRIES = 5_000
 
 
 class LegMarket(NamedTuple):
-    """A leg's best bid and offer. Its price counts `weight` times in the net; sold, negatively."""
+    """A leg's best bid and offer, and its `weight` in the net price, which is negative if sold."""
 
     weight: int
     bid: int | None = None
@@ -39,8 +39,8 @@ class _Range(NamedTuple):
 def leg_prices(
     legs: Sequence[LegMarket], net: int, tick: int, *, on_tick: bool, between_ticks: bool
 ) -> list[int] | None:
-    """Prices whose weighted sum is `net`, as near the middle as may be, or None."""
-    for box in _boxes(legs, _open_end(legs, net, tick), tick, on_tick, between_ticks):
+    """Leg prices whose weighted sum is `net`, near the middle of their markets; or None."""
+    for box in _boxes(legs, _price_ceiling(legs, net, tick), tick, on_tick, between_ticks):
         prices = _solve([leg.weight for leg in legs], box, net)
         if prices is not None:
             return prices
@@ -48,12 +48,12 @@ def leg_prices(
 
 
 def _boxes(
-    legs: Sequence[LegMarket], open_end: int, tick: int, on_tick: bool, between_ticks: bool
+    legs: Sequence[LegMarket], ceiling: int, tick: int, on_tick: bool, between_ticks: bool
 ) -> Iterator[list[_Range]]:
     def inside(leg: LegMarket, step: int, by: int, by_customers: int) -> _Range:
         if leg.is_stock:
             step, by, by_customers = 1, 0, 1
-        low, high = 1, min(open_end // abs(leg.weight), MAX_PRICE)
+        low, high = 1, min(ceiling // abs(leg.weight), MAX_PRICE)
         if leg.bid is not None:
             low = leg.bid + (by_customers if leg.customer_at_bid else by)
         if leg.ask is not None:
@@ -63,17 +63,17 @@ def _boxes(
     if on_tick:
         yield [inside(leg, tick, 0, 1) for leg in legs]
         if any(leg.customer_at_bid or leg.customer_at_ask for leg in legs):
-            for place, improved in enumerate(legs):
+            for index, improved in enumerate(legs):
                 if not improved.is_stock:
                     box = [inside(leg, tick, 0, 0) for leg in legs]
-                    box[place] = inside(improved, tick, tick, tick)
+                    box[index] = inside(improved, tick, tick, tick)
                     yield box
     if between_ticks:
         yield [inside(leg, 1, 1, tick) for leg in legs]
 
 
-def _open_end(legs: Sequence[LegMarket], net: int, tick: int) -> int:
-    """More than a leg with no offer could need to add to the sum."""
+def _price_ceiling(legs: Sequence[LegMarket], net: int, tick: int) -> int:
+    """An upper bound on what a leg with no offer could need to add to the sum."""
     widest = max(abs(leg.weight) for leg in legs)
     return abs(net) + sum(
         abs(leg.weight) * ((leg.ask or leg.bid or 0) + tick * (1 + widest)) for leg in legs
@@ -83,7 +83,7 @@ def _open_end(legs: Sequence[LegMarket], net: int, tick: int) -> int:
 def _solve(weights: list[int], box: list[_Range], net: int) -> list[int] | None:
     if any(span.low > span.high for span in box):
         return None
-    # The finest leg goes last, where it can take up what the coarser ones leave.
+    # The leg with the smallest increment goes last, since it can best make up the remainder.
     order = sorted(range(len(box)), key=lambda leg: -abs(weights[leg]) * box[leg].step)
     terms = [(weights[leg] * box[leg].step, box[leg].low, box[leg].high) for leg in order]
     steps = _search(terms, net, iter(range(MAX_TRIES)))
@@ -95,7 +95,7 @@ def _solve(weights: list[int], box: list[_Range], net: int) -> list[int] | None:
 def _search(
     terms: list[tuple[int, int, int]], total: int, tries: Iterator[int]
 ) -> list[int] | None:
-    """Whole numbers, one in each term's (weight, low, high), whose weighted sum is `total`."""
+    """Picks a whole number in each term's (weight, low, high), so the weighted sum is `total`."""
     (weight, low, high), rest = terms[0], terms[1:]
     if not rest:
         fits = total % weight == 0 and low <= total // weight <= high
@@ -104,22 +104,22 @@ def _search(
         return _search([(-each, low, high) for each, low, high in terms], -total, tries)
     least = sum(min(each * low, each * high) for each, low, high in rest)
     most = sum(max(each * low, each * high) for each, low, high in rest)
-    grain = gcd(*(each for each, _, _ in rest))
-    if total % gcd(weight, grain):
+    divisor = gcd(*(each for each, _, _ in rest))
+    if total % gcd(weight, divisor):
         return None
     # Aim for the same place in this leg's range as the total has in the range of all.
     width = weight * (high - low) + most - least
-    aim = low + (high - low) * (total - least - weight * low) // max(width, 1)
+    target = low + (high - low) * (total - least - weight * low) // max(width, 1)
     first, last = max(low, -((most - total) // weight)), min(high, (total - least) // weight)
-    for number, _ in zip(_outwards(aim, first, last), tries, strict=False):
+    for number, _ in zip(_outwards(target, first, last), tries, strict=False):
         left = total - weight * number
-        if left % grain == 0 and (found := _search(rest, left, tries)) is not None:
+        if left % divisor == 0 and (found := _search(rest, left, tries)) is not None:
             return [number, *found]
     return None
 
 
-def _outwards(aim: int, first: int, last: int) -> Iterator[int]:
-    start = min(max(aim, first), last)
+def _outwards(target: int, first: int, last: int) -> Iterator[int]:
+    start = min(max(target, first), last)
     for distance in range(last - first + 1):
         if start + distance <= last:
             yield start + distance

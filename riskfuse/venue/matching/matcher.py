@@ -1,18 +1,18 @@
-"""Trades one order or quote against what rests, a price at a time.
+"""Matches one order or quote against resting interest, one price at a time.
 
-Each price is a transaction of its own, reported before the next is looked for, so that a
-command can take effect in between. Only an order that is all or none takes several prices in
-one transaction, which is undone if it falls short.
+Each price is a separate transaction, reported before the next is sought, so that a command can take
+effect in between. Only an all-or-none order takes several prices in one transaction, which is
+undone if the order is not filled.
 
-A complex order tries its own book first. Those trades lie within the legs' markets, so legging
-in is never cheaper.
+A complex order tries the complex book first. Those trades lie within the legs' markets, so legging
+is never cheaper.
 """
 
 from collections.abc import Callable
 
 from riskfuse.venue.book.interest import Instrument, Interest
 from riskfuse.venue.book.market import Market
-from riskfuse.venue.book.order_book import Level
+from riskfuse.venue.book.order_book import PriceLevel
 from riskfuse.venue.book.venue_settings import ClassRules, VenueSettings
 from riskfuse.venue.matching import crossing, pricing
 from riskfuse.venue.matching.allocation import CUSTOMER_PRO_RATA, Share, allocate
@@ -28,47 +28,51 @@ class Matcher:
         self._report = report
 
     def rules(self, instrument: Instrument) -> ClassRules:
-        return self._settings.of(instrument.option_class)
+        return self._settings.class_rules(instrument.option_class)
 
-    def work(self, taker: Interest, most: int | None = None) -> bool:
-        """Trades as much as it can, or `most` units. Says whether anything traded."""
+    def match(self, taker: Interest, max_units: int | None = None) -> bool:
+        """Trades as much of `taker` as it can, up to `max_units`. Returns whether any traded."""
         before = taker.leaves
-        stop_at = 0 if most is None else max(before - most, 0)
+        stop_at = 0 if max_units is None else max(before - max_units, 0)
         preferred = self._preferred(taker)
         transaction = Transaction()
         while taker.is_live and taker.leaves > stop_at:
-            if not self._take_a_price(taker, taker.leaves - stop_at, preferred, transaction):
+            if not self._take_one_price(taker, taker.leaves - stop_at, preferred, transaction):
                 break
             preferred = None  # it is earned at the best price only
             if not taker.all_or_none:
-                self._settle(transaction)
+                self._complete(transaction)
                 transaction = Transaction()
         if taker.all_or_none and taker.leaves:
             transaction.undo()
-        elif transaction.parties:
-            self._settle(transaction)
+        elif transaction.pending_executions:
+            self._complete(transaction)
         return taker.leaves < before
 
-    def pair(self, taker: Interest, resting: Interest, price: int, towards: Interest) -> None:
+    def match_pair(
+        self, taker: Interest, resting: Interest, price: int, conceding: Interest
+    ) -> None:
         """Trades two complex interests with each other alone, at `price` or the nearest allowed."""
         units = min(taker.leaves, self._caps(taker, [resting]).get(resting, resting.leaves))
         if not units or any(each.all_or_none and units < each.leaves for each in (taker, resting)):
             return
-        prices = pricing.prices_between(self.market, self.rules(taker.instrument), price, towards)
+        prices = pricing.complex_trade_prices(
+            self.market, self.rules(taker.instrument), price, conceding
+        )
         if prices is not None:
             transaction = Transaction()
             self._trade(taker, [Share(resting, units)], prices, transaction)
-            self._settle(transaction)
+            self._complete(transaction)
 
-    def legging(self, taker: Interest) -> pricing.Legging | None:
-        """Where it could leg in now, whatever its limit."""
+    def legging(self, taker: Interest) -> pricing.LeggingPrice | None:
+        """The price at which `taker` could leg in now, ignoring its limit price."""
         rules = self.rules(taker.instrument)
         may_leg = rules.is_automatic and len(taker.instrument.legs) <= rules.legging_limit
         if taker.is_quote or not may_leg:
             return None
         return pricing.legging(self.market, taker.instrument, taker.buying)
 
-    def _take_a_price(
+    def _take_one_price(
         self, taker: Interest, units: int, preferred: str | None, transaction: Transaction
     ) -> bool:
         if not taker.instrument.is_strategy:
@@ -84,7 +88,7 @@ class Matcher:
         for level in book.side(not taker.buying).levels():
             if not taker.accepts(level.price):
                 break
-            if _stands_ahead(book.side(taker.buying).best(), level.price, taker.buying):
+            if _has_priority(book.side(taker.buying).best(), level.price, taker.buying):
                 # Only all-or-none orders can be here. They get their turn once this one rests.
                 continue
             if shares := allocate(CUSTOMER_PRO_RATA, list(level), units):
@@ -102,7 +106,7 @@ class Matcher:
             resting = list(level)
             caps = self._caps(taker, resting)
             if shares := allocate(rules.allocation, resting, units, preferred, caps):
-                prices = pricing.prices_between(self.market, rules, level.price, taker)
+                prices = pricing.complex_trade_prices(self.market, rules, level.price, taker)
                 if prices is not None:
                     self._trade(taker, shares, prices, transaction)
                 return prices is not None
@@ -124,15 +128,15 @@ class Matcher:
         return True
 
     def _caps(self, taker: Interest, resting: list[Interest]) -> dict[Interest, int]:
-        """What the crossing rule leaves to those that it concerns."""
+        """The most that the crossing rule lets `taker` trade with each interest that it covers."""
         caps = {}
         promised = 0  # of the taker's own 40%, if it is the agency order
         for interest in resting:
-            if restraint := crossing.restraint(taker, interest, self.market.clock.now):
-                caps[interest] = min(interest.leaves, restraint.units - promised)
-                promised += caps[interest] if restraint.agency is taker else 0
-                if taker.wakes_ns is None or restraint.ends_ns < taker.wakes_ns:
-                    self.market.clock.wake(taker, restraint.ends_ns)
+            if limit := crossing.cross_limit(taker, interest, self.market.clock.now):
+                caps[interest] = min(interest.leaves, limit.units - promised)
+                promised += caps[interest] if limit.agency is taker else 0
+                if taker.wakes_ns is None or limit.ends_ns < taker.wakes_ns:
+                    self.market.clock.set_wake(taker, limit.ends_ns)
         return caps
 
     def _trade(
@@ -144,13 +148,13 @@ class Matcher:
             transaction.take(resting, units)
             for (series, ratio), price in zip(taker.instrument.legs, prices, strict=True):
                 transaction.fill(taker, resting, series, sign * ratio * units, price)
-            if restraint := crossing.restraint(taker, resting, self.market.clock.now):
-                transaction.cross(restraint.agency, units)
+            if limit := crossing.cross_limit(taker, resting, self.market.clock.now):
+                transaction.cross(limit.agency, units)
 
-    def _settle(self, transaction: Transaction) -> None:
-        for party in transaction.parties.values():
-            for interest in party.units:
-                self.market.stir(interest.instrument)
+    def _complete(self, transaction: Transaction) -> None:
+        for pending in transaction.pending_executions.values():
+            for interest in pending.units:
+                self.market.mark_changed(interest.instrument)
                 if not interest.leaves:
                     self.market.remove(interest)
         self._report(transaction)
@@ -166,8 +170,8 @@ class Matcher:
         return member if is_earned else None
 
 
-def _stands_ahead(best: Level | None, price: int, buying: bool) -> bool:
-    """Whether a trade at `price` would pass over a better price, or a Priority Customer's."""
+def _has_priority(best: PriceLevel | None, price: int, buying: bool) -> bool:
+    """Whether `best` goes first: it is better than `price`, or a Priority Customer's at `price`."""
     if best is None:
         return False
     if best.price == price:

@@ -1,8 +1,8 @@
-"""What becomes of an order or quote from its entry until it rests or is gone.
+"""What happens to an order or quote from its entry until it rests or is gone.
 
-Most trade at once, and rest with what is left. Three kinds of complex order stay aside: an
-interest order, for good; one marked for price improvement, for up to a second; and one that
-crosses an agency order, until that has had its exposure.
+Most trade at once, and the remainder rests. Three kinds of complex order stay off the book: an
+interest order (one with no price), always; one marked for price improvement, for up to a second;
+and one that crosses an agency order, until that order's exposure ends.
 """
 
 from fractions import Fraction
@@ -17,7 +17,7 @@ IMPROVEMENT_EXPOSURE_NS: Final = 1_000_000_000
 
 
 def enter(matcher: Matcher, interest: Interest) -> None:
-    """Takes an interest that its market has just added."""
+    """Matches an interest that has just been added to its market, or leaves it to wait."""
     if not interest.instrument.is_strategy:
         _trade_and_rest(matcher, interest)
     elif interest.price is None:
@@ -30,10 +30,10 @@ def enter(matcher: Matcher, interest: Interest) -> None:
 
 
 def wake(matcher: Matcher, interest: Interest) -> None:
-    """The exposure that it waited for is over."""
-    matcher.market.clock.wake(interest, None)
+    """Matches an interest again, now that the exposure it waited for is over."""
+    matcher.market.clock.set_wake(interest, None)
     if interest.is_resting:
-        matcher.market.stir(interest.instrument)
+        matcher.market.mark_changed(interest.instrument)
     elif _names_an_order(interest):
         _trade_with_named(matcher, interest)
     else:
@@ -41,7 +41,7 @@ def wake(matcher: Matcher, interest: Interest) -> None:
 
 
 def named_order(market: Market, interest: Interest) -> Interest | None:
-    """The order that it takes or crosses, if that is live and its opposite within its limit."""
+    """The order that `interest` takes or crosses, if it is live, opposite and within the limit."""
     order = interest.order
     if order is None:
         return None
@@ -57,45 +57,45 @@ def exposed(market: Market, instrument: Instrument, buying: bool) -> list[Intere
     book = market.books.get(instrument)
     waiting = [
         each
-        for each in (book.aside.values() if book else ())
+        for each in (book.off_book.values() if book else ())
         if each.buying == buying and each.wakes_ns is not None and not _names_an_order(each)
     ]
     return sorted(waiting, key=lambda each: (-_cost(each, each.price or 0), each.sequence))
 
 
-def _enter_complex(matcher: Matcher, newcomer: Interest) -> None:
+def _enter_complex(matcher: Matcher, incoming: Interest) -> None:
     market = matcher.market
-    for waiting in exposed(market, newcomer.instrument, not newcomer.buying):
-        if newcomer.is_live and waiting.is_live:
-            _offer_improvement(matcher, newcomer, waiting)
-    if not newcomer.is_live:
+    for waiting in exposed(market, incoming.instrument, not incoming.buying):
+        if incoming.is_live and waiting.is_live:
+            _offer_improvement(matcher, incoming, waiting)
+    if not incoming.is_live:
         return
-    is_marked = newcomer.order is not None and newcomer.order.price_improvement
-    if is_marked and _is_marketable(matcher, newcomer):
-        market.clock.wake(newcomer, market.clock.now + IMPROVEMENT_EXPOSURE_NS)
+    is_marked = incoming.order is not None and incoming.order.price_improvement
+    if is_marked and _is_marketable(matcher, incoming):
+        market.clock.set_wake(incoming, market.clock.now + IMPROVEMENT_EXPOSURE_NS)
         return
-    for waiting in exposed(market, newcomer.instrument, newcomer.buying):
-        # Being exposed must not cost an order its turn.
-        overtakes = newcomer.accepts(waiting.price or 0) or _is_marketable(matcher, newcomer)
+    for waiting in exposed(market, incoming.instrument, incoming.buying):
+        # Being exposed must not cost an order its time priority.
+        overtakes = incoming.accepts(waiting.price or 0) or _is_marketable(matcher, incoming)
         if overtakes and waiting.is_live:
             wake(matcher, waiting)
-    _trade_and_rest(matcher, newcomer)
+    _trade_and_rest(matcher, incoming)
 
 
-def _offer_improvement(matcher: Matcher, newcomer: Interest, waiting: Interest) -> None:
-    """Trades with an exposed order at once, if that beats what was already there for it."""
-    price = newcomer.price or 0
+def _offer_improvement(matcher: Matcher, incoming: Interest, waiting: Interest) -> None:
+    """Trades with an exposed order at once, if that beats the best price available to it."""
+    price = incoming.price or 0
     rival = matcher.market.best(waiting.instrument, waiting.buying)
-    if rival is not None and newcomer.accepts(rival.price):
+    if rival is not None and incoming.accepts(rival.price):
         price = rival.price + _cost(waiting, matcher.rules(waiting.instrument).tick)
     available = _least_cost(matcher, waiting)
     if available is None or _cost(waiting, price) < available:
-        matcher.pair(waiting, newcomer, price, towards=waiting)
+        matcher.match_pair(waiting, incoming, price, conceding=waiting)
 
 
 def _trade_and_rest(matcher: Matcher, interest: Interest) -> None:
     if interest.is_live:
-        matcher.work(interest)
+        matcher.match(interest)
     if not interest.is_live:
         return
     if interest.is_immediate or interest.price is None:
@@ -109,14 +109,14 @@ def _trade_with_named(matcher: Matcher, interest: Interest) -> None:
     if named is not None and not _passes_a_customer(matcher, interest, named):
         # A cross is at the contra order's price, so that the customer gets any improvement.
         is_cross = interest.order is not None and interest.order.crosses is not None
-        maker, towards = (interest, named) if is_cross else (named, interest)
-        matcher.pair(interest, named, maker.price or 0, towards)
+        maker, conceding = (interest, named) if is_cross else (named, interest)
+        matcher.match_pair(interest, named, maker.price or 0, conceding)
     if interest.is_live and (interest.wakes_ns is None or interest.is_immediate):
         matcher.market.remove(interest)
 
 
 def _passes_a_customer(matcher: Matcher, interest: Interest, named: Interest) -> bool:
-    """Where Priority Customers come first, naming an order is no way around them."""
+    """Whether trading with a named order would bypass a Priority Customer that has priority."""
     if matcher.rules(named.instrument).allocation != CUSTOMER_PRO_RATA:
         return False
     for party in (named, interest):
@@ -137,7 +137,7 @@ def _is_marketable(matcher: Matcher, interest: Interest) -> bool:
 
 
 def _least_cost(matcher: Matcher, interest: Interest) -> Fraction | None:
-    """What a unit would cost it now, on the complex book or in the legs."""
+    """The best cost of one unit now, either on the complex book or by legging."""
     costs = []
     if best := matcher.market.best(interest.instrument, not interest.buying):
         costs.append(Fraction(_cost(interest, best.price)))
@@ -147,7 +147,7 @@ def _least_cost(matcher: Matcher, interest: Interest) -> Fraction | None:
 
 
 def _cost(interest: Interest, price: int) -> int:
-    """A price as a buyer sees it, so that less is better on either side."""
+    """The price, negated for a seller, so that less is better on either side."""
     return price if interest.buying else -price
 
 

@@ -1,22 +1,22 @@
-"""What the regular market means for a strategy: where it can leg in, and where it may trade."""
+"""Prices a strategy from the regular books of its legs, for legging and for complex trades."""
 
 from typing import Final, NamedTuple
 
 from riskfuse.schemas.symbols import parse_series
 from riskfuse.venue.book.interest import Instrument, Interest
 from riskfuse.venue.book.market import Market
-from riskfuse.venue.book.order_book import Level
+from riskfuse.venue.book.order_book import PriceLevel
 from riskfuse.venue.book.venue_settings import ClassRules
 from riskfuse.venue.matching.leg_prices import LegMarket, leg_prices
 
 TICKS_TRIED: Final = 4
 
 
-class Legging(NamedTuple):
-    """The legs' best prices hold the strategy at a net price of `net` / `scale`."""
+class LeggingPrice(NamedTuple):
+    """The best level of each leg, and the strategy's net price there: `net` / `scale`."""
 
     instrument: Instrument
-    levels: list[Level]
+    levels: list[PriceLevel]
     net: int
     scale: int
 
@@ -25,7 +25,7 @@ class Legging(NamedTuple):
         return min(sum(it.leaves for it in at.firm()) // abs(ratio) for (_, ratio), at in legs)
 
 
-def legging(market: Market, instrument: Instrument, buying: bool) -> Legging | None:
+def legging(market: Market, instrument: Instrument, buying: bool) -> LeggingPrice | None:
     levels = []
     for series, ratio in instrument.legs:
         level = market.best(instrument.leg(series), buying != (ratio > 0))
@@ -34,28 +34,28 @@ def legging(market: Market, instrument: Instrument, buying: bool) -> Legging | N
         levels.append(level)
     weights, scale = instrument.weights()
     net = sum(weight * level.price for weight, level in zip(weights, levels, strict=True))
-    return Legging(instrument, levels, net, scale)
+    return LeggingPrice(instrument, levels, net, scale)
 
 
-def prices_between(
-    market: Market, rules: ClassRules, price: int, towards: Interest
+def complex_trade_prices(
+    market: Market, rules: ClassRules, price: int, conceding: Interest
 ) -> list[int] | None:
-    """Leg prices for a trade at `price` or else the nearest that is allowed.
+    """Leg prices for a trade on the complex book, at `price` or else the nearest allowed.
 
-    The price gives way only at the expense of `towards`, and within its limit.
+    The price moves only against `conceding`, and within its limit.
     """
-    instrument = towards.instrument
+    instrument = conceding.instrument
     weights, scale = instrument.weights()
     legs = [
         _leg_market(market, instrument.leg(series), weight)
         for (series, _), weight in zip(instrument.legs, weights, strict=True)
     ]
-    sign = 1 if towards.buying else -1
-    corner = _cheapest_corner(legs, sign)
-    if corner is not None and sign * price * scale < corner:
-        price = sign * -(-corner // scale)
+    sign = 1 if conceding.buying else -1
+    lowest = _lowest_net_price(legs, sign)
+    if lowest is not None and sign * price * scale < lowest:
+        price = sign * -(-lowest // scale)
     for _ in range(TICKS_TRIED):
-        if not towards.accepts(price):
+        if not conceding.accepts(price):
             break
         prices = leg_prices(
             legs,
@@ -70,15 +70,15 @@ def prices_between(
     return None
 
 
-def _cheapest_corner(legs: list[LegMarket], sign: int) -> int | None:
-    """The least that the legs' markets let the strategy, or with -1 its reverse, cost."""
-    corner = 0
+def _lowest_net_price(legs: list[LegMarket], sign: int) -> int | None:
+    """The lowest cost of the strategy within its legs' markets. A `sign` of -1 reverses it."""
+    lowest = 0
     for leg in legs:
         price = (leg.bid or 0) if sign * leg.weight > 0 else leg.ask
         if price is None:
             return None
-        corner += sign * leg.weight * price
-    return corner
+        lowest += sign * leg.weight * price
+    return lowest
 
 
 def _leg_market(market: Market, leg: Instrument, weight: int) -> LegMarket:

@@ -1,14 +1,14 @@
-"""Lets resting orders trade when the market has come to them.
+"""Trades resting orders that have become marketable.
 
-A complex order rests until its legs' prices reach it, or until they allow a trade with its
-opposite on the complex book. An all-or-none order rests until there is enough for it. Every
-trade stirs more books, so this goes on until none is stirred.
+A complex order rests until its legs' prices reach it, or until they allow a trade with an opposite
+order on the complex book. An all-or-none order rests until it can be filled. Every trade changes
+more books, so this repeats until none has changed.
 """
 
 from itertools import takewhile
 
 from riskfuse.venue.book.interest import Interest
-from riskfuse.venue.book.order_book import Book, Side
+from riskfuse.venue.book.order_book import BookSide, OrderBook
 from riskfuse.venue.matching import order_entry, pricing
 from riskfuse.venue.matching.allocation import CUSTOMER_PRO_RATA, allocate
 from riskfuse.venue.matching.matcher import Matcher
@@ -16,30 +16,30 @@ from riskfuse.venue.matching.matcher import Matcher
 
 def trade_resting(matcher: Matcher) -> None:
     market = matcher.market
-    while market.stirred:
-        books = [market.books[each] for each in market.stirred if each in market.books]
-        market.stirred.clear()
+    while market.changed:
+        books = [market.books[each] for each in market.changed if each in market.books]
+        market.changed.clear()
         for book in sorted(filter(_may_trade, books), key=_age):
             if not book.instrument.is_strategy:
-                _work_each(matcher, _all_or_none(book.bids) + _all_or_none(book.asks))
+                _match_each(matcher, _all_or_none(book.bids) + _all_or_none(book.asks))
             elif matcher.rules(book.instrument).is_automatic:
                 _uncross(matcher, book)
                 _leg_in(matcher, book.bids)
                 _leg_in(matcher, book.asks)
 
 
-def _may_trade(book: Book) -> bool:
+def _may_trade(book: OrderBook) -> bool:
     if book.instrument.is_strategy:
         return bool(book.bids or book.asks)
     return bool(book.bids.all_or_none or book.asks.all_or_none) and book.is_crossed()
 
 
-def _age(book: Book) -> int:
-    """Of two strategies that want the same leg, the one that has waited longer goes first."""
+def _age(book: OrderBook) -> int:
+    """A sort key: of two strategies that need the same leg, the older goes first."""
     return min(first.sequence for side in (book.bids, book.asks) if (first := side.first()))
 
 
-def _all_or_none(side: Side) -> list[Interest]:
+def _all_or_none(side: BookSide) -> list[Interest]:
     sign = -1 if side.buying else 1
     return sorted(
         side.all_or_none.values(),
@@ -47,14 +47,14 @@ def _all_or_none(side: Side) -> list[Interest]:
     )
 
 
-def _uncross(matcher: Matcher, book: Book) -> None:
-    """The side that came later takes, and so the earlier one sets the price."""
+def _uncross(matcher: Matcher, book: OrderBook) -> None:
+    """Trades a crossed complex book. The later side takes, so the earlier one sets the price."""
     bid, ask = book.bids.first(), book.asks.first()
     if bid is None or ask is None or not book.is_crossed():
         return
     later, earlier = (bid, ask) if bid.sequence > ask.sequence else (ask, bid)
     rules = matcher.rules(book.instrument)
-    if pricing.prices_between(matcher.market, rules, earlier.price or 0, later) is None:
+    if pricing.complex_trade_prices(matcher.market, rules, earlier.price or 0, later) is None:
         return  # the other pairs have even fewer prices to choose from
     customers_first = rules.allocation == CUSTOMER_PRO_RATA
     levels = book.side(later.buying).levels()
@@ -63,11 +63,11 @@ def _uncross(matcher: Matcher, book: Book) -> None:
         for level in takewhile(lambda level: earlier.accepts(level.price), levels)
         for taker in sorted(level, key=lambda it: customers_first and not it.is_customer)
     ]
-    _work_each(matcher, takers + _all_or_none(book.side(earlier.buying)))
+    _match_each(matcher, takers + _all_or_none(book.side(earlier.buying)))
 
 
-def _leg_in(matcher: Matcher, side: Side) -> None:
-    """Shares what the legs offer among the best orders. A trade brings us here again."""
+def _leg_in(matcher: Matcher, side: BookSide) -> None:
+    """Legs in the best orders on one side. If any trades, the book is changed and seen again."""
     for level in side.levels():
         first = next((each for each in level if not each.is_quote), None)
         if first is None:
@@ -78,25 +78,25 @@ def _leg_in(matcher: Matcher, side: Side) -> None:
         instrument = first.instrument
         if waiting := order_entry.exposed(matcher.market, instrument, side.buying):
             order_entry.wake(matcher, waiting[0])
-            matcher.market.stir(instrument)
+            matcher.market.mark_changed(instrument)
             return
         orders = [each for each in level if not each.is_quote]
         shares = allocate(matcher.rules(instrument).allocation, orders, legging.units())
-        traded = [matcher.work(order, units) for order, units in shares if order.is_live]
-        if any(traded) or _work_each(matcher, [each for each in orders if each.all_or_none]):
+        traded = [matcher.match(order, units) for order, units in shares if order.is_live]
+        if any(traded) or _match_each(matcher, [each for each in orders if each.all_or_none]):
             return
 
 
-def _work_each(matcher: Matcher, takers: list[Interest]) -> bool:
-    """Where one cannot trade, a younger one just like it is not tried."""
+def _match_each(matcher: Matcher, takers: list[Interest]) -> bool:
+    """Matches each in turn, skipping any with the same terms as one that could not trade."""
     traded = False
     stuck = set()
     for taker in takers:
-        likeness = (taker.member, taker.capacity, taker.buying, taker.price, taker.all_or_none)
+        terms = (taker.member, taker.capacity, taker.buying, taker.price, taker.all_or_none)
         sizes = (taker.size, taker.leaves, taker.is_quote)
-        if taker.is_live and (likeness, sizes) not in stuck:
-            if matcher.work(taker):
+        if taker.is_live and (terms, sizes) not in stuck:
+            if matcher.match(taker):
                 traded = True
             else:
-                stuck.add((likeness, sizes))
+                stuck.add((terms, sizes))
     return traded

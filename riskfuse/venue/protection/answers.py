@@ -1,7 +1,7 @@
-"""Pairs the monitor's accepts and rejects with their orders and quotes, whichever comes first.
+"""Pairs the monitor's *answers* (accepts and rejects) with their orders and quotes.
 
-The two travel on different topics. An order may wait here for its answer, and an answer for
-its order. Each waits on its own, so an order that is never answered holds up no other.
+The two travel on different topics, so either may arrive first and wait here for the other. An order
+that is never answered holds up no other.
 """
 
 from collections import OrderedDict
@@ -30,13 +30,13 @@ class Answers:
         if len(self._answers) > ANSWERS_KEPT:
             self._answers.popitem(last=False)
 
-    def to(self, event: Order | Quote, day_starts_ns: int) -> list[Answer]:
-        """Ids start again each day, so an earlier day's answer is to something else."""
+    def for_event(self, event: Order | Quote, day_start_ns: int) -> list[Answer]:
+        """The answers to an order or quote. Ids may be reused daily, so only today's count."""
         answers = self._answers.get(_key(event), ())
-        return [answer for answer in answers if not 0 < answer.ts < day_starts_ns]
+        return [answer for answer in answers if not 0 < answer.ts < day_start_ns]
 
     def hold(self, order: Order) -> Order | None:
-        """Lets the order wait. Returns the oldest one if that must make room."""
+        """Holds an order for its answer. Returns the oldest one if that had to be evicted."""
         self._waiting[_key(order)] = order
         return self._waiting.popitem(last=False)[1] if len(self._waiting) > MAX_WAITING else None
 

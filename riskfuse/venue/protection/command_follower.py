@@ -30,7 +30,7 @@ STATE_VERSION = 1
 
 
 class MatchingEngine(Protocol):
-    """What a matching engine does when it is told to. Each call comes once."""
+    """The actions that a `CommandFollower` needs from a matching engine, once for each command."""
 
     def reject(self, command: Reject) -> None:
         """Drop the order, or the entries of the quote, that the command names."""
@@ -110,8 +110,10 @@ class CommandFollower:
 
     def _lift(self, unblock: Unblock) -> None:
         if unblock.trip is not None:
-            self._seen.add(unblock.member, unblock.trip)  # should the block be yet to come
-        blocks = (_left_of(block, unblock) for block in self._blocks.pop(unblock.member, ()))
+            self._seen.add(unblock.member, unblock.trip)  # in case the block arrives after it
+        blocks = (
+            _remaining_block(block, unblock) for block in self._blocks.pop(unblock.member, ())
+        )
         if left := [block for block in blocks if block is not None]:
             self._blocks[unblock.member] = left
 
@@ -122,19 +124,19 @@ def covers_group(command: Block | CancelAll, group: str | None) -> bool:
     return group not in (command.except_groups or ())
 
 
-def pulls(command: PullQuotes, option_class: str, book: str) -> bool:
+def covers_quote(command: PullQuotes, option_class: str, book: str) -> bool:
     return command.option_class in (None, option_class) and command.book in (None, book)
 
 
-def entry_test(command: Reject) -> Callable[[int, str], bool]:
-    """Tells from an entry's place in its quote, and its class, whether it is rejected."""
-    if places := set(command.entries or ()):
-        return lambda place, _: place in places
+def entry_filter(command: Reject) -> Callable[[int, str], bool]:
+    """A function that says, from a quote entry's index and class, whether it is rejected."""
+    if indexes := set(command.entries or ()):
+        return lambda index, _: index in indexes
     return lambda _, option_class: command.option_class in (None, option_class)
 
 
-def _left_of(block: Block, unblock: Unblock) -> Block | None:
-    """An unblock that names no block lifts those of its flow and group, on its markets."""
+def _remaining_block(block: Block, unblock: Unblock) -> Block | None:
+    """What is left of a block. An unblock with no `trip` matches by `what`, group and market."""
     if unblock.trip is not None:
         return None if block.id == unblock.trip else block
     if (block.what, block.group) != (unblock.what, unblock.group):

@@ -1,7 +1,7 @@
-"""Measures what a command came too late to stop.
+"""Measures leakage: the contracts that a command came too late to stop.
 
-The venue keeps each member's latest trades. When a command arrives, it looks among them for
-those that would not have happened had the command come with its cause. None counts twice.
+The venue keeps each member's latest trades. When a command arrives, it counts those that would not
+have happened had the command taken effect at its cause. No trade counts twice.
 """
 
 from collections import Counter, OrderedDict, deque
@@ -11,14 +11,18 @@ from typing import Final, NamedTuple
 from riskfuse.schemas.decisions import CancelAll, PullQuotes, Reject
 from riskfuse.schemas.events import Execution
 from riskfuse.venue.book.interest import Interest
-from riskfuse.venue.protection.command_follower import covers_group, entry_test, pulls
+from riskfuse.venue.protection.command_follower import covers_group, covers_quote, entry_filter
 
 ORDERS_KEPT: Final = 10_000
 TRADES_KEPT_PER_ORDER: Final = 1_000
 
 
 class Trade(NamedTuple):
-    """Part of an execution. `number` and `sequence` place it and its source in one order."""
+    """One interest's part in an execution. Snapshots store the fields in this order.
+
+    `sequence` (the interest's) and `number` (the transaction's) come from one counter, so comparing
+    them tells which came first.
+    """
 
     member: str
     market: str
@@ -56,8 +60,8 @@ class Trade(NamedTuple):
 _Source = tuple[str, bool, str]  # the market, whether it is a quote, its id
 
 
-class Leakage:
-    """`totals` is the contracts leaked, by member and reason."""
+class LeakageMeter:
+    """Keeps recent trades, and the `totals` of contracts leaked by member and reason."""
 
     def __init__(self) -> None:
         self.totals: Counter[tuple[str, str]] = Counter()
@@ -73,20 +77,23 @@ class Leakage:
     def trades(self) -> list[Trade]:
         return [trade for member in self._trades for trade in self._trades_of(member)]
 
-    def of_reject(self, reject: Reject, day_starts_ns: int) -> int:
-        """All that the rejected order, or the rejected entries, traded on the day of their id."""
+    def of_reject(self, reject: Reject, day_start_ns: int) -> int:
+        """The contracts that the rejected order or quote entries have traded that day."""
         source = (reject.market, reject.order_id is None, reject.order_id or reject.quote_id or "")
         trades = self._sources(reject.member).get(source, deque())
-        is_rejected = entry_test(reject)
+        is_rejected = entry_filter(reject)
 
         def leaked(trade: Trade) -> bool:
             is_named = trade.quote_book is None or is_rejected(trade.entry, trade.option_class)
-            return is_named and trade.ts >= day_starts_ns
+            return is_named and trade.ts >= day_start_ns
 
         return self._count(reject, [trades], leaked)
 
     def of_cancel_all(self, command: CancelAll, cause_sequence: int | None) -> int:
-        """What the orders that it reaches traded after its cause, which may be a resting order."""
+        """The contracts that the cancelled orders traded after the command's cause.
+
+        `cause_sequence` serves when the cause is an order that rested without trading.
+        """
         cause = self._cause(command) or cause_sequence
 
         def leaked(trade: Trade) -> bool:
@@ -98,13 +105,13 @@ class Leakage:
         return self._count(command, self._sources(command.member).values(), leaked)
 
     def of_pull(self, command: PullQuotes) -> int:
-        """What the quotes that stood at its cause traded afterwards."""
+        """The contracts traded after the command's cause, by quotes that were entered before it."""
         cause = self._cause(command)
 
         def leaked(trade: Trade) -> bool:
             if trade.quote_book is None or not command.covers(trade.market):
                 return False
-            if not pulls(command, trade.option_class, trade.quote_book):
+            if not covers_quote(command, trade.option_class, trade.quote_book):
                 return False
             if cause:
                 return trade.sequence < cause < trade.number
@@ -113,7 +120,7 @@ class Leakage:
         return self._count(command, self._sources(command.member).values(), leaked)
 
     def _cause(self, command: CancelAll | PullQuotes) -> int | None:
-        """The transaction of its cause: an execution, or an order's last trade on entry."""
+        """The cause's transaction number: an execution's, or an order's last on entry."""
         numbers = (
             trade.number
             for trade in self._trades_of(command.member)
@@ -137,10 +144,10 @@ class Leakage:
     ) -> int:
         contracts = 0
         for trades in groups:
-            for place, trade in list(enumerate(trades)):
+            for index, trade in list(enumerate(trades)):
                 if trade.contracts and leaked(trade):
                     contracts += trade.contracts
-                    trades[place] = trade._replace(contracts=0)
+                    trades[index] = trade._replace(contracts=0)
         if contracts:
             self.totals[command.member, command.reason] += contracts
         return contracts

@@ -1,8 +1,7 @@
-"""Remembers which ids have been seen, in little room.
+"""A compact set of the ids that have been seen.
 
-Ids usually end in a counter, so each is split into a stem and a number, and a stem's numbers
-are kept as runs: a day of one member's commands is a single run, however many there were.
-An id of any other form is a run of its own.
+Ids usually end in a counter, so each is split into a stem and a number, and a stem's numbers are
+kept as runs: "a-1" to "a-900" is a single run. An id with no counter is a run of its own.
 """
 
 import re
@@ -15,8 +14,6 @@ MAX_RUNS = 1_000_000
 _COUNTER = re.compile(r"(?:[1-9][0-9]{0,17}|0)\Z")
 _NO_COUNTER = -2  # never next to a real one
 
-Stem = tuple[str, str]
-
 
 class SeenIds:
     """A set of (member, id). Past `max_runs`, the stems longest unused are forgotten."""
@@ -24,25 +21,25 @@ class SeenIds:
     def __init__(
         self, rows: Iterable[tuple[str, str, list[int]]] = (), max_runs: int = MAX_RUNS
     ) -> None:
-        # A stem's edges ascend: each run is from one at an even place to just before the next.
+        # Edges are each run's start and exclusive end: [1, 4, 7, 8] holds 1, 2, 3 and 7.
         self._edges = OrderedDict(((member, stem), edges) for member, stem, edges in rows)
         self._runs = sum(len(edges) for edges in self._edges.values()) // 2
         self._max_runs = max_runs
 
     def add(self, member: str, id: str) -> bool:
-        """Whether the id is new."""
+        """Adds the id, and returns whether it was new."""
         counter = _COUNTER.search(id)
         number = int(counter[0]) if counter else _NO_COUNTER
         stem = (member, id[: counter.start()] if counter else id)
         edges = self._edges.setdefault(stem, [])
         self._edges.move_to_end(stem)
-        place = bisect_right(edges, number)
-        if place % 2 == 1:
+        index = bisect_right(edges, number)
+        if index % 2 == 1:
             return False
-        joins_below = place > 0 and edges[place - 1] == number
-        joins_above = place < len(edges) and edges[place] == number + 1
+        joins_below = index > 0 and edges[index - 1] == number
+        joins_above = index < len(edges) and edges[index] == number + 1
         added = ([] if joins_below else [number]) + ([] if joins_above else [number + 1])
-        edges[place - joins_below : place + joins_above] = added
+        edges[index - joins_below : index + joins_above] = added
         self._runs += 1 - joins_below - joins_above
         while self._runs > self._max_runs:
             self._forget_a_run()
