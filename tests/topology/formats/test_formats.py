@@ -110,5 +110,5 @@ def test_a_new_version_of_a_page_never_overwrites_the_one_that_the_manifest_name
     old, new = b"o" * (CHUNK_BYTES + 1), b"n" * (2 * CHUNK_BYTES + 1)
     named = PageRef.for_page("rates", 3, old, None)
     next_one = PageRef.for_page("rates", 3, new, named)
-    records = named.cut(0, old) | next_one.cut(0, new)
+    records = named.split(0, old) | next_one.split(0, new)
     assert (named.join(0, records), next_one.join(0, records), len(records)) == (old, new, 5)
