@@ -112,7 +112,7 @@ class DemoBackend:
 
 def _month_so_far(engine: Engine, now_ns: int) -> Iterator[Order]:
     """Orders routed away, which only the tallies count, so that some customers near the line."""
-    today = engine.rules.days.of(now_ns)
+    today = engine.rulebook.days.of(now_ns)
     days = max(1, sum(day.toordinal() <= today.ordinal for day in trading_days(today.month)))
     for member, customer, orders_a_day in _BUSY_CUSTOMERS:
         for number in range(orders_a_day * days):

@@ -1,6 +1,8 @@
-"""The rules, as a pure state machine: events and controls in, decisions out.
+"""The rules, as a pure state machine: events and controls go in, and decisions come out.
 
-There is no I/O here, no clock and no randomness, and no float is ever compared. All state but
-the rulebook hangs off one member, so sharing members out among engines changes no decision.
-`core` routes each record to its rules, and each rule is one small module.
+There is no I/O here, no clock and no randomness, and no float is ever compared. All state but the
+rulebook belongs to one member, so sharing members out among engines changes no decision.
+
+Start at `core`, which hands each record to `order_entry`, `quote_entry` or its `member`. Those
+call the `rules`, which are built on `limits`, `base` and `rule_table`, in that order.
 """

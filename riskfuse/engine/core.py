@@ -1,18 +1,16 @@
-"""The engine's door: corrects the clock, drops repeats, and hands each record to its rules."""
+"""The way into the engine: it corrects the clock, drops repeats, and hands each record on."""
 
-from riskfuse.engine import control_validation, order_entry, quote_entry
-from riskfuse.engine.base.days import NS_PER_MS, Day
+from riskfuse.engine import order_entry, quote_entry
+from riskfuse.engine.base.days import Day
 from riskfuse.engine.base.id_memory import key_of
 from riskfuse.engine.base.outbox import EvidenceSink, Outbox
 from riskfuse.engine.base.rulebook import ActiveRulebook
+from riskfuse.engine.control_validation import check_control
 from riskfuse.engine.member import Member
-from riskfuse.engine.rules.blocks.kill import kill
-from riskfuse.engine.rules.blocks.reenable import reenable
+from riskfuse.engine.rule_table.bounds import ControlRefused
+from riskfuse.engine.rules.common.clock import alert_of_skew
 from riskfuse.engine.rules.complex import legging
-from riskfuse.engine.rules.orders import rates
-from riskfuse.engine.rules.quotes import reentry
-from riskfuse.schemas import controls
-from riskfuse.schemas.controls import Control, MemberControl
+from riskfuse.schemas.controls import Control, MemberControl, Rulebook
 from riskfuse.schemas.decisions import Alert, Decision
 from riskfuse.schemas.events import Cancel, Event, Execution, Order, Quote
 from riskfuse.schemas.validation import validate_contents, validate_name, validate_time
@@ -21,17 +19,23 @@ from riskfuse.schemas.validation import validate_contents, validate_name, valida
 class Engine:
     """Decides on events and controls, one at a time. The same input gives the same decisions.
 
-    With `accepts`, every order that passes is answered too. `witness` is shown the whole
-    evidence of each trip, warning and oversized order.
+    With `accepts`, every order that passes is answered with an `Accept`. `witness` is called with
+    the full evidence of each trip, warning and oversized order. `repeats` counts the records that
+    were ignored because they had been seen before.
     """
 
     def __init__(self, *, accepts: bool = False, witness: EvidenceSink | None = None) -> None:
-        self.rules = ActiveRulebook()
+        self.rulebook = ActiveRulebook()
         self.members: dict[str, Member] = {}
-        self.out = Outbox("", self.rules, witness)
+        self.out = Outbox("", self.rulebook, witness)
         self.repeats = 0
         self._accepts = accepts
-        self._witness = witness
+        self._evidence_sink = witness
+
+    @property
+    def rules(self) -> ActiveRulebook:
+        """The name under which `rulebook` was first released."""
+        return self.rulebook
 
     def apply(self, record: Event | Control, appended_ns: int = 0) -> list[Decision]:
         """The decisions that a record leads to, commands before alerts.
@@ -46,18 +50,18 @@ class Engine:
     def member(self, name: str) -> Member:
         member = self.members.get(name)
         if member is None:
-            member = self.members[name] = Member(name, self.rules, self._witness)
+            member = self.members[name] = Member(name, self.rulebook, self._evidence_sink)
         return member
 
     def _event(self, event: Event, appended_ns: int) -> list[Decision]:
-        ts = self.rules.event_time(event.ts, appended_ns)
+        ts = self.rulebook.event_time(event.ts, appended_ns)
         validate_time(ts)
         validate_contents(event)
         member = self.member(event.member)
-        day = self.rules.days.of(ts)
+        day = self.rulebook.days.of(ts)
         if isinstance(event, Order):
             if self._begin(member, event, "order", event.id, ts, day):
-                order_entry.enter(member, event, day, self._accepts or self.rules.accepts)
+                order_entry.enter(member, event, day, self._accepts or self.rulebook.accepts)
         elif isinstance(event, Quote):
             if self._begin(member, event, "quote", event.id, ts, day):
                 quote_entry.enter(member.maker, event, day, member.out)
@@ -65,7 +69,7 @@ class Engine:
             if self._begin(member, event, "execution", event.id, ts, day):
                 _execute(member, event, day)
         elif event.ts > ts and isinstance(event, Cancel):
-            # A cancel counts in nothing, but it too can show a wrong clock.
+            # A cancel counts in nothing, but it can still reveal a wrong clock.
             member.changed = True
             _make_cause(member.out, event, event.order_id, ts)
         return member.out.take()
@@ -73,17 +77,17 @@ class Engine:
     def _begin(
         self, member: Member, event: Event, record_type: str, id: str, ts: int, day: Day
     ) -> bool:
-        """Makes the event the cause of what is decided next, unless it is a repeat."""
+        """Returns False for a repeat. Any other event becomes the cause of what is decided."""
         member.changed = True
         key = key_of(record_type, day, event.market, id)
-        if not member.repeats.is_new(key, self.rules.repeat_memory):
+        if not member.ids.is_new(key, self.rulebook.repeat_memory):
             self.repeats += 1
             return False
         _make_cause(member.out, event, id, ts)
         return True
 
     def _control(self, control: Control, appended_ns: int) -> list[Decision]:
-        ts = self.rules.event_time(control.ts, appended_ns)
+        ts = self.rulebook.event_time(control.ts, appended_ns)
         validate_time(ts)
         member: Member | None = None
         if isinstance(control, MemberControl):
@@ -94,25 +98,23 @@ class Engine:
         out.ts = ts or appended_ns or out.ts
         out.cause = None
         if control.ts > ts:
-            _tell_skew(control.ts, out)
+            alert_of_skew(control.ts, out)
         try:
-            control_validation.check_control(control, self.rules)
+            check_control(control, self.rulebook)
             if member is not None:
-                _change_member(member, control)
-            elif isinstance(control, controls.Rulebook):
-                self._change_rules(control)
-        except control_validation.ControlRefused as refusal:
+                member.apply(control)
+            elif isinstance(control, Rulebook):
+                self._change_rulebook(control)
+        except ControlRefused as refusal:
             whose = "" if member is None else f" for {member.name}"
             message = f"A {control.type} control{whose} is refused: {refusal}."
             out.alert(Alert(reason="control_refused", field=refusal.field, message=message))
         return out.take()
 
-    def _change_rules(self, control: controls.Rulebook) -> None:
-        self.rules.change(control)
+    def _change_rulebook(self, control: Rulebook) -> None:
+        self.rulebook.change(control)
         for member in self.members.values():
-            member.orders.follow_rulebook()
-            member.maker.follow_rulebook()
-            member.changed = True
+            member.follow_rulebook()
 
 
 def _make_cause(out: Outbox, event: Event, id: str, ts: int) -> None:
@@ -120,49 +122,15 @@ def _make_cause(out: Outbox, event: Event, id: str, ts: int) -> None:
     out.cause = id
     out.is_late = False
     if event.ts > ts:
-        _tell_skew(event.ts, out)
+        alert_of_skew(event.ts, out)
 
 
 def _execute(member: Member, execution: Execution, day: Day) -> None:
     if execution.busts:
-        return  # The burst happened, whatever became of its trades.
+        return  # A busted trade stays counted, since the activity that it shows was real.
     if execution.quote_book is not None:
         quote_entry.execute(member.maker, execution, execution.quote_book, day, member.out)
     else:
-        programs, group, market = member.orders, execution.group, execution.market
-        rates.count_execution(programs, programs.find(group, market), execution, day, member.out)
-        trial = programs.find_trial(group, market)
-        if trial is not None:
-            rates.count_execution(programs, trial, execution, day, member.out)
+        order_entry.execute(member.orders, execution, member.out)
     if execution.legged:
         legging.check(execution, member.out)
-
-
-def _change_member(member: Member, control: Control) -> None:
-    if isinstance(control, controls.Limits):
-        member.orders.change(control)
-    elif isinstance(control, controls.QuoteLimits):
-        member.maker.change(control)
-    elif isinstance(control, controls.SpeedBump):
-        member.maker.speed_bumps.change(control)
-    elif isinstance(control, controls.Appointments):
-        member.maker.appoint(control)
-    elif isinstance(control, controls.Reenable):
-        reenable(member, control)
-    elif isinstance(control, controls.Kill):
-        kill(member, control)
-    elif isinstance(control, controls.Reenter):
-        reentry.reenter(member.maker, control)
-    elif isinstance(control, controls.Replenish):
-        reentry.replenish(member.maker, control)
-
-
-def _tell_skew(claimed_ts: int, out: Outbox) -> None:
-    ahead_ns, limit_ms = claimed_ts - out.ts, out.rules.max_skew_ms
-    if ahead_ns > limit_ms * NS_PER_MS and out.is_first_this_minute("clock_skew"):
-        ahead_ms = -(-ahead_ns // NS_PER_MS)
-        message = (
-            f"The clock of {out.member or 'a producer'} is {ahead_ms:,} ms ahead of the broker's, "
-            "so the broker's time is used. Others of this minute will not be reported."
-        )
-        out.alert(Alert(reason="clock_skew", observed=ahead_ms, limit=limit_ms, message=message))

@@ -1,29 +1,62 @@
-"""Everything that the engine knows of one member."""
+"""Everything that the engine knows of one member, and what its controls do."""
 
 from riskfuse.engine.base.id_memory import IdMemory
 from riskfuse.engine.base.outbox import EvidenceSink, Outbox
 from riskfuse.engine.base.rulebook import ActiveRulebook
 from riskfuse.engine.base.trips import Trip
 from riskfuse.engine.limits.program_set import ProgramSet
+from riskfuse.engine.rules.blocks.kill import kill
+from riskfuse.engine.rules.blocks.reenable import reenable
 from riskfuse.engine.rules.professional.tallies import Tallies
+from riskfuse.engine.rules.quotes.contract_limit import replenish
 from riskfuse.engine.rules.quotes.market_maker import MarketMaker
+from riskfuse.schemas import controls
 from riskfuse.schemas.decisions import ORDERS
 
 
 class Member:
-    def __init__(self, name: str, rules: ActiveRulebook, witness: EvidenceSink | None) -> None:
+    def __init__(self, name: str, rulebook: ActiveRulebook, sink: EvidenceSink | None) -> None:
         self.name = name
-        self.out = Outbox(name, rules, witness)
-        self.repeats = IdMemory()
-        self.orders = ProgramSet(ORDERS, rules)
-        self.maker = MarketMaker(rules)
+        self.out = Outbox(name, rulebook, sink)
+        self.ids = IdMemory()
+        self.orders = ProgramSet(ORDERS, rulebook)
+        self.maker = MarketMaker(rulebook)
         self.tallies = Tallies()
-        # Since the last snapshot.
+        # Whether it needs saving at the next checkpoint.
         self.changed = True
 
-    def all_programs(self) -> list[ProgramSet]:
-        """Those that block orders, then those that block quotes."""
+    def program_sets(self) -> list[ProgramSet]:
+        """The programs that block orders, and those that block quotes."""
         return [self.orders, self.maker.speed_bumps]
 
     def blocks(self) -> list[Trip]:
-        return self.orders.blocks + self.maker.speed_bumps.blocks
+        return [*self.orders.blocks, *self.maker.speed_bumps.blocks]
+
+    def apply(self, control: controls.Control) -> None:
+        """Carries out a control that has passed `check_control`. It may still be refused."""
+        maker = self.maker
+        if isinstance(control, controls.Limits):
+            self.orders.change(control)
+        elif isinstance(control, controls.QuoteLimits):
+            maker.change(control)
+        elif isinstance(control, controls.SpeedBump):
+            maker.speed_bumps.change(control)
+        elif isinstance(control, controls.Appointments):
+            maker.appointed.change(control)
+        elif isinstance(control, controls.Reenable):
+            reenable(self.program_sets(), control, self.out)
+        elif isinstance(control, controls.Kill):
+            kill(self.orders, maker, control, self.out)
+        elif isinstance(control, controls.Reenter):
+            for book in maker.books_named_by(control):
+                book.reentry.reenter()
+        elif isinstance(control, controls.Replenish):
+            for book in maker.books_named_by(control):
+                for risk in book.risks():
+                    replenish(risk, control)
+
+    def follow_rulebook(self) -> None:
+        """Works the limits out again, since defaults may have changed."""
+        self.orders.follow_rulebook()
+        self.maker.follow_rulebook()
+        self.changed = True

@@ -1,29 +1,25 @@
 """Reads an engine's state for people, and changes none of it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 
 from riskfuse.engine.base.days import month_text, trading_days
 from riskfuse.engine.base.trips import Trip
-from riskfuse.engine.limits.limit import Limit, shown
-from riskfuse.engine.limits.program import CountingProgram, RateLimit
+from riskfuse.engine.limits.limit import shown
+from riskfuse.engine.limits.program import CountingProgram
 from riskfuse.engine.limits.scope import LimitScope
 from riskfuse.engine.member import Member
 from riskfuse.engine.rules.professional.tallies import threshold_of
-from riskfuse.engine.rules.quotes.class_book import ClassBook
-from riskfuse.engine.rules.quotes.contract_limit import ContractLimit
-from riskfuse.engine.rules.quotes.quote_figures import WHOLE, FillWindow
-from riskfuse.engine.rules.quotes.quote_risk import QuoteRisk
 from riskfuse.schemas.controls import Control
 from riskfuse.schemas.decisions import Figure
-from riskfuse.schemas.events import PRICE_UNITS_PER_DOLLAR
 
 
 @dataclass(frozen=True, kw_only=True)
 class LimitUsage:
     """One limit and its use. `peak` is the highest figure since the limit last changed.
 
-    `exact_peak` is the same without rounding, for setting a limit by.
+    `exact_peak` is the peak without rounding.
     """
 
     member: str
@@ -43,7 +39,7 @@ class LimitUsage:
 
 @dataclass(frozen=True, kw_only=True)
 class Tally:
-    """A customer's orders in one month. `professional` is its standing during that month."""
+    """A customer's orders in one month. `professional` says whether it was one in that month."""
 
     member: str
     customer: str
@@ -57,47 +53,48 @@ class Tally:
 
 def usage(member: Member, now_ns: int = 0) -> list[LimitUsage]:
     """Every limit that has met an event, as it stands at `now_ns` or else at its last event."""
-    rows = program_usage(member, now_ns)
-    for book in member.maker.books.values():
-        rows += book_usage(member, book, now_ns)
-    return rows
+    return usage_in(member, scopes(member), now_ns)
 
 
-def program_usage(member: Member, now_ns: int = 0) -> list[LimitUsage]:
-    """The part of `usage` that is counting programs and the Speed Bump."""
-    rows: list[LimitUsage] = []
-    for programs in member.all_programs():
-        trials = [] if programs.trial is None else programs.trial.all()
-        for program in programs.all() + [it for it in trials if it.is_trial]:
-            for gauge in program.gauges.values():
-                observed = _program_figure(member, program, gauge, now_ns)
-                rows.append(_row(member, program, gauge, observed))
-    return rows
+def usage_in(member: Member, chosen: Iterable[LimitScope], now_ns: int = 0) -> list[LimitUsage]:
+    """The part of `usage` that is in some of the member's programs or classes."""
+    return [
+        _row(member, scope, reason, observed)
+        for scope in chosen
+        for reason, observed in scope.figures_at(now_ns, member.out.rulebook).items()
+    ]
 
 
-def book_usage(member: Member, book: ClassBook, now_ns: int = 0) -> list[LimitUsage]:
-    """The part of `usage` that is one market, class and book."""
-    rows: list[LimitUsage] = []
-    for risk in book.risks():
-        rows += _quote_rows(member, risk, book.has_quoted, now_ns)
-    return rows
+def scopes(member: Member) -> list[LimitScope]:
+    """The member's programs, and then its classes. Those on trial are among them."""
+    risks = [risk for book in member.maker.books.values() for risk in book.risks()]
+    return [*programs(member), *risks]
+
+
+def programs(member: Member) -> list[CountingProgram]:
+    """The member's counting programs and Speed Bumps, both enforced and on trial."""
+    found: list[CountingProgram] = []
+    for program_set in member.program_sets():
+        trials = [] if program_set.trial is None else program_set.trial.all()
+        found += program_set.all() + [it for it in trials if it.is_trial]
+    return found
 
 
 def settings(member: Member) -> list[Control]:
     """Controls that would give a new member the same settings, those on trial last."""
     maker = member.maker
-    controls: list[Control] = [] if maker.appointments is None else [maker.appointments]
+    controls: list[Control] = [] if maker.appointed.control is None else [maker.appointed.control]
     trials: list[Control] = list(maker.trials.values())
-    for programs in member.all_programs():
-        controls += programs.settings()
-        if programs.trial is not None:
-            trials += [control for control in programs.trial.settings() if control.notify_only]
+    for program_set in member.program_sets():
+        controls += program_set.settings()
+        if program_set.trial is not None:
+            trials += [control for control in program_set.trial.settings() if control.notify_only]
     return controls + list(maker.limits.values()) + trials
 
 
 def trips(member: Member) -> list[Trip]:
     """The latest trips, and any older one whose block still stands, oldest first."""
-    recent = member.out.trips
+    recent = list(member.out.trips)
     recent_ids = {trip.id for trip in recent}
     return [block for block in member.blocks() if block.id not in recent_ids] + recent
 
@@ -115,48 +112,26 @@ def tallies(member: Member) -> list[Tally]:
                 trading_days=len(trading_days(month)),
                 limit=threshold_of(month),
                 over=orders > threshold_of(month),
-                professional=customer.is_professional(month, member.out.rules),
+                professional=customer.is_professional(month, member.out.rulebook),
             )
             rows.append(row)
     return rows
 
 
-def _program_figure(member: Member, program: CountingProgram, gauge: Limit, now_ns: int) -> Figure:
-    if isinstance(gauge, RateLimit):
-        return gauge.window.total_at(now_ns)
-    if gauge.reason != "max_daily_notional":
-        return gauge.shown_figure()
-    if now_ns and member.out.rules.days.of(now_ns).ordinal > program.notional_day:
-        return 0
-    return shown(sum(program.notional_by_market.values()), PRICE_UNITS_PER_DOLLAR)
-
-
-def _quote_rows(member: Member, risk: QuoteRisk, has_quoted: bool, now_ns: int) -> list[LimitUsage]:
-    window = FillWindow()
-    window.replace(risk.window.entries_at(now_ns))
-    rows: list[LimitUsage] = []
-    for gauge in risk.gauges.values():
-        if isinstance(gauge, ContractLimit):
-            rows.append(_row(member, risk, gauge, shown(gauge.used, WHOLE)))
-        elif has_quoted or gauge.reason != "percentage":
-            figure, per = risk.figures.of(gauge.reason, window)
-            rows.append(_row(member, risk, gauge, shown(figure, per)))
-    return rows
-
-
-def _row(member: Member, scope: LimitScope, gauge: Limit, observed: Figure) -> LimitUsage:
+def _row(member: Member, scope: LimitScope, reason: str, observed: Figure) -> LimitUsage:
+    limit = scope.limits[reason]
     return LimitUsage(
         member=member.name,
-        reason=gauge.reason,
+        reason=reason,
         what=scope.what,
         markets=list(scope.markets),
         group=scope.group or None,
         option_class=scope.option_class,
         book=scope.book,
         observed=observed,
-        peak=shown(gauge.peak, gauge.peak_per),
-        exact_peak=Fraction(gauge.peak, gauge.peak_per),
-        limit=gauge.shown_limit(),
-        period_ms=gauge.period_ms or None,
+        peak=shown(limit.peak, limit.peak_per),
+        exact_peak=Fraction(limit.peak, limit.peak_per),
+        limit=limit.shown_limit(),
+        period_ms=limit.period_ms or None,
         notify_only=scope.is_trial,
     )

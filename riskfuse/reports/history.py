@@ -52,10 +52,10 @@ class History:
         for shard, record, appended_ns in self.records:
             engine = self.engines[shard]
             if isinstance(record, Event):
-                ts = engine.rules.event_time(record.ts, appended_ns)
+                ts = engine.rulebook.event_time(record.ts, appended_ns)
                 latest[shard] = max(latest[shard], ts)
             else:
-                ts = _control_time(record, appended_ns, latest[shard], engine.rules)
+                ts = _control_time(record, appended_ns, latest[shard], engine.rulebook)
             repeats = engine.repeats
             decisions = engine.apply(record, appended_ns)
             if engine.repeats == repeats:

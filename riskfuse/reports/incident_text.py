@@ -19,7 +19,7 @@ Row = Sequence[str]
 
 
 def report_lines(findings: Findings) -> Iterator[str]:
-    zone = ZoneInfo(findings.engine.rules.timezone)
+    zone = ZoneInfo(findings.engine.rulebook.timezone)
     yield from _headline(findings, zone)
     sections = {
         "What tripped": _incidents(findings, zone),

@@ -174,7 +174,7 @@ class _Watch:
         return max(as_close_ns, anyway_ns) / (ts - start_ns)
 
     def _day(self, moment: Moment, quote: Quote) -> _QuotingDay:
-        ordinal = moment.engine.rules.days.of(moment.ts).ordinal
+        ordinal = moment.engine.rulebook.days.of(moment.ts).ordinal
         day = self._days.get(quote.member)
         if day is None or day.ordinal != ordinal:
             day = self._days[quote.member] = _QuotingDay(ordinal, moment.ts)

@@ -7,6 +7,7 @@ from typing import ClassVar, Final
 from riskfuse.engine import views
 from riskfuse.engine.base.days import month_text
 from riskfuse.engine.member import Member
+from riskfuse.engine.rules.professional.tallies import PROFESSIONAL_REVIEW
 from riskfuse.reports.history import History
 from riskfuse.reports.rows import Report, Row
 from riskfuse.schemas.controls import Rulebook
@@ -39,10 +40,10 @@ class TallyRow(Row):
 
 def tallies(history: History) -> Report:
     for engine in history.engines:
-        engine.rules.change(_EVERY_MONTH)
+        engine.rulebook.change(_EVERY_MONTH)
     for moment in history.play():
         if isinstance(moment.record, Rulebook):
-            moment.engine.rules.change(_EVERY_MONTH)
+            moment.engine.rulebook.change(_EVERY_MONTH)
     members = [member for engine in history.engines for member in engine.members.values()]
     members.sort(key=lambda member: member.name)
     return Report([TallyRow], [row for member in members for row in _rows(member)])
@@ -53,8 +54,8 @@ def quarter_text(month: int) -> str:
 
 
 def _rows(member: Member) -> Iterator[TallyRow]:
-    rules = member.out.rules
-    is_monthly = rules.professional_review == "monthly"
+    rules = member.out.rulebook
+    is_monthly = rules.get(PROFESSIONAL_REVIEW) == "monthly"
     for tally in views.tallies(member):
         customer = member.tallies.customers[tally.customer]
         month = next(it for it in customer.orders_by_month if month_text(it) == tally.month)

@@ -7,10 +7,10 @@ import json
 from collections.abc import Mapping
 from functools import cache
 from importlib import resources
-from typing import Any, Final
+from typing import Any, Final, get_type_hints
 
 from riskfuse.schemas import controls, decisions, events
-from riskfuse.schemas.controls import Control
+from riskfuse.schemas.controls import Control, Rate
 from riskfuse.schemas.decisions import Decision
 from riskfuse.schemas.events import Event
 from riskfuse.schemas.record import ValueObject
@@ -68,24 +68,35 @@ def to_fields(record: Record) -> dict[str, Any]:
 
 def from_fields(record_type: str, fields: Mapping[str, Any]) -> Record:
     """Builds a record from fields of the right types. An absent field takes its default."""
-    arguments = {_attribute(name): _built(name, value) for name, value in fields.items()}
+    rates = _rate_fields(record_type)
+    arguments: dict[str, Any] = {
+        attribute_of(name): Rate(**value) if value and name in rates else _built(name, value)
+        for name, value in fields.items()
+    }
     return RECORD_CLASSES[record_type](**arguments)
 
 
 @cache
 def _names(record_type: str) -> list[tuple[str, str]]:
     fields = schema_of(record_type)["fields"]
-    return [(field["name"], _attribute(field["name"])) for field in fields]
+    return [(field["name"], attribute_of(field["name"])) for field in fields]
 
 
-def _attribute(name: str) -> str:
+@cache
+def _rate_fields(record_type: str) -> set[str]:
+    hints = get_type_hints(RECORD_CLASSES[record_type])
+    return {name for name, hint in hints.items() if hint == Rate | None}
+
+
+def attribute_of(name: str) -> str:
+    """The Python attribute that holds a field of a schema."""
     return "option_class" if name == "class" else name
 
 
 def _plain(value: Any) -> Any:
     if isinstance(value, list):
         return [_plain(item) for item in value]
-    if isinstance(value, controls.Rate):
+    if isinstance(value, Rate):
         return {"max": value.max, "period_ms": value.period_ms}
     if isinstance(value, ValueObject):
         return {name: _plain(getattr(value, name)) for name in value.FIELDS}
@@ -96,6 +107,4 @@ def _built(name: str, value: Any) -> Any:
     if isinstance(value, list) and value and isinstance(value[0], dict):
         part = _NESTED[name]
         return [part(**{key: _built(key, item[key]) for key in item}) for item in value]
-    if isinstance(value, dict) and (name.endswith("_rate") or name == "identical_orders"):
-        return controls.Rate(**value)
     return value

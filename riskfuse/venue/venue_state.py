@@ -55,7 +55,7 @@ def load(state: dict[str, Any]) -> Venue:
     for order in state["waiting"]:
         markets.answers.hold(load_record(order))
     for member, text in state["repeats"].items():
-        venue.repeats[member].load(text)
+        venue.repeats[member].add_text(text)
     for trade in state["trades"]:
         markets.leakage.record(Trade(*trade))
     for member, reason, contracts in state["leakage"]:

@@ -73,8 +73,8 @@ def test_a_member_that_is_not_marked_changed_needs_no_new_snapshot(seed):
 
 def test_a_snapshot_of_a_later_format_is_refused():
     blob = saved_state.dump_exchange(Engine())
-    with pytest.raises(RiskfuseError, match="format 2"):
-        saved_state.load_exchange(Engine(), b"\x02" + blob[1:])
+    with pytest.raises(RiskfuseError, match="format 99"):
+        saved_state.load_exchange(Engine(), bytes([99]) + blob[1:])
 
 
 @some_sessions

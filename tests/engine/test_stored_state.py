@@ -21,7 +21,7 @@ def shown_by(member):
         "blocks": [it.id for it in member.blocks()],
         "trips": [[it.id, it.leakage, len(it.steps)] for it in views.trips(member)],
         "tallies": [[it.customer, it.month, it.orders] for it in views.tallies(member)],
-        "ids": member.repeats.text(),
+        "ids": member.ids.text(),
     }
 
 

@@ -20,7 +20,8 @@ def test_programs_and_books_can_be_read_apart():
     engine = play(quote_limits(), quote(), hit(0, "3C100 -1P100"), order(member="MM1"))
     member = engine.members["MM1"]
     (book,) = member.maker.books.values()
-    programs, figures = views.program_usage(member), views.book_usage(member, book)
+    programs = views.usage_in(member, views.programs(member))
+    figures = views.usage_in(member, book.risks())
     assert [(it.reason, it.observed) for it in programs] == [
         ("order_rate", 1),
         ("execution_rate", 0),

@@ -30,7 +30,7 @@ def rulebook_of(values):
 def rulebook_after(*controls):
     engine = riskfuse.Engine()
     assert [decision for control in controls for decision in engine.apply(control)] == []
-    return engine.rules.as_control()
+    return engine.rulebook.as_control()
 
 
 FIELDS = table_under("Fields")[1:]

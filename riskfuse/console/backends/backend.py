@@ -65,5 +65,5 @@ def rulebook_of(backend: Backend) -> Rulebook | None:
     """Every shard has the same one, so any that has recovered will do."""
     for shard in backend.own_shards():
         if (engine := backend.engine(shard)) is not None:
-            return engine.rules.as_control()
+            return engine.rulebook.as_control()
     return None

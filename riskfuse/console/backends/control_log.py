@@ -66,7 +66,7 @@ class ControlLog:
     def begin_under(self, rulebook: Rulebook) -> None:
         """For a topic whose first controls have aged out."""
         for judge in self._judges:
-            judge.rules.change(rulebook)
+            judge.rulebook.change(rulebook)
 
     def add(self, at: ControlOffset, appended_ns: int, control: Control | InvalidRecord) -> None:
         self.read_to[at.shard] = self.records_end[at.shard] = at.offset + 1

@@ -5,13 +5,15 @@ from typing import Any
 
 from riskfuse.console.control_text import SCOPE_FIELDS, summary, value_text, values_of
 from riskfuse.console.preview import tightening
-from riskfuse.console.preview.tightening import group_of, programs_for, quote_limits_at
+from riskfuse.console.preview.tightening import programs_for, quote_limits_at
 from riskfuse.console.responses import Change, FieldChange, Verdict
 from riskfuse.console.time_slice import TimeSlice
 from riskfuse.engine import views
 from riskfuse.engine.base.rulebook import ActiveRulebook
 from riskfuse.engine.control_validation import refusal_of
 from riskfuse.engine.core import Engine
+from riskfuse.engine.limits.limit import limit_settings
+from riskfuse.engine.limits.program_set import group_of
 from riskfuse.engine.member import Member
 from riskfuse.schemas.controls import (
     Appointments,
@@ -39,12 +41,12 @@ class DryRun:
         self._may_loosen = may_loosen
         self._before, self._after = Engine(), Engine()
         for engine in (self._before, self._after):
-            engine.rules.change(live.rules.as_control())
+            engine.rulebook.change(live.rulebook.as_control())
 
     async def try_out(self, index: int, control: Control) -> Change:
         if isinstance(control, MemberControl) and control.member not in self._after.members:
             await self._copy(control.member)
-        refusal = refusal_of(control, self._after.rules)
+        refusal = refusal_of(control, self._after.rulebook)
         if refusal is not None:
             return change_of(index, control, "refused", [str(refusal)])
         if isinstance(control, MemberControl) and not self._may_loosen:
@@ -73,29 +75,27 @@ class DryRun:
             copy = engine.member(name)
             if live is None:
                 continue
-            # Not by `apply`: the rulebook may have narrowed its bounds since these were set.
+            # These are not checked again, since the rulebook may have narrowed its bounds.
             for control in views.settings(live):
-                if isinstance(control, Limits | SpeedBump):
-                    programs_for(copy, control).change(control)
-                elif isinstance(control, QuoteLimits):
-                    copy.maker.change(control)
-                elif isinstance(control, Appointments):
-                    copy.maker.appoint(control)
+                copy.apply(control)
                 await pace.breathe()
-            for programs, copied in zip(live.all_programs(), copy.all_programs(), strict=True):
-                copied.blocks = [replace(block) for block in programs.blocks]
+            for programs, copied in zip(live.program_sets(), copy.program_sets(), strict=True):
+                copied.blocks = tuple(replace(block) for block in programs.blocks)
                 for market in list(programs.own):
                     copied.find(None, market)
 
     def _difference(self, index: int, control: Control) -> Change:
-        rules = self._before.rules
+        rules = self._before.rulebook
         if isinstance(control, MemberControl):
             former = _in_force(self._before.member(control.member), control)
             before = _effective(former or type(control)(member=control.member), rules)
-            after = _effective(control, self._after.rules)
+            after = _effective(control, self._after.rulebook)
             is_new = former is None or _scope(former) != _scope(control)
         else:
-            before, after = values_of(rules.as_control()), values_of(self._after.rules.as_control())
+            before, after = (
+                values_of(rules.as_control()),
+                values_of(self._after.rulebook.as_control()),
+            )
             is_new = False
         fields = [
             FieldChange(field=name, before=_text(before.get(name)), after=_text(after.get(name)))
@@ -112,8 +112,9 @@ class DryRun:
         live = self._live.members.get(control.member)
         books = [] if live is None else live.maker.books_named_by(control)
         if isinstance(control, Reenter):
-            return f"Books that await re-entry: {sum(book.awaits_reentry for book in books):,}."
-        limited = sum(book.risk.contract_limit is not None for book in books)
+            waiting = sum(book.reentry.is_awaited for book in books)
+            return f"Books that await re-entry: {waiting:,}."
+        limited = sum(book.risk.control.contract_limit is not None for book in books)
         return f"Books that have a contract limit: {limited:,}."
 
 
@@ -138,12 +139,12 @@ def _in_force(member: Member, control: Control) -> Control | None:
         trial = member.maker.trials.get(place) if control.notify_only else None
         return trial or quote_limits_at(member.maker, place[0], control)
     if not isinstance(control, Limits | SpeedBump):
-        return member.maker.appointments
+        return member.maker.appointed.control
     programs = programs_for(member, control)
     if control.notify_only and programs.trial is not None:
         programs = programs.trial
     if not control.markets:
-        return programs.for_each_market.get(group_of(control), programs.for_each_market.get(""))
+        return programs.for_each_market.get(group_of(control)) or programs.for_each_market.get("")
     program = programs.find(group_of(control), control.markets[0])
     if program.control is not None and program.names_its_markets():
         return replace(program.control, markets=program.markets)
@@ -158,12 +159,10 @@ def _scope(control: Control) -> list[Any]:
 
 def _effective(control: Control, rules: ActiveRulebook) -> dict[str, Any]:
     """A rate that is left out is not off: it takes the rulebook's default."""
-    if isinstance(control, Limits):
-        control = replace(
-            control,
-            order_rate=control.order_rate or rules.default_order_rate,
-            execution_rate=control.execution_rate or rules.default_execution_rate,
-        )
+    limits = limit_settings(control.type).values()
+    control = replace(
+        control, **{it.attribute: it.value_in(control, rules.values) for it in limits}
+    )
     if isinstance(control, Limits | SpeedBump):
         control = replace(control, markets=sorted(set(control.markets or ())) or None)
     return values_of(control)

@@ -8,11 +8,11 @@ from collections.abc import Iterator
 from typing import Final
 
 from riskfuse.engine.base.rulebook import ActiveRulebook
-from riskfuse.engine.limits.program import CountingProgram, ProgramControl
-from riskfuse.engine.limits.program_set import ProgramSet
+from riskfuse.engine.limits.program import ProgramControl
+from riskfuse.engine.limits.program_set import ProgramSet, group_of
 from riskfuse.engine.member import Member
+from riskfuse.engine.rule_table.table import settings_of
 from riskfuse.engine.rules.quotes.market_maker import MarketMaker
-from riskfuse.engine.rules.quotes.quote_figures import PARAMETERS, WHOLE
 from riskfuse.schemas.controls import (
     Control,
     Kill,
@@ -22,13 +22,12 @@ from riskfuse.schemas.controls import (
     Replenish,
     SpeedBump,
 )
-from riskfuse.schemas.text import figure_text, period_text
 
 MEMBERS_CONTROLS: Final = (Limits, QuoteLimits, SpeedBump, Kill, Reenter, Replenish)
 
 
 def loosenings(scratch: Member, control: Control) -> list[str]:
-    """How a valid control could let more through. `scratch` is a copy, since this opens books."""
+    """How a valid control could let more through. `scratch` is a copy: this adds programs."""
     faults: Iterator[str] = iter(())
     # A trial stops nothing, and the enforced limits stay beside it.
     if isinstance(control, QuoteLimits) and not control.notify_only:
@@ -42,26 +41,19 @@ def programs_for(member: Member, control: ProgramControl) -> ProgramSet:
     return member.orders if isinstance(control, Limits) else member.maker.speed_bumps
 
 
-def group_of(control: ProgramControl) -> str:
-    return (control.group or "") if isinstance(control, Limits) else ""
-
-
 def quote_limits_at(maker: MarketMaker, market: str, control: QuoteLimits) -> QuoteLimits | None:
     """Those enforced in the control's class and book. The market "" is any that has none."""
-    book = maker.find(market, control.option_class or "*", control.book)
-    maker.books.clear()
-    return None if book is None else book.risk.control
+    return maker.settings_for((market, control.option_class or "*", control.book))[0]
 
 
 def _of_programs(programs: ProgramSet, control: ProgramControl) -> Iterator[str]:
     group, markets = group_of(control), control.markets or []
-    new = _program(programs, control)
     escape = f"group {group} would get a count of its own, and escape the member's"
     if not markets:
         if group and group not in programs.for_each_market:
             yield escape
         else:
-            yield from _weaker(_program(programs, programs.for_each_market.get(group)), new)
+            yield from _weaker(programs.for_each_market.get(group), control, programs.rulebook)
     for market in markets:
         old = programs.find(group, market)
         if old.group != group:
@@ -69,30 +61,9 @@ def _of_programs(programs: ProgramSet, control: ProgramControl) -> Iterator[str]
             continue
         if not set(old.markets) <= set(markets):
             yield f"{' and '.join(old.markets)} share one count, which would be split"
-        elif old.gauges and set(old.markets) != set(markets):
+        elif old.limits and set(old.markets) != set(markets):
             yield "in a joint window, one market's events can make another's too late to count"
-        yield from _weaker(old, new)
-
-
-def _program(programs: ProgramSet, control: ProgramControl | None) -> CountingProgram:
-    """So that a field left out is compared by the default that it falls back to."""
-    program = CountingProgram(programs.what, "", [])
-    program.configure(control, programs.rules)
-    return program
-
-
-def _weaker(old: CountingProgram, new: CountingProgram) -> Iterator[str]:
-    for reason, before in old.gauges.items():
-        after = new.gauges.get(reason)
-        yield from _higher(reason, before.limit, None if after is None else after.limit)
-        # Even with a smaller count, a shorter window forgets part of what has been used.
-        if after is not None and after.period_ms < before.period_ms:
-            periods = f"{period_text(before.period_ms)} to {period_text(after.period_ms)}"
-            yield f"the period of {reason} would shrink from {periods}"
-        if after is not None:
-            yield from _later_warning(before.warn_at, after.warn_at)
-    if getattr(old.control, "cancel_all", False) and not getattr(new.control, "cancel_all", False):
-        yield "cancel_all would be turned off"
+        yield from _weaker(old.control, control, programs.rulebook)
 
 
 def _of_quotes(maker: MarketMaker, new: QuoteLimits) -> Iterator[str]:
@@ -108,37 +79,15 @@ def _of_quotes(maker: MarketMaker, new: QuoteLimits) -> Iterator[str]:
         if old is None:
             yield f"it would allow quotes in {new.option_class}, which are rejected now"
         else:
-            yield from _weaker_quotes(old, new, maker.rules)
+            yield from _weaker(old, new, maker.rulebook)
 
 
-def _weaker_quotes(old: QuoteLimits, new: QuoteLimits, rules: ActiveRulebook) -> Iterator[str]:
-    for name in (*PARAMETERS, "contract_limit"):
-        if getattr(old, name) is not None:
-            yield from _higher(name, getattr(old, name), getattr(new, name))
-    # Delta and vega are net figures: more history, or more weight, can also cancel more out.
-    if new.period_ms != old.period_ms:
-        yield "another period_ms, longer or shorter, can lower the net delta and vega"
-    if _weights(new) != _weights(old):
-        yield "other weights, higher or lower, can lower the net delta and vega"
-    if new.percentage_method != old.percentage_method:
-        yield "the other percentage_method can give a lower figure"
-    if old.reentry_required and not new.reentry_required:
-        yield "reentry_required would be turned off"
-    marks = [rules.warn_at if it.warn_at is None else it.warn_at for it in (old, new)]
-    yield from _later_warning(*marks)
-
-
-def _weights(limits: QuoteLimits) -> dict[str, int]:
-    return {name: weight for name, weight in (limits.weights or {}).items() if weight != WHOLE}
-
-
-def _higher(name: str, before: float, after: float | None) -> Iterator[str]:
-    if after is None:
-        yield f"{name} would be dropped"
-    elif after > before:
-        yield f"{name} would rise from {figure_text(before)} to {figure_text(after)}"
-
-
-def _later_warning(before: list[int], after: list[int]) -> Iterator[str]:
-    if before and (not after or min(after) > min(before)):
-        yield f"the warning at {min(before)}% would come later, or not at all"
+def _weaker(old: Control | None, new: Control, rulebook: ActiveRulebook) -> Iterator[str]:
+    """Asks each setting's rule. Where there is no old control, the defaults are in force."""
+    if old is None and isinstance(new, SpeedBump):
+        return  # There is no default Speed Bump, so any is tighter than none.
+    old = old or Limits(member="")
+    for field, setting in settings_of(new.type).items():
+        before, after = (setting.value_in(it, rulebook.values) for it in (old, new))
+        name = setting.reason.code if setting.reason else field
+        yield from setting.loosened_by(name, before, after)

@@ -7,27 +7,23 @@ of whatever an event can add to. None stands for work that led to no row.
 from bisect import bisect_right
 from collections.abc import Iterator
 from datetime import date
-from typing import Any, Final
+from typing import Any, cast
 
 from riskfuse.console import responses
 from riskfuse.console.control_text import summary, unsigned
 from riskfuse.engine import views
 from riskfuse.engine.base.days import NS_PER_MS, month_text, trading_days
 from riskfuse.engine.base.trips import Trip
+from riskfuse.engine.limits.limit import limit_settings
 from riskfuse.engine.limits.program import CountingProgram
 from riskfuse.engine.member import Member
+from riskfuse.engine.rule_table.table import all_reasons
 from riskfuse.engine.rules.professional.tallies import threshold_of
 from riskfuse.engine.rules.quotes.class_book import ClassBook
-from riskfuse.engine.rules.quotes.quote_figures import PARAMETERS
 from riskfuse.engine.views import LimitUsage
 from riskfuse.schemas.controls import Control
 from riskfuse.schemas.decisions import QUOTES, Figure
 from riskfuse.schemas.text import utc_text
-
-_HOLDS: Final[dict[str, Any]] = {
-    "reentry_required": {"remedy": "reenter", "finding": "pulled, and has not re-entered"},
-    "contract_limit": {"remedy": "replenish", "finding": "the contract limit is spent"},
-}
 
 
 def blocks(member: Member, now_ns: int) -> Iterator[responses.BlockRow | None]:
@@ -55,37 +51,38 @@ def blocks(member: Member, now_ns: int) -> Iterator[responses.BlockRow | None]:
             "what": QUOTES,
             "all_markets": False,
             "reason": reason,
-            "finding": _HOLDS[reason]["finding"],
-            "remedy": _HOLDS[reason]["remedy"],
+            "finding": all_reasons()[reason].hold,
+            "remedy": cast(Any, all_reasons()[reason].remedy),
             "approved_by": None,
         }
 
 
 def usage(member: Member, now_ns: int) -> Iterator[responses.UsageRow | None]:
-    for use in views.program_usage(member, now_ns):
+    for use in views.usage_in(member, views.programs(member), now_ns):
         yield _usage_row(use, _is_blocked(member, use.what, use.group, use.markets))
     in_use: set[int] = set()
     for book in list(member.maker.books.values()):
         in_use.update(id(risk.control) for risk in book.risks())
         is_out = bool(book.held_out_for()) or _is_blocked(member, QUOTES, None, [book.market])
-        for use in views.book_usage(member, book, now_ns):
+        for use in views.usage_in(member, book.risks(), now_ns):
             yield _usage_row(use, is_out)
     yield from _unmet_programs(member)
     for limits in [*member.maker.limits.values(), *member.maker.trials.values()]:
         if id(limits) in in_use:
             yield None
             continue
-        for reason in (*PARAMETERS, "contract_limit"):
-            if (limit := getattr(limits, reason)) is not None:
+        for reason, setting in limit_settings(limits.type).items():
+            limit, period_ms = setting.limit_in(limits, member.out.rulebook)
+            if limit is not None:
                 row = _unmet(member, reason, limit, limits.notify_only)
                 row.update({"class": limits.option_class, "book": limits.book})
-                row["period_ms"] = limits.period_ms if reason in PARAMETERS else None
+                row["period_ms"] = period_ms or None
                 yield row
 
 
 def classes(member: Member, now_ns: int) -> Iterator[responses.ClassRow]:
     for book in list(member.maker.books.values()):
-        uses, pull = views.book_usage(member, book, now_ns), book.pulled_by
+        uses, pull = views.usage_in(member, book.risks(), now_ns), book.pulled_by
         for risk in book.risks():
             meters = [_meter_of(use) for use in uses if use.notify_only == risk.is_trial]
             yield {
@@ -103,7 +100,7 @@ def classes(member: Member, now_ns: int) -> Iterator[responses.ClassRow]:
 
 def customers(member: Member, now_ns: int) -> Iterator[responses.CustomerRow | None]:
     """For the month of the broker's latest customer order."""
-    tallies, rules = member.tallies, member.out.rules
+    tallies, rules = member.tallies, member.out.rulebook
     if not tallies.customers:
         return
     month, limit = tallies.month, threshold_of(tallies.month)
@@ -111,7 +108,7 @@ def customers(member: Member, now_ns: int) -> Iterator[responses.CustomerRow | N
     days_so_far = max(1, bisect_right(trading_days(month), today))
     for name in list(tallies.customers):
         customer = tallies.customers.get(name)
-        orders = customer.orders_by_month.get(month, 0) if customer else 0
+        orders = customer.orders_in(month) if customer else 0
         professional = customer is not None and customer.is_professional(month, rules)
         if not orders and not professional:
             yield None
@@ -205,17 +202,17 @@ def _setting_row(member: str, order: int, control: Control) -> responses.Setting
 
 def _unmet_programs(member: Member) -> Iterator[responses.UsageRow]:
     """The engine opens a program for each market only when an event comes from it."""
-    for enforced in member.all_programs():
+    for enforced in member.program_sets():
         for programs in filter(None, (enforced, enforced.trial)):
             for group, control in list(programs.for_each_market.items()):
                 is_met = any(it.control is control for it in programs.by_group[group].values())
                 if is_met or control.notify_only != (programs is not enforced):
                     continue
                 program = CountingProgram(programs.what, group, [])
-                program.configure(control, programs.rules)
-                for gauge in program.gauges.values():
-                    row = _unmet(member, gauge.reason, gauge.shown_limit(), control.notify_only)
-                    row.update({"group": group or None, "period_ms": gauge.period_ms or None})
+                program.configure(control, programs.rulebook)
+                for limit in program.limits.values():
+                    row = _unmet(member, limit.reason, limit.shown_limit(), control.notify_only)
+                    row.update({"group": group or None, "period_ms": limit.period_ms or None})
                     yield row
 
 
@@ -258,7 +255,7 @@ def _meter(reason: str, observed: Figure, peak: Figure, limit: Figure) -> respon
 def _state_of(member: Member, book: ClassBook) -> Any:
     if _is_blocked(member, QUOTES, None, [book.market]):
         return "blocked"
-    resting = "quoting" if book.has_quoted else "no_quotes"
+    resting = "quoting" if book.quoted.has_quoted else "no_quotes"
     return book.held_out_for() or ("pulled" if book.pulled_by else resting)
 
 

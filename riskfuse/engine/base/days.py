@@ -10,16 +10,17 @@ NS_PER_MS: Final = 1_000_000
 NS_PER_SECOND: Final = 1_000_000_000
 NS_PER_MINUTE: Final = 60_000_000_000
 
-_KEPT_DAYS: Final = 8
+# An alert that comes once a day remembers several days, since a late event may return to one.
+KEPT_DAYS: Final = 8
 
 
 class Day:
-    """One local day. `month` counts from year 0, so that months and quarters are arithmetic."""
+    """One local day. `month` counts from the year 0, so the month before is `month - 1`."""
 
     def __init__(self, local: date, zone: ZoneInfo, order_rate_starts: time) -> None:
         self.ordinal = local.toordinal()
         self.label = f"{local.year}{local.month:02d}{local.day:02d}"
-        self.code = f"{self.ordinal % 65_536:04x}"  # as short as tells 1970 to 2099 apart
+        self.code = f"{self.ordinal % 65_536:04x}"  # four digits tell 1970 to 2099 apart
         self.month = local.year * 12 + local.month - 1
         self.start_ns = local_ns(local, time(), zone)
         self.end_ns = local_ns(local + timedelta(days=1), time(), zone)
@@ -27,7 +28,7 @@ class Day:
 
 
 class Days:
-    """Finds the day of a time. Nearly always it is the day of the time before."""
+    """Finds the day of a time. It keeps the last answer, which is nearly always the next too."""
 
     def __init__(self, timezone: str, order_rate_starts: str) -> None:
         self._zone = ZoneInfo(timezone)
@@ -42,15 +43,6 @@ class Days:
     def _find(self, ts: int) -> Day:
         local = datetime.fromtimestamp(ts // NS_PER_SECOND, self._zone).date()
         return Day(local, self._zone, self._order_rate_starts)
-
-
-def is_first_on(day: Day, told: list[int]) -> bool:
-    """Notes the day in `told`. Several are kept, since a late event may return to an earlier."""
-    if day.ordinal in told:
-        return False
-    told.append(day.ordinal)
-    del told[:-_KEPT_DAYS]
-    return True
 
 
 def local_ns(day: date, time_of_day: time, zone: ZoneInfo) -> int:

@@ -1,9 +1,9 @@
-"""Recognises a record that was sent twice: the same type, market and id on one trading day.
+"""A memory of the latest ids, which recognises a record that was sent twice.
 
-Sets of the members' latest ids would take most of a worker's memory, and most of its time in cache
-misses. So ids are kept as lines of text, which are seldom searched: an id is certainly new if it is
-above all before it, as a sequence number is, or else if a Bloom filter says so. These only save
-time, and no answer depends on them or on `hash`.
+A Python set of every member's ids would take most of a worker's memory, and most of its time in
+cache misses. So ids are kept as lines of text, which seldom need to be searched: an id is certainly
+new if it sorts after all earlier ones, as a sequence number does, or if a Bloom filter says so.
+Those two shortcuts only save time. No answer depends on them, or on `hash`.
 """
 
 from array import array
@@ -12,14 +12,15 @@ from typing import Final
 from mypy_extensions import i64
 
 from riskfuse.engine.base.days import Day
+from riskfuse.engine.base.saved import Json, Saved, Trips
 from riskfuse.schemas.events import DEFAULT_MARKET
 
 _PAGE_LINES: Final = 32
-_SMALLEST_VOLUME: Final = 256
+_SMALLEST_SEGMENT: Final = 256
 
 
 def key_of(record_type: str, day: Day, market: str, id: str) -> str:
-    """One line of text. The id's length comes first, so that 10 sorts after 9."""
+    """A record's identity, as one line. The id follows its length, so that 10 sorts after 9."""
     named = "" if market == DEFAULT_MARKET else market
     key = f"{record_type[0]}{day.code}{chr(ord('0') + len(id))}{id}{named}"
     return repr(key) if "\n" in key else key
@@ -28,8 +29,8 @@ def key_of(record_type: str, day: Day, market: str, id: str) -> str:
 class BloomFilter:
     """A Bloom filter in which a key's bits share one word, so that it touches memory once."""
 
-    def __init__(self, room: int) -> None:
-        self._size: i64 = room // 2 + 1
+    def __init__(self, capacity: int) -> None:
+        self._size: i64 = capacity // 2 + 1
         self._words = array("q", bytes(8 * self._size))
 
     def add(self, key: str) -> None:
@@ -52,22 +53,22 @@ class BloomFilter:
 
 
 class IdSegment:
-    """The keys that are numbered from `first` up to `end`."""
+    """The keys that are numbered from `first` up to `end`, joined into pages as they come."""
 
-    def __init__(self, first: int, room: int) -> None:
+    def __init__(self, first: int, capacity: int) -> None:
         self.first = first
-        self.end = first + room
+        self.end = first + capacity
         self._pages: list[str] = []
-        self._unbound: list[str] = []
+        self._loose_keys: list[str] = []
         self._filter: BloomFilter | None = None
 
     def add(self, key: str) -> None:
         if self._filter is not None:
             self._filter.add(key)
-        self._unbound.append(key)
-        if len(self._unbound) == _PAGE_LINES:
-            self._pages.append("\n".join(self._unbound))
-            self._unbound.clear()
+        self._loose_keys.append(key)
+        if len(self._loose_keys) == _PAGE_LINES:
+            self._pages.append("\n".join(self._loose_keys))
+            self._loose_keys.clear()
 
     def holds(self, key: str, from_number: int) -> bool:
         if self._filter is None:
@@ -84,23 +85,23 @@ class IdSegment:
         """The keys from that number on, as runs of lines."""
         page, line = divmod(max(0, number - self.first), _PAGE_LINES)
         if page == len(self._pages):
-            return self._unbound[line:]
+            return self._loose_keys[line:]
         first_lines = self._pages[page].split("\n")[line:]
-        return first_lines + self._pages[page + 1 :] + self._unbound
+        return first_lines + self._pages[page + 1 :] + self._loose_keys
 
 
-class IdMemory:
-    """One member's keys, numbered as they come. Those before `_oldest` are forgotten."""
+class IdMemory(Saved):
+    """Keys, numbered as they come. Those numbered below `_oldest` are forgotten."""
 
     def __init__(self) -> None:
-        self._newest = IdSegment(0, _SMALLEST_VOLUME)
-        self._volumes = [self._newest]
+        self._newest = IdSegment(0, _SMALLEST_SEGMENT)
+        self._segments = [self._newest]
         self._highest_by_type: dict[str, str] = {}
         self._oldest = 0
         self._next = 0
 
     def is_new(self, key: str, memory: int) -> bool:
-        """Remembers the key, unless it is among the last `memory`."""
+        """Whether the key is absent from the last `memory` keys. If so, it is now remembered."""
         self._oldest = max(self._oldest, self._next - memory)
         if key > self._highest_by_type.get(key[0], ""):
             self._highest_by_type[key[0]] = key
@@ -110,28 +111,37 @@ class IdMemory:
         self._next += 1
         self._oldest = max(self._oldest, self._next - memory)
         if self._next == self._newest.end:
-            # Volumes grow with the member, so that a quiet one costs little.
-            self._newest = IdSegment(self._next, max(_SMALLEST_VOLUME, min(memory, 4 * self._next)))
-            self._volumes = [*self._remembered(), self._newest]
+            # Segments start small, so that a quiet member costs little.
+            self._newest = IdSegment(
+                self._next, max(_SMALLEST_SEGMENT, min(memory, 4 * self._next))
+            )
+            self._segments = [*self._remembered(), self._newest]
         return True
 
     def holds(self, key: str) -> bool:
-        for volume in self._volumes:
-            if volume.end > self._oldest and volume.holds(key, self._oldest):
+        for segment in self._segments:
+            if segment.end > self._oldest and segment.holds(key, self._oldest):
                 return True
         return False
 
     def text(self) -> str:
         """The remembered keys, oldest first, a line each."""
         pages: list[str] = []
-        for volume in self._remembered():
-            pages += volume.pages_from(self._oldest)
+        for segment in self._remembered():
+            pages += segment.pages_from(self._oldest)
         return "\n".join(pages)
 
-    def load(self, text: str) -> None:
+    def add_text(self, text: str) -> None:
+        """Remembers the keys that `text` returned."""
         keys = text.split("\n") if text else []
         for key in keys:
             self.is_new(key, len(keys))
 
+    def dump(self, trips: Trips) -> Json:
+        return self.text()
+
+    def load(self, stored: Json, trips: Trips) -> None:
+        self.add_text(stored)
+
     def _remembered(self) -> list[IdSegment]:
-        return [volume for volume in self._volumes if volume.end > self._oldest]
+        return [segment for segment in self._segments if segment.end > self._oldest]

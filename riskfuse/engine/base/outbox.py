@@ -1,19 +1,31 @@
 """Collects one member's decisions about the record in hand, and gives each its id.
 
 An id is the member, the trading day, a letter and a count: `FLOW-20120621-C17`. Commands (C),
-alerts (A) and accepts (K) are counted apart, so neither asking for accepts nor an alert that only
-Kafka can raise renumbers a command.
+alerts (A) and accepts (K) are counted apart. So a command has the same id whether or not accepts
+are asked for, and whether or not Kafka has led to alerts of its own.
 """
 
 import re
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Final
+from typing import ClassVar, Final
 
 from riskfuse.engine.base.days import NS_PER_MINUTE
+from riskfuse.engine.base.keyed_table import KeyedTable
 from riskfuse.engine.base.rulebook import ActiveRulebook
-from riskfuse.engine.base.trips import KEPT_TRIPS, Trip, thinned
-from riskfuse.schemas.decisions import CRITICAL, Accept, Alert, Block, Command, Decision, PullQuotes
+from riskfuse.engine.base.saved import Saved
+from riskfuse.engine.base.trips import KEPT_TRIPS, Trip, sample_of
+from riskfuse.schemas.decisions import (
+    CRITICAL,
+    Accept,
+    Alert,
+    Block,
+    Command,
+    Decision,
+    PullQuotes,
+    Reject,
+)
+from riskfuse.schemas.events import Order
 from riskfuse.schemas.text import utc_text
 
 EvidenceSink = Callable[[Trip], None]
@@ -29,21 +41,28 @@ def member_of(decision_id: str) -> str | None:
     return None if match is None else match.group(1)
 
 
-class Outbox:
-    """With an empty `member`, it speaks for the exchange as a whole."""
+class Outbox(Saved):
+    """`ts` and `cause` are the time and id of the record in hand, which each decision is given.
 
-    def __init__(self, member: str, rules: ActiveRulebook, witness: EvidenceSink | None) -> None:
+    The outbox whose `member` is empty holds the decisions about the exchange as a whole.
+    """
+
+    STATE: ClassVar[tuple[str, ...]] = ("ts", "counts", "notices", "late_events", "trips")
+
+    def __init__(self, member: str, rulebook: ActiveRulebook, sink: EvidenceSink | None) -> None:
         self.member = member
-        self.rules = rules
+        self.rulebook = rulebook
         self.ts = 0
         self.cause: str | None = None
-        self.counts: dict[str, int] = {}
-        self.trips: list[Trip] = []
-        self.notices: list[str] = []
+        # How many decisions there have been, by the letter in their ids.
+        self.counts: KeyedTable[str, int] = KeyedTable()
+        self.trips: tuple[Trip, ...] = ()
+        # The latest alerts of the kinds that come once a minute.
+        self.notices: tuple[str, ...] = ()
         self.late_events = 0
-        # The event in hand has missed a window. It is one late event, however many it misses.
+        # Whether the event in hand has missed a window. It is counted once, however many it misses.
         self.is_late = False
-        self._witness = witness
+        self._evidence_sink = sink
         self._commands: list[Decision] = []
         self._alerts: list[Decision] = []
 
@@ -64,22 +83,27 @@ class Outbox:
         self._stamp(alert, "A")
         self._alerts.append(alert)
 
+    def reject_order(self, order: Order, reason: str, why: str) -> Reject:
+        message = f"{order.member}'s order {order.id} is rejected: {why}."
+        reject = Reject(market=order.market, order_id=order.id, reason=reason, message=message)
+        self.command(reject)
+        return reject
+
     def announce(self, command: Block | PullQuotes, trip: Trip) -> None:
-        """Sends the command of a trip, tells it as an alert too, and keeps the evidence."""
+        """Sends the command of a trip, repeats it as an alert, and keeps the evidence."""
         self.command(command)
         self.alert(alert_about(trip, trip.reason, CRITICAL, command.message, command.id))
-        self.testify(trip, command)
-        trip.steps = thinned(trip.steps)
-        self.trips.append(trip)
-        if len(self.trips) > KEPT_TRIPS:
-            self.trips.pop(0)
+        self.record_evidence(trip, command)
+        trip.steps = sample_of(trip.steps)
+        self.trips = (*self.trips, trip)[-KEPT_TRIPS:]
 
-    def testify(self, trip: Trip, decision: Decision) -> None:
+    def record_evidence(self, trip: Trip, decision: Decision) -> None:
         trip.id = decision.id
-        if self._witness is not None:
-            self._witness(replace(trip))
+        if self._evidence_sink is not None:
+            self._evidence_sink(replace(trip))
 
-    def late(self, market: str) -> None:
+    def note_late_event(self, market: str) -> None:
+        """Notes that the event in hand came too late to count in a window."""
         if self.is_late:
             return
         self.is_late = True
@@ -95,16 +119,14 @@ class Outbox:
         notice = f"{reason} {self.ts // NS_PER_MINUTE}"
         if notice in self.notices:
             return False
-        self.notices.append(notice)
-        if len(self.notices) > _KEPT_NOTICES:
-            self.notices.pop(0)
+        self.notices = (*self.notices, notice)[-_KEPT_NOTICES:]
         return True
 
     def _stamp(self, decision: Decision, letter: str) -> None:
-        count = self.counts.get(letter, 0) + 1
+        count = (self.counts.get(letter) or 0) + 1
         self.counts[letter] = count
         if self.member:
-            decision.id = f"{self.member}-{self.rules.days.of(self.ts).label}-{letter}{count}"
+            decision.id = f"{self.member}-{self.rulebook.days.of(self.ts).label}-{letter}{count}"
             decision.member = self.member
         else:
             decision.id = f"exchange.{letter}{count}"

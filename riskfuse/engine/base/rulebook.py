@@ -1,11 +1,14 @@
-"""The rulebook in force: its defaults, and what `rulebook` controls have changed."""
+"""The rulebook in force: each setting's default, and what `rulebook` controls have changed."""
 
-from dataclasses import fields
-from typing import Final
+from typing import Any, Final, TypeVar
 
 from riskfuse.engine.base.days import NS_PER_MS, Days
-from riskfuse.schemas.controls import Control, Rate, Rulebook
+from riskfuse.engine.rule_table.rule import RulebookSetting
+from riskfuse.engine.rule_table.table import settings_of
+from riskfuse.schemas.controls import Rate, Rulebook
 from riskfuse.schemas.symbols import Series
+
+T = TypeVar("T")
 
 PRESETS: Final = {
     "ise": Rulebook(max_legs=10, max_ratio=3, ratios=[], named_strategies_only=False),
@@ -13,72 +16,38 @@ PRESETS: Final = {
         max_legs=4, max_ratio=3, ratios=["1:1", "1:2", "2:3"], named_strategies_only=True
     ),
 }
-_ENVELOPE: Final = frozenset([field.name for field in fields(Control)])
-SETTINGS: Final = [field.name for field in fields(Rulebook) if field.name not in _ENVELOPE]
 
 
 class ActiveRulebook:
-    """One attribute for each field of the `rulebook` control, whose schema explains them."""
+    """A rule reads its own settings with `get`. Those that all events need are attributes too."""
 
     def __init__(self) -> None:
-        self.preset = "ise"
-        self.timezone = "America/New_York"
-        self.order_rate_starts = "00:00"
-        self.default_order_rate = Rate(5_000, 1_000)
-        self.default_execution_rate = Rate(50_000, 1_000)
-        self.min_period_ms = 1_000
-        self.max_period_ms = 86_400_000
-        self.clock = "event"
-        self.max_skew_ms = 5_000
-        self.repeat_memory = 10_000
-        self.accepts = False
-        self.roots: dict[str, str] = {}
-        self.max_legs = 10
-        self.max_ratio = 3
-        self.ratios: list[str] = []
-        self.named_strategies_only = False
-        self.legging_limit = 3
-        self.legging_limits: dict[str, int] = {}
-        self.price_buffers: dict[str, int] = {}
-        self.professional_review = "quarterly"
-        self.reject_mismarked = False
-        self.parent_memory = 20_000
-        self.tally_months = 13
-        self.warn_at: list[int] = []
-        self.two_person_reenable = False
-        self.allocation = "time"
-        self.allocations: dict[str, str] = {}
-        self.tick = 100
-        self.ticks: dict[str, int] = {}
-        self.session_opens = "09:30"
-        self.session_closes = "16:00"
-        self.continuous_percent = 90
+        self.values: dict[str, Any] = {
+            field: setting.default
+            for field, setting in settings_of(Rulebook.type).items()
+            if isinstance(setting, RulebookSetting)
+        }
+        # For each default rate, the control that set it, so that a trip can say who did.
+        self.rate_setters: dict[str, Rulebook] = {}
+        self._set_attributes()
 
-        # By rate, the control that set its default, so that a trip can say who did.
-        self.default_setters: dict[str, Rulebook] = {}
-        self.days = Days(self.timezone, self.order_rate_starts)
-        self._broker_clock = False
-        self._max_skew_ns = self.max_skew_ms * NS_PER_MS
+    def get(self, setting: RulebookSetting[T]) -> T:
+        value: T = self.values[setting.field]
+        return value
 
     def change(self, control: Rulebook) -> None:
-        """Takes a control in which `refusals.refusal_of` found no fault."""
+        """Applies a control that has passed `check_control`."""
         if control.preset is not None:
             self.change(PRESETS[control.preset])
-        for name in SETTINGS:
-            value = getattr(control, name)
-            if value is not None:
-                setattr(self, name, value)
-        if control.default_order_rate is not None:
-            self.default_setters["order_rate"] = control
-        if control.default_execution_rate is not None:
-            self.default_setters["execution_rate"] = control
-        self.days = Days(self.timezone, self.order_rate_starts)
-        self._broker_clock = self.clock == "broker"
-        self._max_skew_ns = self.max_skew_ms * NS_PER_MS
+        for field, value in changes_in(control).items():
+            self.values[field] = value
+            if isinstance(value, Rate):
+                self.rate_setters[field] = control
+        self._set_attributes()
 
     def as_control(self) -> Rulebook:
-        """The one control that would give these rules."""
-        return Rulebook(**{name: getattr(self, name) for name in SETTINGS})
+        """The one control that would give this rulebook."""
+        return Rulebook(**self.values)
 
     def event_time(self, ts: int, appended_ns: int) -> int:
         """The time at which a record counts, given Kafka's append time (0 where there is none)."""
@@ -87,7 +56,21 @@ class ActiveRulebook:
         return ts
 
     def class_of(self, series: Series) -> str:
-        return self.roots.get(series.root, series.root)
+        return self._roots.get(series.root, series.root)
 
-    def legging_limit_of(self, option_class: str) -> int:
-        return self.legging_limits.get(option_class, self.legging_limit)
+    def _set_attributes(self) -> None:
+        values = self.values
+        self.timezone: str = values["timezone"]
+        self.days = Days(self.timezone, values["order_rate_starts"])
+        self.repeat_memory: int = values["repeat_memory"]
+        self.accepts: bool = values["accepts"]
+        self.warn_at: list[int] = values["warn_at"]
+        self._roots: dict[str, str] = values["roots"]
+        self._broker_clock: bool = values["clock"] == "broker"
+        self._max_skew_ns: int = values["max_skew_ms"] * NS_PER_MS
+
+
+def changes_in(control: Rulebook) -> dict[str, Any]:
+    """The fields that the control sets, by name."""
+    given = {field: getattr(control, field) for field in settings_of(Rulebook.type)}
+    return {field: value for field, value in given.items() if value is not None}

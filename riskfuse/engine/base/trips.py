@@ -1,9 +1,9 @@
 """The evidence behind a decision: the limit, who set it, and the events that added up to it."""
 
-import re
 from dataclasses import dataclass, field
 from typing import Final, NamedTuple
 
+from riskfuse.engine.rule_table.table import all_reasons
 from riskfuse.schemas.controls import Control
 from riskfuse.schemas.decisions import Figure
 from riskfuse.schemas.text import figure_text, period_text
@@ -11,31 +11,9 @@ from riskfuse.schemas.text import figure_text, period_text
 KEPT_TRIPS: Final = 16
 KEPT_STEPS: Final = 200
 
-_PLURAL: Final = re.compile(r"\b(order|contract|dollar|pull)s\b")
-_UNITS: Final = {
-    "order_rate": "orders",
-    "execution_rate": "contracts executed",
-    "simple_order_rate": "simple orders",
-    "complex_order_rate": "complex orders",
-    "stock_option_order_rate": "stock-option orders",
-    "simple_execution_rate": "contracts executed in simple orders",
-    "complex_execution_rate": "contracts executed in complex orders",
-    "stock_option_execution_rate": "contracts executed in stock-option orders",
-    "identical_orders": "identical orders in a row",
-    "max_order_qty": "contracts in one order",
-    "max_order_notional": "dollars in one order",
-    "max_daily_notional": "dollars executed today",
-    "volume": "contracts executed",
-    "percentage": "percent of the quoted size executed",
-    "delta": "contracts of net delta",
-    "vega": "contracts of net vega",
-    "contract_limit": "contracts executed and not replenished",
-    "speed_bump": "pulls",
-}
-
 
 class EvidenceStep(NamedTuple):
-    """One event of a window: what it added, and the figure with it."""
+    """One event of a window: what it added, and the limit's figure after it."""
 
     ts: int
     cause: str
@@ -45,10 +23,11 @@ class EvidenceStep(NamedTuple):
 
 @dataclass(kw_only=True)
 class Trip:
-    """A limit that was passed, or a kill. `id` is that of the decision which announced it.
+    """A limit that was passed, or a kill. The names of the fields are stored in checkpoints.
 
-    `control` is the setting in force (None: a built-in default). `steps` lists the window's
-    `events`; in the trips that a member keeps, a long list is thinned evenly.
+    `id` is that of the decision which announced it. `control` is the setting that was in force, or
+    None for a built-in default. The window held `events` events, and `steps` lists them. Of a long
+    list, a member keeps only an even sample.
     """
 
     id: str = ""
@@ -84,13 +63,11 @@ class Trip:
             return "the kill switch was used"
         period = "" if self.period_ms is None else f" in {period_text(self.period_ms)}"
         observed, limit = figure_text(self.observed), figure_text(self.limit)
-        unit = _UNITS[self.reason]
-        if observed == "1":
-            unit = _PLURAL.sub(r"\1", unit, count=1)
+        unit = all_reasons()[self.reason].unit.replace("(s)", "" if observed == "1" else "s")
         return f"{observed} {unit}{period}, against a limit of {limit}"
 
 
-def thinned(steps: list[EvidenceStep]) -> list[EvidenceStep]:
+def sample_of(steps: list[EvidenceStep]) -> list[EvidenceStep]:
     """At most KEPT_STEPS of them, evenly spread, with the first and the last."""
     if len(steps) <= KEPT_STEPS:
         return steps

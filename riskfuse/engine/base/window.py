@@ -1,18 +1,20 @@
 """An exact rolling window: the entries with `latest - period < ts <= latest`.
 
-`latest` is the newest time that the window has counted, so only events move it.
+`latest` is the newest time that the window has counted, so only events move it, never a clock.
 """
 
 from typing import Final
 
 from mypy_extensions import mypyc_attr
 
+from riskfuse.engine.base.saved import Json, Saved, Trips
+
 _COMPACT_AFTER: Final = 64
 
 
 @mypyc_attr(acyclic=True, free_list_len=1)
 class WindowEntry:
-    """What one event added to a window."""
+    """What one event added to a window. `cause` is the id of that event."""
 
     def __init__(self, ts: int, amount: int, cause: str, market: str) -> None:
         self.ts = ts
@@ -24,17 +26,19 @@ class WindowEntry:
 _EXPIRED: Final = WindowEntry(0, 0, "", "")
 
 
-class Window:
+class Window(Saved):
+    """Entries in time order, and the total of their amounts. It forgets those that expire."""
+
     def __init__(self) -> None:
         self.period_ns = 0
         self.latest = 0
         self.total = 0
-        # In time order. Those before `_oldest` have expired, and are cut off in batches.
+        # Those before `_oldest` have expired, and are cut off in batches.
         self._entries: list[WindowEntry] = []
         self._oldest = 0
 
     def add(self, entry: WindowEntry) -> bool:
-        """Counts the entry at its own time. False if that is already outside the window."""
+        """Counts the entry at its own time. Returns False if that is already outside the window."""
         if entry.ts >= self.latest:
             self.latest = entry.ts
             self._expire()
@@ -48,7 +52,7 @@ class Window:
         return True
 
     def count(self, entry: WindowEntry, sign: int) -> None:
-        """Keeps the sums as an entry comes (1) or goes (-1)."""
+        """Updates the total as an entry comes (`sign` is 1) or goes (-1)."""
         self.total += sign * entry.amount
 
     def size(self) -> int:
@@ -58,12 +62,13 @@ class Window:
         return self._entries[self._oldest :]
 
     def entries_at(self, now_ns: int) -> list[WindowEntry]:
-        """What would be left at that time. The window stays as it is."""
+        """The entries that would be left at that time. The window does not change."""
         return self._entries[self._oldest_at(now_ns) :]
 
     def total_at(self, now_ns: int) -> int:
-        """The same for the total, from whichever is shorter: what would go, or what is left."""
+        """The total of `entries_at`."""
         oldest = self._oldest_at(now_ns)
+        # Adds up whichever is fewer: the entries that would be left, or those that would go.
         if oldest - self._oldest > len(self._entries) - oldest:
             return sum([entry.amount for entry in self._entries[oldest:]])
         return self.total - sum([entry.amount for entry in self._entries[self._oldest : oldest]])
@@ -77,6 +82,31 @@ class Window:
         for entry in entries:
             self.count(entry, 1)
 
+    def clear(self) -> None:
+        self.replace([])
+
+    def dump(self, trips: Trips) -> Json:
+        """Column by column. Times are stored as ages, which are shorter."""
+        entries = self.entries()
+        return {
+            "latest": self.latest,
+            "ages": [self.latest - entry.ts for entry in entries],
+            "amounts": [entry.amount for entry in entries],
+            "causes": [entry.cause for entry in entries],
+            "markets": [entry.market for entry in entries],
+        }
+
+    def load(self, stored: Json, trips: Trips) -> None:
+        self.latest = stored["latest"]
+        self.replace(self.stored_entries(stored))
+
+    def stored_entries(self, stored: Json) -> list[WindowEntry]:
+        columns = [stored[name] for name in ("ages", "amounts", "causes", "markets")]
+        return [
+            WindowEntry(self.latest - age, amount, cause, market)
+            for age, amount, cause, market in zip(*columns, strict=True)
+        ]
+
     def _expire(self) -> None:
         horizon = self.latest - self.period_ns
         entries = self._entries
@@ -86,7 +116,7 @@ class Window:
             if entry.ts > horizon:
                 break
             self.count(entry, -1)
-            entries[oldest] = _EXPIRED  # frees it while it is in the cache, for the next to reuse
+            entries[oldest] = _EXPIRED  # freed now, its memory is reused while still in the cache
             oldest += 1
         if oldest > _COMPACT_AFTER and oldest * 4 > len(entries):
             del entries[:oldest]

@@ -1,39 +1,139 @@
-"""One figure against its limit.
+"""A limit: the setting that declares it, and its usage in one program or class.
 
-A figure is the fraction `figure / per`, and fractions are compared by cross-multiplying, so a
-percentage is as exact as a count. Floats appear only in what is shown.
+A figure is the fraction `figure / per`. Fractions are compared by cross-multiplying, so a
+percentage is as exact as a count. Floats appear only in what is shown to people.
 """
 
+from collections.abc import Callable
+from fractions import Fraction
+from functools import cache
+from typing import Any, ClassVar, Final, TypeVar
+
+from riskfuse.engine.base.rulebook import ActiveRulebook
+from riskfuse.engine.base.saved import Saved
+from riskfuse.engine.rule_table.bounds import Bounds, rate
+from riskfuse.engine.rule_table.loosening import higher_limit
+from riskfuse.engine.rule_table.rule import Reason, Setting
+from riskfuse.engine.rule_table.table import settings_of
+from riskfuse.schemas.controls import Control, Rate
 from riskfuse.schemas.decisions import Figure
 
+# Past this, a whole number would not fit the long of a decision's schema.
+_LARGEST_SHOWN_WHOLE: Final = (1 << 62) - 1
 
-class Limit:
-    def __init__(self, reason: str) -> None:
+
+class LimitSetting(Setting):
+    """The field of a control that sets a limit. Raising or dropping the limit loosens it.
+
+    - `field` is the reason's code, unless it is given.
+    - `create` makes the `Limit` that counts in one program or class.
+    - `period` says what its window counts: `orders`, `executions`, `quotes` or `pulls`. The length
+      is in the field's own `Rate`, or else in the control's `period_ms`. None means no window.
+    - `if_unmeasured` is what `suggest` sets a required limit to, where a history has no figure.
+    """
+
+    def __init__(
+        self,
+        control: type[Control],
+        reason: Reason,
+        create: Callable[[], "Limit"],
+        bounds: Bounds,
+        *,
+        field: str | None = None,
+        period: str | None = None,
+        required: bool = False,
+        fallback: Setting | None = None,
+        if_unmeasured: int = 0,
+    ) -> None:
+        super().__init__(
+            control,
+            field or reason.code,
+            bounds,
+            required=required,
+            fallback=fallback,
+            loosened_by=higher_limit,
+        )
         self.reason = reason
+        self.code = reason.code
+        self._create = create
+        self.period = period
+        self.is_optional = not required and fallback is None
+        self.if_unmeasured = if_unmeasured
+
+    def new_limit(self) -> "Limit":
+        limit = self._create()
+        limit.reason = self.code
+        return limit
+
+    def limit_in(self, control: Control | None, rulebook: ActiveRulebook) -> tuple[Any, int]:
+        """The limit that applies under a control (None if there is none), and its period in ms."""
+        value = self.value_in(control, rulebook.values)
+        if isinstance(value, Rate):
+            return value.max, value.period_ms or 0
+        return value, 0 if self.period is None else getattr(control, "period_ms", None) or 0
+
+    def fields_for(self, limit: int, period_ms: int) -> dict[str, Any]:
+        """The fields of a control that set this limit to that value."""
+        if self.bounds is rate:
+            return {self.field: Rate(limit, period_ms)}
+        return {self.field: limit} | ({} if self.period is None else {"period_ms": period_ms})
+
+
+@cache
+def limit_settings(control_type: str) -> dict[str, LimitSetting]:
+    """The limits that one type of control can set, by reason and in the order of its schema.
+
+    That is also the order in which they are judged.
+    """
+    settings = settings_of(control_type).values()
+    return {it.code: it for it in settings if isinstance(it, LimitSetting)}
+
+
+class Limit(Saved):
+    """One figure against its limit. Rules subclass `ProgramLimit` or `ClassLimit`."""
+
+    STATE: ClassVar[tuple[str, ...]] = ("figure", "per", "peak", "peak_per", "level")
+
+    # Whether reaching the limit trips it. Most trip only when they are exceeded.
+    trips_at_limit = False
+
+    def __init__(self) -> None:
+        self.reason = ""
+        self.is_trial = False
         self.limit = 0
         self.limit_per = 1
-        self.trips_at_limit = False
         self.period_ms = 0
         self.warn_at: list[int] = []
         self.figure = 0
         self.per = 1
+        # The highest figure since the limit last changed.
         self.peak = 0
         self.peak_per = 1
-        # How many marks the figure stood at or past when it was last read: see `scope`.
+        # How many warnings the last figure had reached, and one more if it passed a limit on trial.
         self.level = 0
 
-    def set_limit(self, limit: int, limit_per: int, period_ms: int, warn_at: list[int]) -> None:
+    def configure(self, control: Control | None, value: Any, period_ms: int) -> None:
+        """Takes a new limit, and keeps the count. A rule with further settings reads them here."""
+        # By way of its text, so that 33.3 means 333/10 and not the nearest double.
+        exact = value if isinstance(value, int) else Fraction(str(value))
+        limit, limit_per = exact.numerator, exact.denominator
         if limit != self.limit or limit_per != self.limit_per or period_ms != self.period_ms:
             self.peak = 0
-            self.level = 0
-        if warn_at != self.warn_at:
             self.level = 0
         self.limit = limit
         self.limit_per = limit_per
         self.period_ms = period_ms
+
+    def set_warnings(self, warn_at: list[int]) -> None:
+        if warn_at != self.warn_at:
+            self.level = 0
         self.warn_at = warn_at
 
-    def read(self, figure: int, per: int) -> bool:
+    def forget_usage(self) -> None:
+        self.figure = self.peak = self.level = 0
+        self.per = self.peak_per = 1
+
+    def measure(self, figure: int, per: int) -> bool:
         """Takes the figure after an event, and says whether it trips the limit."""
         self.figure = figure
         self.per = per
@@ -47,6 +147,13 @@ class Limit:
         scaled = self.figure * self.limit_per * 100
         return self.figure > 0 and scaled >= percent * self.limit * self.per
 
+    def running_total_day(self) -> int | None:
+        """For a limit on a running total, the day on which the total began, or 0 if none did.
+
+        Such a limit keeps no events, so `explain` gathers them. Other limits return None.
+        """
+        return None
+
     def shown_figure(self) -> Figure:
         return shown(self.figure, self.per)
 
@@ -54,9 +161,17 @@ class Limit:
         return shown(self.limit, self.limit_per)
 
 
+L = TypeVar("L", bound=Limit)
+
+
+def overriding(limits: list[L], base: type[L], method: str) -> list[L]:
+    """The limits that have their own version of a method, so that an event need visit no others."""
+    return [it for it in limits if getattr(type(it), method) is not getattr(base, method)]
+
+
 def shown(figure: int, per: int) -> Figure:
+    """A fraction as people see it: a whole number if it is one, and otherwise a float."""
     whole = figure // per
-    # Past this a whole number would not fit the long of a decision's schema.
-    if whole * per == figure and abs(whole) < 1 << 62:
+    if whole * per == figure and abs(whole) <= _LARGEST_SHOWN_WHOLE:
         return whole
     return figure / per

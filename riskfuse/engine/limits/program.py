@@ -1,152 +1,137 @@
-"""A counting program: the windows that one group, or the member itself, has on some markets."""
+"""A counting program: the limits that one group, or the member itself, has on some markets."""
 
-from typing import Final
-
-from riskfuse.engine.base.days import NS_PER_MS
+from riskfuse.engine.base.fills import contracts_in, counted_fills
 from riskfuse.engine.base.outbox import Outbox
 from riskfuse.engine.base.rulebook import ActiveRulebook
+from riskfuse.engine.base.saved import Json, Trips
 from riskfuse.engine.base.trips import EvidenceStep
-from riskfuse.engine.base.window import Window, WindowEntry
-from riskfuse.engine.limits.limit import Limit, shown
+from riskfuse.engine.base.window import WindowEntry
+from riskfuse.engine.limits.limit import Limit, limit_settings, overriding
+from riskfuse.engine.limits.program_limit import ProgramLimit
 from riskfuse.engine.limits.scope import LimitScope
-from riskfuse.schemas.controls import Control, Limits, Rate, SpeedBump
-from riskfuse.schemas.decisions import ORDERS
+from riskfuse.schemas.controls import Control, Limits, SpeedBump
+from riskfuse.schemas.decisions import ORDERS, Figure
+from riskfuse.schemas.events import Execution, Order
 
 ProgramControl = Limits | SpeedBump
 
-OPTIONAL_RATES: Final = (
-    "simple_order_rate",
-    "complex_order_rate",
-    "stock_option_order_rate",
-    "simple_execution_rate",
-    "complex_execution_rate",
-    "stock_option_execution_rate",
-    "identical_orders",
-)
-CEILINGS: Final = ("max_order_qty", "max_order_notional", "max_daily_notional")
-
-
-class RateLimit(Limit):
-    """A gauge whose figure is the total of its own rolling window."""
-
-    def __init__(self, reason: str) -> None:
-        super().__init__(reason)
-        self.window = Window()
-
 
 class CountingProgram(LimitScope):
-    """`control` is None while the rulebook's defaults apply."""
+    """The limits of one `limits` control, or of one `speed_bump`, and their counts.
+
+    `what` is what a trip blocks: orders for the first, and quotes for the second. `control` is None
+    while the rulebook's defaults apply.
+    """
 
     def __init__(self, what: str, group: str, markets: list[str]) -> None:
         super().__init__(what, markets)
         self.group = group
+        self._control_type = Limits.type if what == ORDERS else SpeedBump.type
         self.control: ProgramControl | None = None
-        # Also in `gauges`; named here since every order and execution needs one.
-        self.order_rate = RateLimit("order_rate")
-        self.execution_rate = RateLimit("execution_rate")
-        self.gauges = {"order_rate": self.order_rate, "execution_rate": self.execution_rate}
-        self.has_optional_rules = False
-        self.last_order = ""
-        self.notional_day = 0
-        self.notional_by_market: dict[str, int] = {}
+        # Limits that are no longer set, but whose count outlives the setting.
+        self._dropped: dict[str, ProgramLimit] = {}
+        self._order_checks: list[ProgramLimit] = []
+        self._order_counts: list[ProgramLimit] = []
+        self._execution_counts: list[ProgramLimit] = []
 
     def names_its_markets(self) -> bool:
         return self.control is not None and bool(self.control.markets)
 
-    def configure(self, control: ProgramControl | None, rules: ActiveRulebook) -> None:
-        """Takes new settings, or a new rulebook. A limit that stays set keeps its count."""
+    def configure(self, control: ProgramControl | None, rulebook: ActiveRulebook) -> None:
+        """Takes new settings, or a new rulebook."""
         self.control = control
-        self.is_trial = control is not None and control.notify_only
-        chosen = None if control is None else control.warn_at
-        warn_at = sorted(set(rules.warn_at if chosen is None else chosen))
-        earlier = self.gauges
-        self.gauges = {}
-        for reason, rate in self._limits(rules).items():
-            period_ms = rate.period_ms or 0
-            gauge = earlier.get(reason) or (RateLimit(reason) if period_ms else Limit(reason))
-            gauge.set_limit(rate.max or 0, 1, period_ms, warn_at)
-            gauge.trips_at_limit = reason == "speed_bump"
-            if isinstance(gauge, RateLimit):
-                gauge.window.period_ns = period_ms * NS_PER_MS
-            self.gauges[reason] = gauge
-        self.has_optional_rules = len(self.gauges) > 2
+        earlier = self._set_and_dropped()
+        self.limits.update(self._dropped)
+        self.set_limits(self._control_type, control, rulebook)
+        self._dropped = {}
+        for limit in earlier:
+            if limit.outlives_setting and limit.reason not in self.limits:
+                limit.forget_usage()
+                self._dropped[limit.reason] = limit
+        limits = self._program_limits()
+        self._order_checks = overriding(limits, ProgramLimit, "check_order")
+        self._order_counts = overriding(limits, ProgramLimit, "count_order")
+        self._execution_counts = overriding(limits, ProgramLimit, "count_execution")
 
-    def meter(self, reason: str) -> RateLimit | None:
-        gauge = self.gauges.get(reason)
-        return gauge if isinstance(gauge, RateLimit) else None
+    def check_order(self, order: Order, out: Outbox) -> Limit | None:
+        """Returns the first limit for which the order must be rejected, if there is one."""
+        for limit in self._order_checks:
+            figure = limit.check_order(order)
+            if figure is not None and self.judge(limit, figure, limit.scale, out):
+                return limit
+        return None
 
-    def meters(self) -> list[RateLimit]:
-        return [gauge for gauge in self.gauges.values() if isinstance(gauge, RateLimit)]
+    def count_order(self, order: Order, out: Outbox) -> Limit | None:
+        """Counts an accepted new order in every limit, and returns the first that trips."""
+        entry = WindowEntry(out.ts, 1, order.id, order.market)
+        tripped: Limit | None = None
+        for limit in self._order_counts:
+            figure = limit.count_order(order, entry, out)
+            if figure is not None and self.trips(limit, figure, False, out) and tripped is None:
+                tripped = limit
+        return tripped
 
-    def count(self, meter: RateLimit, entry: WindowEntry, blocked: bool, out: Outbox) -> bool:
-        """Counts an event, and says whether it trips. A blocked program does not trip again."""
-        window = meter.window
-        if not window.add(entry):
-            if not self.is_trial:
-                out.late(entry.market)
-        elif window.size() == 1:
-            meter.level = 0
+    def count_execution(self, execution: Execution, blocked: bool, out: Outbox) -> Limit | None:
+        """Counts an order's execution in every limit, and returns the first that trips."""
+        contracts = contracts_in(counted_fills(execution.fills))
+        entry = WindowEntry(out.ts, contracts, execution.id, execution.market)
+        tripped: Limit | None = None
+        for limit in self._execution_counts:
+            figure = limit.count_execution(execution, entry, out)
+            if figure is not None and self.trips(limit, figure, blocked, out) and tripped is None:
+                tripped = limit
+        return tripped
+
+    def trips(self, limit: ProgramLimit, figure: int, blocked: bool, out: Outbox) -> bool:
+        """Judges a new figure. A blocked program goes on counting, but does not trip again."""
         if blocked:
-            meter.read(window.total, 1)
+            limit.measure(figure, limit.scale)
             return False
-        return self.judge(meter, window.total, 1, out)
+        return self.judge(limit, figure, limit.scale, out)
 
-    def empty(self) -> None:
-        for meter in self.meters():
-            meter.window.replace([])
+    def reenable(self) -> None:
+        for limit in self._program_limits():
+            limit.reenable()
 
     def take_over(self, market: str, former: "CountingProgram") -> None:
-        """Moves a market's live counts here from the program that covered it."""
+        """Moves a market's counts here from the program that covered it until now."""
         former.markets = [name for name in former.markets if name != market]
-        for source in former.meters():
-            entries = source.window.entries()
-            source.window.replace([entry for entry in entries if entry.market != market])
-            target = self.meter(source.reason)
-            if target is not None:
-                moved = [entry for entry in entries if entry.market == market]
-                target.window.replace(sorted(target.window.entries() + moved, key=_time_of))
-                target.window.latest = max(target.window.latest, source.window.latest)
-        notional = former.notional_by_market.pop(market, 0)
-        self.begin_day(former.notional_day)
-        if notional and former.notional_day == self.notional_day:
-            self.notional_by_market[market] = notional
+        for source in former._set_and_dropped():
+            target = self.limits.get(source.reason) or self._unset_limit(source.reason)
+            assert isinstance(target, ProgramLimit)
+            target.take_over(market, source)
 
-    def begin_day(self, ordinal: int) -> None:
-        if ordinal > self.notional_day:
-            self.notional_day = ordinal
-            self.notional_by_market.clear()
-
-    def control_of(self, gauge: Limit, out: Outbox) -> Control | None:
-        if self.what == ORDERS and getattr(self.control, gauge.reason, None) is None:
-            return out.rules.default_setters.get(gauge.reason)
+    def control_of(self, limit: Limit, rulebook: ActiveRulebook) -> Control | None:
+        setting = limit_settings(self._control_type)[limit.reason]
+        if setting.fallback is not None and getattr(self.control, setting.field, None) is None:
+            return rulebook.rate_setters.get(setting.fallback.field)
         return self.control
 
-    def steps_of(self, gauge: Limit) -> list[EvidenceStep]:
-        steps: list[EvidenceStep] = []
-        if isinstance(gauge, RateLimit):
-            total = 0
-            for entry in gauge.window.entries():
-                total += entry.amount
-                steps.append(EvidenceStep(entry.ts, entry.cause, entry.amount, shown(total, 1)))
-        return steps
+    def steps_of(self, limit: Limit) -> list[EvidenceStep]:
+        assert isinstance(limit, ProgramLimit)
+        return limit.steps()
 
-    def _limits(self, rules: ActiveRulebook) -> dict[str, Rate]:
-        control = self.control
-        if isinstance(control, SpeedBump):
-            return {"speed_bump": Rate(control.trips, control.period_ms)}
-        if self.what != ORDERS:
-            return {}
-        limits = {
-            "order_rate": getattr(control, "order_rate", None) or rules.default_order_rate,
-            "execution_rate": getattr(control, "execution_rate", None)
-            or rules.default_execution_rate,
-        }
-        for reason in OPTIONAL_RATES + CEILINGS:
-            limit = getattr(control, reason, None)
-            if limit is not None:
-                limits[reason] = limit if isinstance(limit, Rate) else Rate(limit)
-        return limits
+    def figures_at(self, now_ns: int, rulebook: ActiveRulebook) -> dict[str, Figure]:
+        return {it.reason: it.figure_at(now_ns, rulebook) for it in self._program_limits()}
 
+    def dump(self, trips: Trips) -> Json:
+        return {it.reason: it.dump(trips) for it in self._set_and_dropped()}
 
-def _time_of(entry: WindowEntry) -> int:
-    return entry.ts
+    def load(self, stored: Json, trips: Trips) -> None:
+        """The program must have been configured already."""
+        for reason, state in stored.items():
+            (self.limits.get(reason) or self._unset_limit(reason)).load(state, trips)
+
+    def _program_limits(self) -> list[ProgramLimit]:
+        return [limit for limit in self.limits.values() if isinstance(limit, ProgramLimit)]
+
+    def _set_and_dropped(self) -> list[ProgramLimit]:
+        return self._program_limits() + list(self._dropped.values())
+
+    def _unset_limit(self, reason: str) -> ProgramLimit:
+        """Somewhere to put a count for which no limit is set. It is kept only if it must be."""
+        limit = self._dropped.get(reason) or limit_settings(self._control_type)[reason].new_limit()
+        assert isinstance(limit, ProgramLimit)
+        if limit.outlives_setting:
+            self._dropped[reason] = limit
+        return limit

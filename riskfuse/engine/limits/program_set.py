@@ -1,35 +1,43 @@
 """A member's counting programs for orders, or for quotes, and the blocks that they have raised.
 
-Settings that name markets make one program across them. Other settings give each market a program
-of its own, made when the market is first seen. Blocks are kept apart from programs, so that no
-change of settings can lift one.
+A control that names markets makes one program, which counts across them. A control that names none
+gives each market a program of its own, which is made when the market is first seen. Blocks are
+kept apart from programs, so that no change of settings can lift one.
 """
 
 from dataclasses import replace
+from typing import Final
 
+from riskfuse.engine.base.keyed_table import KeyedTable
 from riskfuse.engine.base.outbox import Outbox
 from riskfuse.engine.base.rulebook import ActiveRulebook
+from riskfuse.engine.base.saved import Json, Saved, Trips, dump_value, load_value
 from riskfuse.engine.base.trips import Trip
-from riskfuse.engine.control_validation import MAX_GROUPS, ControlRefused
 from riskfuse.engine.limits.program import CountingProgram, ProgramControl
+from riskfuse.engine.rule_table.bounds import ControlRefused
 from riskfuse.schemas.controls import Limits
 from riskfuse.schemas.decisions import Block
 
+# A block lists markets and groups, and must fit in one Kafka record with the longest of names.
+MAX_MARKETS: Final = 100
+MAX_GROUPS: Final = 500
 
-class ProgramSet:
-    def __init__(self, what: str, rules: ActiveRulebook) -> None:
+
+class ProgramSet(Saved):
+    def __init__(self, what: str, rulebook: ActiveRulebook) -> None:
         self.what = what
-        self.rules = rules
-        # Both by group, where "" is the member itself; the second then by market.
-        self.for_each_market: dict[str, ProgramControl] = {}
+        self.rulebook = rulebook
+        # By group, the control that names no markets. The group "" is the member itself.
+        self.for_each_market: KeyedTable[str, ProgramControl] = KeyedTable()
+        # The member's own programs by market, and all programs by group and then by market.
         self.own: dict[str, CountingProgram] = {}
         self.by_group: dict[str, dict[str, CountingProgram]] = {"": self.own}
-        self.blocks: list[Trip] = []
+        self.blocks: tuple[Trip, ...] = ()
         # The programs as they would be if the limits on trial were enforced.
         self.trial: ProgramSet | None = None
 
     def find(self, group: str | None, market: str) -> CountingProgram:
-        """The one program in which an event counts. An unknown group is the member's own."""
+        """The one program in which an event counts: its group's, or else the member's own."""
         if group:
             program = self._of_group(group, market)
             if program is not None:
@@ -44,7 +52,7 @@ class ProgramSet:
         return program if program.is_trial else None
 
     def all(self) -> list[CountingProgram]:
-        """By group and then market, so in the same order after a snapshot."""
+        """Every program, sorted by group and market so that a checkpoint keeps the order."""
         programs: list[CountingProgram] = []
         for group in sorted(self.by_group):
             by_market = self.by_group[group]
@@ -53,7 +61,7 @@ class ProgramSet:
         return programs
 
     def settings(self) -> list[ProgramControl]:
-        """The controls in force, each with the markets that are left to it."""
+        """The controls in force, each without the markets that a later one has taken."""
         controls = list(self.for_each_market.values())
         for program in self.all():
             if program.control is not None and program.names_its_markets():
@@ -61,48 +69,27 @@ class ProgramSet:
         return controls
 
     def change(self, control: ProgramControl) -> None:
-        """Raises `ControlRefused`, having changed nothing, for one group too many."""
-        # Where there is a trial, it knows the enforced groups too. One key is the member itself.
+        """Applies a control, or raises `ControlRefused` if it adds one group too many."""
+        # A trial has the enforced groups too. One of the keys is the member itself.
         groups = self.by_group if self.trial is None else self.trial.by_group
-        if _group_of(control) not in groups and len(groups) > MAX_GROUPS:
+        if group_of(control) not in groups and len(groups) > MAX_GROUPS:
             raise ControlRefused(
                 "group", f"is new, and a member may have limits for {MAX_GROUPS} groups"
             )
         if control.notify_only and self.trial is None:
-            self.trial = ProgramSet(self.what, self.rules)
+            self.trial = ProgramSet(self.what, self.rulebook)
             for enforced in self.settings():
-                self.trial.adopt(enforced)
+                self.trial._adopt(enforced)
         if not control.notify_only:
-            self.adopt(control)
+            self._adopt(control)
         if self.trial is not None:
-            self.trial.adopt(control)
+            self.trial._adopt(control)
             if not any(setting.notify_only for setting in self.trial.settings()):
                 self.trial = None
 
-    def adopt(self, control: ProgramControl) -> None:
-        group = _group_of(control)
-        by_market = self.by_group.setdefault(group, {})
-        if not control.markets:
-            self.for_each_market[group] = control
-            for program in by_market.values():
-                if not program.names_its_markets():
-                    program.configure(control, self.rules)
-            return
-        markets = list(dict.fromkeys(control.markets))
-        same = by_market.get(markets[0])
-        if same is not None and sorted(same.markets) == sorted(markets):
-            same.configure(control, self.rules)
-            return
-        program = CountingProgram(self.what, group, markets)
-        program.configure(control, self.rules)
-        for market in markets:
-            if market in by_market:
-                program.take_over(market, by_market[market])
-            by_market[market] = program
-
     def follow_rulebook(self) -> None:
         for program in self.all():
-            program.configure(program.control, self.rules)
+            program.configure(program.control, self.rulebook)
         if self.trial is not None:
             self.trial.follow_rulebook()
 
@@ -126,10 +113,10 @@ class ProgramSet:
         )
         out.announce(command, trip)
         # A kill goes first, so that its reason is the one that rejects give.
-        self.blocks.insert(0 if trip.all_markets else len(self.blocks), trip)
+        self.blocks = (trip, *self.blocks) if trip.all_markets else (*self.blocks, trip)
 
     def groups_spared_by(self, trip: Trip) -> list[str] | None:
-        """The groups that a trip of the member's own program does not touch."""
+        """The groups that a trip of the member's own program leaves alone, as they count apart."""
         if trip.group is not None or trip.all_markets:
             return None
         spared = [
@@ -139,10 +126,65 @@ class ProgramSet:
         ]
         return sorted(spared) or None
 
-    def empty_behind(self, block: Trip) -> None:
+    def unblock(self, block: Trip) -> None:
+        """Lifts a block, and empties the windows of the programs that it covered."""
+        self.blocks = tuple([it for it in self.blocks if it is not block])
         for program in self.all():
             if any(_covers(block, program, market) for market in program.markets):
-                program.empty()
+                program.reenable()
+
+    def dump(self, trips: Trips) -> Json:
+        programs = [
+            {
+                "group": program.group,
+                "markets": program.markets,
+                "control": dump_value(program.control if program.names_its_markets() else None, {}),
+                "limits": program.dump(trips),
+            }
+            for program in self.all()
+        ]
+        return {
+            "for_each_market": self.for_each_market.dump(trips),
+            "programs": programs,
+            "blocks": dump_value(self.blocks, trips),
+            "trial": dump_value(self.trial, trips),
+        }
+
+    def load(self, stored: Json, trips: Trips) -> None:
+        self.for_each_market.load(stored["for_each_market"], trips)
+        for control in self.for_each_market.values():
+            self.by_group.setdefault(group_of(control), {})
+        for state in stored["programs"]:
+            group, control = state["group"], load_value(state["control"], trips)
+            program = CountingProgram(self.what, group, state["markets"])
+            program.configure(control or self.for_each_market.get(group), self.rulebook)
+            program.load(state["limits"], trips)
+            self.by_group.setdefault(group, {}).update(dict.fromkeys(program.markets, program))
+        self.blocks = load_value(stored["blocks"], trips)
+        if stored["trial"] is not None:
+            self.trial = ProgramSet(self.what, self.rulebook)
+            self.trial.load(stored["trial"], trips)
+
+    def _adopt(self, control: ProgramControl) -> None:
+        group = group_of(control)
+        by_market = self.by_group.setdefault(group, {})
+        if not control.markets:
+            self.for_each_market[group] = control
+            for program in by_market.values():
+                if not program.names_its_markets():
+                    program.configure(control, self.rulebook)
+            return
+        markets = list(dict.fromkeys(control.markets))
+        same = by_market.get(markets[0])
+        if same is not None and sorted(same.markets) == sorted(markets):
+            same.configure(control, self.rulebook)
+            return
+        program = CountingProgram(self.what, group, markets)
+        program.configure(control, self.rulebook)
+        for market in markets:
+            if market in by_market:
+                program.take_over(market, by_market[market])
+            by_market[market] = program
 
     def _of_group(self, group: str, market: str) -> CountingProgram | None:
         by_market = self.by_group.get(group)
@@ -154,12 +196,12 @@ class ProgramSet:
 
     def _open(self, group: str, market: str) -> CountingProgram:
         program = CountingProgram(self.what, group, [market])
-        program.configure(self.for_each_market.get(group), self.rules)
+        program.configure(self.for_each_market.get(group), self.rulebook)
         self.by_group[group][market] = program
         return program
 
 
-def _group_of(control: ProgramControl) -> str:
+def group_of(control: ProgramControl) -> str:
     return (control.group or "") if isinstance(control, Limits) else ""
 
 

@@ -1,20 +1,22 @@
-"""What a set of limits covers, and what all limits do short of tripping.
+"""What a set of limits covers, and what every limit does short of tripping.
 
-Warnings: `limit_warning` is raised as a figure reaches each of the chosen percentages. A mark is
-armed again once an event finds the figure below it, or finds the window empty.
+Warnings: `limit_warning` is raised as a figure reaches each percentage in `warn_at`. It can be
+raised again once an event has found the figure below that percentage, or the window empty.
 
-Trials: limits set `notify_only` raise `would_trip` in the same way, and never stop anything.
+Trials: limits that are set `notify_only` stop nothing, and raise `would_trip` in the same way.
 """
 
 from riskfuse.engine.base.outbox import Outbox, alert_about
+from riskfuse.engine.base.rulebook import ActiveRulebook
+from riskfuse.engine.base.saved import Saved
 from riskfuse.engine.base.trips import EvidenceStep, Trip
-from riskfuse.engine.limits.limit import Limit
+from riskfuse.engine.limits.limit import Limit, limit_settings
 from riskfuse.schemas.controls import Control
-from riskfuse.schemas.decisions import WARNING
+from riskfuse.schemas.decisions import WARNING, Figure
 
 
-class LimitScope:
-    """A counting program, or a market maker's class. An empty `group` is the member's own."""
+class LimitScope(Saved):
+    """A counting program, or a market maker's class. An empty `group` is the member itself."""
 
     def __init__(self, what: str, markets: list[str]) -> None:
         self.what = what
@@ -23,62 +25,84 @@ class LimitScope:
         self.option_class: str | None = None
         self.book: str | None = None
         self.is_trial = False
-        self.gauges: dict[str, Limit] = {}
+        # The limits that are set, by reason.
+        self.limits: dict[str, Limit] = {}
 
-    def control_of(self, gauge: Limit, out: Outbox) -> Control | None:
-        """The control that set this gauge's limit."""
+    def control_of(self, limit: Limit, rulebook: ActiveRulebook) -> Control | None:
+        """The control that set a limit, or None for a built-in default."""
         raise NotImplementedError
 
-    def steps_of(self, gauge: Limit) -> list[EvidenceStep]:
-        """The events behind this gauge's figure."""
+    def steps_of(self, limit: Limit) -> list[EvidenceStep]:
+        """The events behind a limit's figure."""
         raise NotImplementedError
 
-    def judge(self, gauge: Limit, figure: int, per: int, out: Outbox) -> bool:
-        """Reads the gauge, warns if need be, and says whether an enforced limit has tripped."""
-        tripped = gauge.read(figure, per)
+    def figures_at(self, now_ns: int, rulebook: ActiveRulebook) -> dict[str, Figure]:
+        """By reason, the figures as they would stand at that time (0: at the last event)."""
+        raise NotImplementedError
+
+    def set_limits(
+        self, control_type: str, control: Control | None, rulebook: ActiveRulebook
+    ) -> None:
+        """Sets the limits that a control has. A limit that stays set keeps its count."""
+        self.is_trial = getattr(control, "notify_only", False)
+        chosen = getattr(control, "warn_at", None)
+        warn_at = sorted(set(rulebook.warn_at if chosen is None else chosen))
+        earlier = self.limits
+        self.limits = {}
+        for reason, setting in limit_settings(control_type).items():
+            value, period_ms = setting.limit_in(control, rulebook)
+            if value is not None:
+                limit = self.limits[reason] = earlier.get(reason) or setting.new_limit()
+                limit.is_trial = self.is_trial
+                limit.configure(control, value, period_ms)
+                limit.set_warnings(warn_at)
+
+    def judge(self, limit: Limit, figure: int, per: int, out: Outbox) -> bool:
+        """Takes a limit's new figure, warns if need be, and says whether to enforce the limit."""
+        tripped = limit.measure(figure, per)
         if tripped and not self.is_trial:
             return True
-        if self.is_trial or len(gauge.warn_at) > 0:
-            self._notify(gauge, tripped, out)
+        if self.is_trial or len(limit.warn_at) > 0:
+            self._warn(limit, tripped, out)
         return False
 
-    def evidence(self, gauge: Limit, out: Outbox) -> Trip:
-        steps = self.steps_of(gauge)
+    def evidence(self, limit: Limit, out: Outbox) -> Trip:
+        steps = self.steps_of(limit)
         return Trip(
             ts=out.ts,
             member=out.member,
             cause=out.cause,
-            reason=gauge.reason,
+            reason=limit.reason,
             what=self.what,
             markets=list(self.markets),
             group=self.group or None,
             option_class=self.option_class,
             book=self.book,
-            observed=gauge.shown_figure(),
-            limit=gauge.shown_limit(),
-            period_ms=gauge.period_ms or None,
-            control=self.control_of(gauge, out),
+            observed=limit.shown_figure(),
+            limit=limit.shown_limit(),
+            period_ms=limit.period_ms or None,
+            control=self.control_of(limit, out.rulebook),
             events=len(steps),
             steps=steps,
         )
 
-    def _notify(self, gauge: Limit, tripped: bool, out: Outbox) -> None:
-        before = gauge.level
+    def _warn(self, limit: Limit, tripped: bool, out: Outbox) -> None:
+        before = limit.level
         if tripped:
-            gauge.level = len(gauge.warn_at) + 1
-            if gauge.level > before:
-                self._tell(gauge, "would_trip", "would have tripped a limit on trial", out)
+            limit.level = len(limit.warn_at) + 1
+            if limit.level > before:
+                self._alert(limit, "would_trip", "would have tripped a limit on trial", out)
             return
-        gauge.level = 0
-        for percent in gauge.warn_at:
-            if gauge.has_reached(percent):
-                gauge.level += 1
-                if gauge.level > before:
-                    limit = "a limit on trial" if self.is_trial else "a limit"
-                    self._tell(gauge, "limit_warning", f"has reached {percent}% of {limit}", out)
+        limit.level = 0
+        for percent in limit.warn_at:
+            if limit.has_reached(percent):
+                limit.level += 1
+                if limit.level > before:
+                    which = "a limit on trial" if self.is_trial else "a limit"
+                    self._alert(limit, "limit_warning", f"has reached {percent}% of {which}", out)
 
-    def _tell(self, gauge: Limit, reason: str, news: str, out: Outbox) -> None:
-        trip = self.evidence(gauge, out)
+    def _alert(self, limit: Limit, reason: str, news: str, out: Outbox) -> None:
+        trip = self.evidence(limit, out)
         alert = alert_about(trip, reason, WARNING, f"{trip.subject()} {news}: {trip.finding()}.")
         out.alert(alert)
-        out.testify(trip, alert)
+        out.record_evidence(trip, alert)

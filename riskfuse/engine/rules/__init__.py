@@ -1,1 +1,1 @@
-"""The rules, one file each."""
+"""The rules. Each is one file, which ends with the `RULE` that declares it to the rule table."""

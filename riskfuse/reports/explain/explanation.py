@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Final
 
 from riskfuse.engine import views
 from riskfuse.engine.base.outbox import member_of
@@ -10,26 +9,13 @@ from riskfuse.engine.base.rulebook import PRESETS, ActiveRulebook
 from riskfuse.engine.base.trips import Trip
 from riskfuse.engine.core import Engine
 from riskfuse.engine.member import Member
+from riskfuse.engine.rule_table.table import all_reasons
 from riskfuse.engine.views import LimitUsage, Tally
 from riskfuse.reports.explain.running_totals import RunningTotals
 from riskfuse.schemas.catalog import Input
 from riskfuse.schemas.controls import Control, Replenish, Rulebook
 from riskfuse.schemas.decisions import Accept, Decision, Reject
 from riskfuse.schemas.events import Execution, Order
-
-# By reason, the fields of the rulebook that decide it.
-_RULEBOOK_FIELDS: Final = {
-    "too_many_legs": ("max_legs",),
-    "bad_ratio": ("max_ratio", "ratios"),
-    "mixed_underlying": ("roots",),
-    "unnamed_strategy": ("named_strategies_only",),
-    "price_bound": ("price_buffers",),
-    "legging_limit": ("legging_limit", "legging_limits"),
-    "clock_skew": ("clock", "max_skew_ms"),
-    "professional_threshold": ("professional_review",),
-    "mismarked_order": ("professional_review", "reject_mismarked"),
-    "reenable_pending": ("two_person_reenable",),
-}
 
 
 @dataclass(frozen=True)
@@ -81,7 +67,7 @@ class Explainer:
 
     def see(self, engine: Engine, record: Input | None, made: list[Decision]) -> Explanation | None:
         if isinstance(record, Rulebook):
-            self._note_setter(record, engine.rules)
+            self._note_setter(record, engine.rulebook)
         elif isinstance(record, Execution | Replenish) and record.member == self._member:
             self._totals.note(engine.members[self._member], getattr(record, "id", record.type))
         if self._new_evidence:
@@ -100,19 +86,20 @@ class Explainer:
             self._evidence[trip.id] = trip
 
     def _explain(self, engine: Engine, cause: Input | None, decision: Decision) -> Explanation:
-        rules = engine.rules
+        rules = engine.rulebook
         found = Explanation(decision=decision, cause=cause, timezone=rules.timezone)
         reason = getattr(decision, "reason", "")
-        for name in _RULEBOOK_FIELDS.get(reason, ()):
-            value, control = getattr(rules, name), self._setters.get(name)
-            is_default = control is None and value == getattr(ActiveRulebook(), name)
+        declared = all_reasons().get(reason)
+        for name in [it.field for it in declared.decided_by] if declared else []:
+            value, control = rules.values[name], self._setters.get(name)
+            is_default = control is None and value == ActiveRulebook().values[name]
             found.rulebook.append(RulebookField(name, value, is_default, control))
         member = engine.members.get(decision.member or "")
         if member is None or cause is None:
             return found
         found.trip = self._trip_behind(decision, member)
-        if reason == "not_appointed" and member.maker.appointments is not None:
-            found.settings = [member.maker.appointments]
+        if reason == "not_appointed" and member.maker.appointed.control is not None:
+            found.settings = [member.maker.appointed.control]
         elif reason == "missing_risk_parameters":
             found.settings = list(member.maker.limits.values())
         elif isinstance(decision, Accept) or reason == "late_events":
@@ -125,10 +112,7 @@ class Explainer:
     def _trip_behind(self, decision: Decision, member: Member) -> Trip | None:
         held = {trip.id: trip for trip in _held_by(member)}
         trip_id = getattr(decision, "trip", None) or decision.id
-        if isinstance(decision, Reject) and decision.reason in (
-            "reentry_required",
-            "contract_limit",
-        ):
+        if isinstance(decision, Reject) and all_reasons()[decision.reason].hold:
             for book in member.maker.books.values():
                 is_its_class = (book.market, book.option_class) == (
                     decision.market,
@@ -140,10 +124,9 @@ class Explainer:
 
     def _note_setter(self, control: Rulebook, rules: ActiveRulebook) -> None:
         preset = PRESETS.get(control.preset or "", Rulebook())
-        for names in _RULEBOOK_FIELDS.values():
-            for name in names:
-                if getattr(rules, name) in (getattr(control, name), getattr(preset, name)):
-                    self._setters[name] = control
+        for name, value in rules.values.items():
+            if value in (getattr(control, name), getattr(preset, name)):
+                self._setters[name] = control
 
 
 def explain_from(records: Iterable[Input], decision_id: str) -> tuple[Explanation | None, int]:

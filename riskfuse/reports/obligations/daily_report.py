@@ -47,11 +47,11 @@ class _Review:
         self._out_of_order = 0
         for terms, engine in zip(self._terms, history.engines, strict=True):
             for member in engine.members.values():
-                if member.maker.appointments is not None:
-                    terms.appointments[member.name].add(0, member.maker.appointments)
+                if member.maker.appointed.control is not None:
+                    terms.appointments[member.name].add(0, member.maker.appointed.control)
 
     def control(self, moment: Moment, control: Control) -> None:
-        terms, rules = self._terms[moment.shard], moment.engine.rules
+        terms, rules = self._terms[moment.shard], moment.engine.rulebook
         if refusal_of(control, rules) is not None:
             return
         if isinstance(control, Appointments):
@@ -64,7 +64,7 @@ class _Review:
             self._presence[control.member].look_everywhere(moment.ts)
 
     def event(self, moment: Moment, event: Event) -> None:
-        rules = moment.engine.rules
+        rules = moment.engine.rulebook
         day, member = rules.days.of(moment.ts), moment.engine.members[event.member]
         self._markets.add(event.market)
         if day.ordinal not in self._sessions:

@@ -58,7 +58,7 @@ class Volumes:
         self.stray_busts: set[tuple[_Name, int]] = set()
 
     def add(self, execution: Execution, maker: MarketMaker, day: Day) -> None:
-        if maker.appointments is None:
+        if maker.appointed.control is None:
             return
         name = (execution.member, execution.market, execution.busts or execution.id)
         if execution.busts:
@@ -70,7 +70,7 @@ class Volumes:
             self.stray_busts.remove((name, day.ordinal))
         else:
             counted = _contracts(execution, maker, day)
-            self._roles[execution.member, counted.quarter] = maker.appointments.role or ""
+            self._roles[execution.member, counted.quarter] = maker.appointed.control.role or ""
             self._count(execution.member, counted, 1)
             self._bustable[name] = counted
             self._bustable.move_to_end(name)
@@ -103,5 +103,5 @@ def _contracts(execution: Execution, maker: MarketMaker, day: Day) -> _Counted:
     for fill in execution.fills:
         series = parse_series(fill.series)
         if series.is_option and execution.quote_book != COMPLEX:
-            contracts[maker.is_appointed(maker.rules.class_of(series))] += fill.qty
+            contracts[maker.appointed.includes(maker.rulebook.class_of(series))] += fill.qty
     return _Counted(quarter_text(day.month), contracts[True], contracts[False])

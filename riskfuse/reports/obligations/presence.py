@@ -52,7 +52,7 @@ class Presence:
             self._quoted_ns[instrument] += self.session.overlap_ns(since, self._now)
 
     def _is_two_sided(self, market: str, symbol: str) -> bool:
-        option_class = self._maker.rules.class_of(parse_series(symbol))
+        option_class = self._maker.rulebook.class_of(parse_series(symbol))
         book = self._maker.books.get((market, option_class, SIMPLE))
         if book is None or book.quoted.day != self._ordinal:
             return False

@@ -12,6 +12,7 @@ from zoneinfo import ZoneInfo
 
 from riskfuse.engine.base.days import local_ns
 from riskfuse.engine.base.rulebook import ActiveRulebook
+from riskfuse.engine.rules.common.trading import CONTINUOUS_PERCENT, SESSION_CLOSES, SESSION_OPENS
 from riskfuse.schemas.controls import Appointments, Listings
 from riskfuse.schemas.symbols import parse_series
 
@@ -28,9 +29,9 @@ class TradingSession:
     @classmethod
     def on(cls, ordinal: int, rules: ActiveRulebook) -> "TradingSession":
         day, zone = date.fromordinal(ordinal), ZoneInfo(rules.timezone)
-        opens_ns = local_ns(day, time.fromisoformat(rules.session_opens), zone)
-        closes_ns = local_ns(day, time.fromisoformat(rules.session_closes), zone)
-        return cls(day, opens_ns, closes_ns, rules.continuous_percent)
+        opens_ns = local_ns(day, time.fromisoformat(rules.get(SESSION_OPENS)), zone)
+        closes_ns = local_ns(day, time.fromisoformat(rules.get(SESSION_CLOSES)), zone)
+        return cls(day, opens_ns, closes_ns, rules.get(CONTINUOUS_PERCENT))
 
     @property
     def length_ns(self) -> int:

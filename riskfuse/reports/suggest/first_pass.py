@@ -50,7 +50,7 @@ class FirstPass:
         with io.BufferedWriter(gzip.GzipFile("", "wb", 1, spool)) as out:
             for shard, record, appended_ns in history.records:
                 if isinstance(record, Event):
-                    rules = self.in_force[shard].rules
+                    rules = self.in_force[shard].rulebook
                     self._event(record.member, rules.event_time(record.ts, appended_ns))
                 else:
                     self.in_force[shard].apply(record, appended_ns)
@@ -88,5 +88,5 @@ class FirstPass:
 
 
 def _all_but_limits(engine: Engine) -> list[Control]:
-    appointments = [member.maker.appointments for member in engine.members.values()]
-    return [engine.rules.as_control(), *filter(None, appointments)]
+    appointments = [member.maker.appointed.control for member in engine.members.values()]
+    return [engine.rulebook.as_control(), *filter(None, appointments)]

@@ -1,5 +1,6 @@
 """The second reading: the engine's own figures, under limits that nothing reaches."""
 
+from collections.abc import Container
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Final
@@ -19,7 +20,7 @@ from riskfuse.schemas.symbols import parse_series
 
 SLICES: Final = 120
 
-# Below any figure. A gauge's peak is set to it, so that the next reading shows itself.
+# Below any figure. A limit's peak is set to it, so that the next reading shows itself.
 _UNREAD: Final = -1
 
 
@@ -78,9 +79,9 @@ class Measurement:
             engine.apply(record, appended_ns)
             touched = [member.orders.find(record.group, record.market)]
         for scope in touched:
-            for gauge in scope.gauges.values():
-                if gauge.peak != _UNREAD:
-                    self._note(self.scopes[scope], gauge, member)
+            for limit in scope.limits.values():
+                if limit.peak != _UNREAD:
+                    self._note(self.scopes[scope], limit, member)
 
     def _open_program(
         self, member: Member, group: str | None, market: str, in_force: Engine
@@ -115,26 +116,28 @@ class Measurement:
             for place, book in books.items():
                 if book.risk not in self.scopes:
                     setting = scopes.class_of(in_force.member(member.name), *place)
-                    self._watch(book.risk, setting, is_fresh=not book.risk.window.size())
+                    # The execution that opened a class has measured some of its limits already.
+                    is_fresh = book.risk.window.size() == 0
+                    measured = {} if is_fresh else book.risk.figures_at(0, member.out.rulebook)
+                    self._watch(book.risk, setting, measured)
 
-    def _watch(self, scope: LimitScope, setting: Setting, is_fresh: bool = True) -> None:
-        """A class that an execution opened has been read already, but for its percentage."""
+    def _watch(self, scope: LimitScope, setting: Setting, measured: Container[str] = ()) -> None:
         self.scopes[scope] = Measured(setting)
-        for gauge in scope.gauges.values():
-            if is_fresh or gauge.reason == "percentage":
-                gauge.peak = _UNREAD
+        for reason, limit in scope.limits.items():
+            if reason not in measured:
+                limit.peak = _UNREAD
 
-    def _note(self, measured: Measured, gauge: Limit, member: Member) -> None:
-        peak = measured.peaks.get(gauge.reason)
+    def _note(self, measured: Measured, limit: Limit, member: Member) -> None:
+        peak = measured.peaks.get(limit.reason)
         if peak is None:
-            peak = measured.peaks[gauge.reason] = Peak(gauge.period_ms)
+            peak = measured.peaks[limit.reason] = Peak(limit.period_ms)
         ts = member.out.ts
-        if gauge.peak * peak.per > peak.figure * gauge.peak_per:
-            peak.figure, peak.per = gauge.peak, gauge.peak_per
+        if limit.peak * peak.per > peak.figure * limit.peak_per:
+            peak.figure, peak.per = limit.peak, limit.peak_per
             peak.ts, peak.cause = ts, member.out.cause or ""
         index = slice_of(ts, self._survey.spans[member.name])
-        peak.slices[index] = max(peak.slices.get(index, 0), gauge.peak / gauge.peak_per)
-        gauge.peak = _UNREAD
+        peak.slices[index] = max(peak.slices.get(index, 0), limit.peak / limit.peak_per)
+        limit.peak = _UNREAD
 
 
 def slice_of(ts: int, span: tuple[int, int]) -> int:
@@ -144,6 +147,6 @@ def slice_of(ts: int, span: tuple[int, int]) -> int:
 def _classes_in(event: Order | Quote | Execution, member: Member) -> list[LimitScope]:
     if not isinstance(event, Execution):
         return []
-    classes = {member.out.rules.class_of(parse_series(fill.series)) for fill in event.fills}
+    classes = {member.out.rulebook.class_of(parse_series(fill.series)) for fill in event.fills}
     places = [(event.market, option_class, event.quote_book or "") for option_class in classes]
     return [member.maker.books[place].risk for place in places if place in member.maker.books]

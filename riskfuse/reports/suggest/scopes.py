@@ -7,11 +7,11 @@ else the member has chosen, such as `cancel_all` or shared markets, is kept.
 from dataclasses import replace
 from typing import Any, Final
 
-from riskfuse.engine.limits.program import CEILINGS, OPTIONAL_RATES
+from riskfuse.engine.limits.limit import limit_settings
 from riskfuse.engine.member import Member
-from riskfuse.engine.rules.quotes.quote_figures import PARAMETERS
-from riskfuse.reports.suggest.suggest_options import LARGEST_LIMIT, Periods, SuggestOptions
-from riskfuse.schemas.controls import Control, Limits, QuoteLimits, Rate
+from riskfuse.engine.rule_table.bounds import MAX_COUNT
+from riskfuse.reports.suggest.suggest_options import Periods, SuggestOptions
+from riskfuse.schemas.controls import Control, Limits, QuoteLimits
 
 Setting = Limits | QuoteLimits
 
@@ -35,17 +35,9 @@ def class_of(member: Member, market: str, option_class: str, book: str) -> Quote
 def opened(setting: Setting, periods: Periods, also: tuple[str, ...]) -> Setting:
     """The same with every limit out of reach, and with the optional ones in `also` switched on."""
     changes: dict[str, Any] = {"warn_at": []}
-    if isinstance(setting, QuoteLimits):
-        changes |= dict.fromkeys(PARAMETERS, LARGEST_LIMIT) | {"period_ms": periods.quotes_ms}
-        if setting.contract_limit is not None or "contract_limit" in also:
-            changes["contract_limit"] = LARGEST_LIMIT
-        return replace(setting, **changes)
-    optional = [
-        it for it in OPTIONAL_RATES + CEILINGS if it in also or getattr(setting, it) is not None
-    ]
-    for reason in ("order_rate", "execution_rate", *optional):
-        period_ms = periods.executions_ms if "execution" in reason else periods.orders_ms
-        changes[reason] = LARGEST_LIMIT if reason in CEILINGS else Rate(LARGEST_LIMIT, period_ms)
+    for reason, limit in limit_settings(setting.type).items():
+        if not limit.is_optional or reason in also or getattr(setting, limit.field) is not None:
+            changes |= limit.fields_for(MAX_COUNT, periods.of(limit.period))
     return replace(setting, **changes)
 
 

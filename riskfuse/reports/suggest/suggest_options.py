@@ -5,10 +5,16 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Final
 
-from riskfuse.engine.limits.program import CEILINGS, OPTIONAL_RATES
+from riskfuse.engine.limits.limit import limit_settings
+from riskfuse.engine.rule_table.bounds import MAX_COUNT
+from riskfuse.schemas.controls import Limits, QuoteLimits
 
-OPTIONAL_LIMITS: Final = (*OPTIONAL_RATES, *CEILINGS, "contract_limit")
-LARGEST_LIMIT: Final = (1 << 63) - 1
+OPTIONAL_LIMITS: Final = tuple(
+    reason
+    for control in (Limits, QuoteLimits)
+    for reason, setting in limit_settings(control.type).items()
+    if setting.is_optional
+)
 
 
 @dataclass(frozen=True)
@@ -16,6 +22,10 @@ class Periods:
     orders_ms: int = 1_000
     executions_ms: int = 1_000
     quotes_ms: int = 1_000
+
+    def of(self, period: str | None) -> int:
+        """The length for a `LimitSetting`'s kind of period, or 0 if it has none."""
+        return 0 if period is None else int(getattr(self, f"{period}_ms"))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,4 +39,4 @@ class SuggestOptions:
     by_group: bool = True
 
     def limit_for(self, peak: Fraction) -> int:
-        return min(LARGEST_LIMIT, math.ceil(peak * (100 + self.headroom_percent) / 100))
+        return min(MAX_COUNT, math.ceil(peak * (100 + self.headroom_percent) / 100))

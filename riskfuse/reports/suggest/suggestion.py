@@ -3,13 +3,13 @@
 import tempfile
 from collections import defaultdict
 from dataclasses import dataclass, replace
-from typing import Any, Final
+from typing import Any
 from zoneinfo import ZoneInfo
 
 from riskfuse.connectors.settings import to_toml
 from riskfuse.engine.base.rulebook import ActiveRulebook
-from riskfuse.engine.limits.limit import shown
-from riskfuse.engine.rules.quotes.quote_figures import PARAMETERS
+from riskfuse.engine.limits.limit import limit_settings, shown
+from riskfuse.engine.rules.common.exchange import MAX_PERIOD_MS, MIN_PERIOD_MS
 from riskfuse.errors import RiskfuseError
 from riskfuse.reports.history import History
 from riskfuse.reports.suggest.first_pass import FirstPass, OwnLimits
@@ -19,10 +19,6 @@ from riskfuse.reports.suggest.suggest_options import Periods, SuggestOptions
 from riskfuse.reports.words import counted, local_time
 from riskfuse.schemas.controls import Control, Limits, QuoteLimits, Rate, Rulebook
 from riskfuse.schemas.text import figure_text, period_text
-
-# What a mandatory figure gets where there is neither a peak nor a limit in force. The class
-# percentage cannot pass 100.
-_UNMEASURED: Final = dict.fromkeys(PARAMETERS, 0) | {"percentage": 100}
 
 
 @dataclass(frozen=True)
@@ -94,7 +90,7 @@ def suggest(history: History, wishes: SuggestOptions, *, outdo_own_limits: bool)
     every_periods = [wishes.periods, *(Periods(ms, ms, ms) for ms in wishes.other_periods_ms)]
     with tempfile.TemporaryFile() as spool:
         survey = FirstPass(history, spool)
-        rules = survey.in_force[0].rules
+        rules = survey.in_force[0].rulebook
         bounds = _period_bounds(wishes.periods, rules)
         measurements = [Measurement(survey, wishes, periods) for periods in every_periods]
         for taken in survey.again():
@@ -135,18 +131,16 @@ def peak_text(peak: Peak) -> str:
 def _period_bounds(periods: Periods, rules: ActiveRulebook) -> list[Control]:
     """The rulebook that the settings need, to be read on their own."""
     shortest_ms, longest_ms = sorted((periods.orders_ms, periods.executions_ms))
-    if shortest_ms < rules.min_period_ms or longest_ms > rules.max_period_ms:
+    least_ms, most_ms = rules.get(MIN_PERIOD_MS), rules.get(MAX_PERIOD_MS)
+    if shortest_ms < least_ms or longest_ms > most_ms:
         raise RiskfuseError(
             "the rulebook allows order and execution rates only over periods from "
-            f"{period_text(rules.min_period_ms)} to {period_text(rules.max_period_ms)}; "
+            f"{period_text(least_ms)} to {period_text(most_ms)}; "
             "for quotes alone, use --quote-period"
         )
-    if (
-        ActiveRulebook().min_period_ms <= shortest_ms
-        and longest_ms <= ActiveRulebook().max_period_ms
-    ):
+    if MIN_PERIOD_MS.default <= shortest_ms and longest_ms <= MAX_PERIOD_MS.default:
         return []
-    return [Rulebook(min_period_ms=rules.min_period_ms, max_period_ms=rules.max_period_ms)]
+    return [Rulebook(min_period_ms=least_ms, max_period_ms=most_ms)]
 
 
 def _order(layer: tuple[Measured, ...]) -> tuple[str, ...]:
@@ -166,7 +160,7 @@ def _advice(measured: Measured, others: list[Measured], wishes: SuggestOptions) 
             wishes.limit_for(peak.value),
             [other.peaks[reason] for other in others if peak.period_ms],
         )
-        for reason in measured.setting.__dataclass_fields__
+        for reason in limit_settings(measured.setting.type)
         if (peak := measured.peaks.get(reason))
     ]
 
@@ -174,13 +168,12 @@ def _advice(measured: Measured, others: list[Measured], wishes: SuggestOptions) 
 def _raised(setting: Setting, advice: list[Advice], wishes: SuggestOptions) -> Setting:
     """A figure without a peak keeps the limit in force."""
     changes: dict[str, Any] = {}
-    if isinstance(setting, QuoteLimits) and setting.period_ms is None:
-        changes = _UNMEASURED | {"period_ms": wishes.periods.quotes_ms}
+    limits = limit_settings(setting.type)
+    for limit in limits.values():
+        if limit.required and getattr(setting, limit.field) is None:
+            changes |= limit.fields_for(limit.if_unmeasured, wishes.periods.of(limit.period))
     for it in advice:
-        is_rate = isinstance(setting, Limits) and it.peak.period_ms
-        changes[it.reason] = Rate(it.limit, it.peak.period_ms) if is_rate else it.limit
-        if it.reason in PARAMETERS:
-            changes["period_ms"] = it.peak.period_ms
+        changes |= limits[it.reason].fields_for(it.limit, it.peak.period_ms)
     peaks = ", ".join(f"{it.reason} {peak_text(it.peak)}" for it in advice)
     return replace(setting, note=f"peaks: {peaks or 'none'}", **changes)
 

@@ -106,7 +106,7 @@ class LaneMerge:
         ts = record.ts
         if ts == 0 and isinstance(record, Control):
             return 0
-        return self._engine.rules.event_time(ts, head.appended_ns)
+        return self._engine.rulebook.event_time(ts, head.appended_ns)
 
     def _has_older_head(self, control: InputRecord) -> bool:
         """Whether any head was appended first. A control with no time goes after those."""

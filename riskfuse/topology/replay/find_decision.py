@@ -7,7 +7,7 @@ from riskfuse.connectors.kafka.topic_reader import TopicReader
 from riskfuse.engine.base.outbox import member_of
 from riskfuse.errors import RiskfuseError
 from riskfuse.reports.explain.explanation import Explainer, Explanation
-from riskfuse.reports.explain.running_totals import WINDOWLESS
+from riskfuse.reports.explain.running_totals import is_running_total
 from riskfuse.schemas.decisions import Decision
 from riskfuse.schemas.record import InvalidRecord
 from riskfuse.topology.replay.published_reader import step_of
@@ -25,7 +25,7 @@ def explain(topics: RetainedTopics, decision_id: str) -> Explanation:
     found = _replay_to(topics, decision_id, shard, step)
     trip = found.trip
     lacks_control = any(it.control is None and not it.is_default for it in found.rulebook)
-    if lacks_control or (trip is not None and trip.reason in WINDOWLESS):
+    if lacks_control or (trip is not None and is_running_total(trip.reason)):
         return _replay_to(topics, decision_id, shard, step, from_oldest=True)
     if trip is not None and len(trip.steps) < trip.events:
         # The trip came before the checkpoint, which keeps only a sample of its events.

@@ -36,7 +36,7 @@ class Overrides:
         decisions: list[Decision] = []
         while self._scheduled and self._scheduled[0].ts <= ts:
             control = self._scheduled.popleft()
-            if (fault := refusal_of(control, self._engine.rules)) is not None:
+            if (fault := refusal_of(control, self._engine.rulebook)) is not None:
                 raise RiskfuseError(f"the rulebook of that time refuses a {control.type}: {fault}")
             decisions += self._engine.apply(control, ts if control.ts == 0 else 0)
             if isinstance(control, Rulebook):

@@ -92,7 +92,7 @@ class RetainedTopics:
             state = self.history(0).restore()
             start, rules = (
                 max(state.position.offsets[0], self.first_offsets[tp]),
-                state.engine.rules,
+                state.engine.rulebook,
             )
         decoder = self.connection.decoder()
         with TopicReader(self.connection, "controls", {tp: start}) as reader:

@@ -68,7 +68,7 @@ class ShardReplay:
             yield f"no worker has decided anything on partition {self.shard} yet"
 
     def _items(self, entries: Iterator[JournaledRecord]) -> Iterator[ReplayItem]:
-        rules = self.state.engine.rules
+        rules = self.state.engine.rulebook
         is_past = False
         for entry in entries:
             offset, record = entry.offset, entry.record

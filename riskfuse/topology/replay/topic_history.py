@@ -61,7 +61,9 @@ class TopicHistory:
                 yield f"  note: partition {shard} has aged out before {start}"
 
     def _time_of(self, taken: HistoryRecord) -> int:
-        return self._states[taken.shard].engine.rules.event_time(taken.record.ts, taken.appended_ns)
+        return self._states[taken.shard].engine.rulebook.event_time(
+            taken.record.ts, taken.appended_ns
+        )
 
     def _records(self, shard: int) -> Iterator[HistoryRecord]:
         for _, entries in self._topics.history(shard).steps(self._states[shard]):
@@ -109,7 +111,7 @@ class TopicHistory:
         return must_wait, self._time_of(HistoryRecord(shard, record, raw.appended_ns))
 
     def _valid_records(self, reader: TopicReader, topic: str, shard: int) -> Iterator[_Head]:
-        rules = self._states[shard].engine.rules
+        rules = self._states[shard].engine.rulebook
         for raw in map(input_record_of, reader.messages()):
             try:
                 record = self._decoder.decode(raw.value)

@@ -7,7 +7,11 @@ from typing import Final, NamedTuple
 
 from riskfuse.engine.base.rulebook import ActiveRulebook
 from riskfuse.engine.control_validation import refusal_of
-from riskfuse.engine.rules.complex.strategies import FAULTS, strategy_of_legs
+from riskfuse.engine.rules.common.exchange import PRESET
+from riskfuse.engine.rules.common.trading import ALLOCATION, ALLOCATIONS, TICK, TICKS
+from riskfuse.engine.rules.complex.legging import legging_limit_of
+from riskfuse.engine.rules.complex.permitted import fault_of
+from riskfuse.engine.rules.complex.strategies import strategy_of_legs
 from riskfuse.schemas.controls import Appointments, Control, Listings, Rulebook
 from riskfuse.schemas.events import BUY, Leg
 from riskfuse.schemas.symbols import parse_series
@@ -62,10 +66,10 @@ class VenueSettings:
     def class_rules(self, option_class: str) -> ClassRules:
         rules = self.rules
         return ClassRules(
-            tick=rules.ticks.get(option_class, rules.tick),
-            allocation=rules.allocations.get(option_class, rules.allocation),
-            legging_limit=self.legging_limit or rules.legging_limit_of(option_class),
-            is_automatic=rules.preset != "ise-2001",
+            tick=rules.get(TICKS).get(option_class, rules.get(TICK)),
+            allocation=rules.get(ALLOCATIONS).get(option_class, rules.get(ALLOCATION)),
+            legging_limit=self.legging_limit or legging_limit_of(option_class, rules),
+            is_automatic=rules.get(PRESET) != "ise-2001",
         )
 
     def canonical_legs(self, legs: list[Leg]) -> CanonicalLegs:
@@ -75,9 +79,9 @@ class VenueSettings:
             instrument = Instrument(self.rules.class_of(series), ((series.symbol, 1),))
             return CanonicalLegs(instrument, legs[0].side == BUY, legs[0].ratio)
         strategy = strategy_of_legs(legs)
-        if fault := strategy.fault(self.rules):
-            raise Refused(fault, FAULTS[fault])
-        ratios = tuple((leg.series.symbol, leg.units) for leg in strategy.positions)
+        if fault := fault_of(strategy, self.rules):
+            raise Refused(fault.code, fault.rejection)
+        ratios = tuple((leg.series.symbol, leg.units) for leg in strategy.legs)
         instrument = Instrument(strategy.option_class(self.rules), ratios)
         return CanonicalLegs(instrument, strategy.multiple > 0, abs(strategy.multiple))
 

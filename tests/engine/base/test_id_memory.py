@@ -18,7 +18,7 @@ def test_it_answers_as_a_list_of_the_latest_ids_would(seed):
             memory = chance.choice([1, 31, 32, 33, 256, 257, 1_500])
         if chance.random() < 0.001:
             text, repeats = repeats.text(), IdMemory()
-            repeats.load(text)
+            repeats.add_text(text)
         # Small numbers, so that many a key is a part of another.
         key = str(chance.randrange(memory * 3))
         del latest[:-memory]

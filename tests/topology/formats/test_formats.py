@@ -69,7 +69,7 @@ def test_a_checkpoint_of_version_1_is_read_with_its_blocks_windows_and_rulebook(
     """BD1 was blocked at its second order; BD2 has sent two of the two that it may."""
     manifest, engine, shard_state = load(checkpoint_records(1))
     assert manifest.finished == JournalPosition(7, 9, [5, 4, 0, 0], 13, at(4), 1_475_501_400_123)
-    assert (engine.rules.max_legs, shard_state.schemas) == (7, {12: '"string"'})
+    assert (engine.rulebook.as_control().max_legs, shard_state.schemas) == (7, {12: '"string"'})
     [reject] = engine.apply(order(5, member="BD1", id="new"))
     assert (reject.id, reject.reason) == ("BD1-20161003-C2", "order_rate")
     assert engine.apply(order(5, member="BD2", id="o3")) == [], "a repeat"

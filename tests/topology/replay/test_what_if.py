@@ -86,7 +86,8 @@ def test_a_setting_wins_over_what_it_replaces_and_no_more(setting, logged, survi
 
 def test_a_logged_rulebook_changes_only_the_fields_that_the_file_leaves_alone():
     engine, _ = held(Rulebook(max_legs=7), Rulebook(preset="ise-2001"))
-    assert (engine.rules.max_legs, engine.rules.named_strategies_only) == (7, True)
+    rulebook = engine.rulebook.as_control()
+    assert (rulebook.max_legs, rulebook.named_strategies_only) == (7, True)
 
 
 def test_a_setting_that_the_rulebook_of_the_time_refuses_is_an_error():

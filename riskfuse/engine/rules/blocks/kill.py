@@ -1,34 +1,38 @@
 """The kill switch: a member's orders and quotes stop on every market until it is re-enabled."""
 
+from riskfuse.engine.base.outbox import Outbox
 from riskfuse.engine.base.trips import Trip
-from riskfuse.engine.control_validation import MAX_MARKETS
-from riskfuse.engine.member import Member
-from riskfuse.engine.rules.orders.rates import cancel_all
+from riskfuse.engine.limits.program_set import MAX_MARKETS, ProgramSet
+from riskfuse.engine.rule_table.rule import Reason, Rule
+from riskfuse.engine.rules.orders import cancel_all
+from riskfuse.engine.rules.quotes.market_maker import MarketMaker
 from riskfuse.engine.rules.quotes.speed_bump import stop_quoting
 from riskfuse.schemas.controls import Kill
-from riskfuse.schemas.decisions import ORDERS, QUOTES
 from riskfuse.schemas.events import DEFAULT_MARKET
 
 
-def kill(member: Member, control: Kill) -> None:
-    killed = [block.what for block in member.blocks() if block.all_markets]
-    if ORDERS not in killed:
-        trip = _trip(member, ORDERS, control)
-        member.orders.block(trip, member.out)
-        cancel_all(member.orders, trip, member.out)
-    if QUOTES not in killed:
-        stop_quoting(member.maker, _trip(member, QUOTES, control), member.out)
-
-
-def _trip(member: Member, what: str, control: Kill) -> Trip:
+def kill(orders: ProgramSet, maker: MarketMaker, control: Kill, out: Outbox) -> None:
     # The known markets are listed too, for a reader that looks only for its own name.
-    markets = {book.market for book in member.maker.books.values()}
-    for programs in member.all_programs():
+    markets = {book.market for book in maker.books.values()}
+    for programs in (orders, maker.speed_bumps):
         for by_market in programs.by_group.values():
             markets.update(by_market)
+    if not _is_killed(orders):
+        trip = _trip(orders.what, markets, control, out)
+        orders.block(trip, out)
+        cancel_all.send(orders, trip, out)
+    if not _is_killed(maker.speed_bumps):
+        stop_quoting(maker, _trip(maker.speed_bumps.what, markets, control, out), out)
+
+
+def _is_killed(programs: ProgramSet) -> bool:
+    return any(block.all_markets for block in programs.blocks)
+
+
+def _trip(what: str, markets: set[str], control: Kill, out: Outbox) -> Trip:
     return Trip(
-        ts=member.out.ts,
-        member=member.name,
+        ts=out.ts,
+        member=out.member,
         cause=None,
         reason="kill",
         what=what,
@@ -36,3 +40,6 @@ def _trip(member: Member, what: str, control: Kill) -> Trip:
         all_markets=True,
         control=control,
     )
+
+
+RULE = Rule(Reason("kill"))

@@ -1,35 +1,38 @@
 """Lifting blocks. A block is lifted whole, so naming one of its markets frees them all."""
 
+from riskfuse.engine.base.outbox import Outbox
 from riskfuse.engine.base.trips import Trip
-from riskfuse.engine.control_validation import ControlRefused
-from riskfuse.engine.member import Member
+from riskfuse.engine.limits.program_set import ProgramSet
+from riskfuse.engine.rule_table.bounds import ControlRefused, one_of
+from riskfuse.engine.rule_table.rule import Rule, Setting
 from riskfuse.engine.rules.blocks import two_people
 from riskfuse.schemas.controls import Reenable
-from riskfuse.schemas.decisions import Unblock
+from riskfuse.schemas.decisions import ORDERS, QUOTES, Unblock
 
 
-def reenable(member: Member, control: Reenable) -> None:
+def reenable(program_sets: list[ProgramSet], control: Reenable, out: Outbox) -> None:
     """Raises `ControlRefused`, and changes nothing, if the control is too narrow for a kill."""
-    for block in member.blocks():
+    blocks = [(programs, block) for programs in program_sets for block in programs.blocks]
+    for _, block in blocks:
         if block.all_markets and control.what in (None, block.what):
-            for field in ("group", "market"):
-                if getattr(control, field) is not None:
-                    raise ControlRefused(
-                        field, "must be absent, since a kill is lifted only as a whole"
-                    )
-    for programs in member.all_programs():
-        for block in list(programs.blocks):
-            if _names(control, block) and two_people.approve(block, control, member.out):
-                programs.blocks.remove(block)
-                programs.empty_behind(block)
-                member.out.command(_unblock(block, control))
+            _check_is_whole(control)
+    for programs, block in blocks:
+        if _names(control, block) and two_people.approve(block, control, out):
+            programs.unblock(block)
+            out.command(_unblock(block, control))
+
+
+def _check_is_whole(control: Reenable) -> None:
+    for field in ("group", "market"):
+        if getattr(control, field) is not None:
+            raise ControlRefused(field, "must be absent, since a kill is lifted only as a whole")
 
 
 def _names(control: Reenable, block: Trip) -> bool:
     return (
         control.what in (None, block.what)
         # Quotes have no groups, so a group narrows only the orders.
-        and (control.group in (None, block.group) or block.what == "quotes")
+        and (control.group in (None, block.group) or block.what == QUOTES)
         and (control.market is None or control.market in block.markets)
     )
 
@@ -45,3 +48,6 @@ def _unblock(block: Trip, control: Reenable) -> Unblock:
         trip=block.id,
         message=f"{block.what.capitalize()} of {block.subject()} are re-enabled{by}.",
     )
+
+
+RULE = Rule(Setting(Reenable, "what", one_of(ORDERS, QUOTES)))

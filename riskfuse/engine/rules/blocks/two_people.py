@@ -5,15 +5,22 @@ An approval belongs to the block that stood when it was given, so none can be gi
 
 from riskfuse.engine.base.outbox import Outbox, alert_about
 from riskfuse.engine.base.trips import Trip
-from riskfuse.schemas.controls import Reenable
+from riskfuse.engine.rule_table.bounds import ControlRefused, RulebookValues
+from riskfuse.engine.rule_table.rule import Reason, Rule, RulebookSetting
+from riskfuse.schemas.controls import Control, Reenable
 from riskfuse.schemas.decisions import INFO
+
+
+def check_sender(control: Control, rulebook: RulebookValues) -> None:
+    if isinstance(control, Reenable) and rulebook[_SETTING.field] and not _person(control):
+        raise ControlRefused("by", "is missing, and re-enabling takes two named people")
 
 
 def approve(block: Trip, control: Reenable, out: Outbox) -> bool:
     """Notes who asks, and says whether the block may now be lifted."""
-    if not out.rules.two_person_reenable:
+    if not out.rulebook.get(_SETTING):
         return True
-    person = (control.by or "").strip()
+    person = _person(control)
     if block.approved_by is None:
         block.approved_by = person
     elif block.approved_by.casefold() != person.casefold():
@@ -24,3 +31,12 @@ def approve(block: Trip, control: Reenable, out: Outbox) -> bool:
     )
     out.alert(alert_about(block, "reenable_pending", INFO, message, block.id))
     return False
+
+
+def _person(control: Control) -> str:
+    return (control.by or "").strip()
+
+
+_SETTING = RulebookSetting("two_person_reenable", False)
+
+RULE = Rule(_SETTING, Reason("reenable_pending", decided_by=(_SETTING,)))

@@ -1,7 +1,7 @@
-"""Names a complex order twice: as Rule 722(a) does, and as traders do.
+"""Recognises a strategy, both by its name in Rule 722(a) and by the shape that traders call it.
 
-Every test here takes option legs sorted by expiry, strike and right, with ratios in lowest terms.
-Only the collar depends on which way round the strategy is traded.
+Every function here takes option legs sorted by expiry, strike and right, with ratios in lowest
+terms. Only the collar depends on which way round the strategy is traded.
 """
 
 from mypy_extensions import mypyc_attr

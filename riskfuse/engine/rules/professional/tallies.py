@@ -1,10 +1,18 @@
-"""Professional orders (Rule 100(a)(37C)): more than 390 a day on average over a calendar month."""
+"""Professional orders (Rule 100(a)(37C)): more than 390 a day on average over a calendar month.
 
-from typing import Final
+A customer who was over that line in one month is a Professional for the next quarter or month, and
+its orders may then not be marked `priority_customer`.
+"""
 
-from riskfuse.engine.base.days import Day, is_first_on, month_text, trading_days
+from typing import ClassVar, Final
+
+from riskfuse.engine.base.days import KEPT_DAYS, Day, month_text, trading_days
+from riskfuse.engine.base.keyed_table import KeyedTable
 from riskfuse.engine.base.outbox import Outbox
 from riskfuse.engine.base.rulebook import ActiveRulebook
+from riskfuse.engine.base.saved import Saved
+from riskfuse.engine.rule_table.bounds import between, one_of
+from riskfuse.engine.rule_table.rule import Reason, Rule, RulebookSetting
 from riskfuse.engine.rules.professional.families import Families
 from riskfuse.schemas.decisions import Alert
 from riskfuse.schemas.events import PRIORITY_CUSTOMER, PROFESSIONAL, Order
@@ -21,27 +29,35 @@ def threshold_of(month: int) -> int:
     return _thresholds[month]
 
 
-class Customer:
-    def __init__(self) -> None:
-        self.orders_by_month: dict[int, int] = {}
-        self.mismarked_days: list[int] = []
+class Customer(Saved):
+    STATE: ClassVar[tuple[str, ...]] = ("orders_by_month", "mismarked_days")
 
-    def is_professional(self, month: int, rules: ActiveRulebook) -> bool:
+    def __init__(self) -> None:
+        self.orders_by_month: KeyedTable[int, int] = KeyedTable()
+        # The latest days on which a mismarked order of this customer raised an alert.
+        self.mismarked_days: tuple[int, ...] = ()
+
+    def orders_in(self, month: int) -> int:
+        return self.orders_by_month.get(month) or 0
+
+    def is_professional(self, month: int, rulebook: ActiveRulebook) -> bool:
         """Whether the review before that month found a month over the line."""
-        span = 1 if rules.professional_review == "monthly" else 3
+        span = 1 if rulebook.get(PROFESSIONAL_REVIEW) == "monthly" else 3
         start = month - month % span
         for reviewed in range(start - span, start):
-            orders = self.orders_by_month.get(reviewed, 0)
+            orders = self.orders_in(reviewed)
             if orders > 0 and orders > threshold_of(reviewed):
                 return True
         return False
 
 
-class Tallies:
-    """One broker's customers."""
+class Tallies(Saved):
+    """One broker's customers. `month` is that of the latest order which was tallied."""
+
+    STATE: ClassVar[tuple[str, ...]] = ("month", "customers", "families")
 
     def __init__(self) -> None:
-        self.customers: dict[str, Customer] = {}
+        self.customers: KeyedTable[str, Customer] = KeyedTable(lambda name: Customer())
         self.families = Families()
         self.month = 0
 
@@ -51,21 +67,22 @@ class Tallies:
         if not name or order.capacity not in (PRIORITY_CUSTOMER, PROFESSIONAL):
             return False
         if day.month != self.month:
-            self._enter_month(day.month, out.rules)
-        orders = self.families.count(order, day, out.rules.parent_memory)
+            self._enter_month(day.month, out.rulebook)
+        orders = self.families.count(order, day, out.rulebook)
         customer = self.customers.get(name)
         if customer is None:
             if orders == 0:
                 return False
             customer = self.customers[name] = Customer()
         if orders > 0:
-            before = customer.orders_by_month.get(day.month, 0)
+            before = customer.orders_in(day.month)
             customer.orders_by_month[day.month] = before + orders
-            _tell_crossings(name, day.month, before, before + orders, out)
+            _alert_of_crossings(name, day.month, before, before + orders, out)
 
-        if order.capacity == PROFESSIONAL or not customer.is_professional(day.month, out.rules):
+        if order.capacity == PROFESSIONAL or not customer.is_professional(day.month, out.rulebook):
             return False
-        if is_first_on(day, customer.mismarked_days):
+        if day.ordinal not in customer.mismarked_days:
+            customer.mismarked_days = (*customer.mismarked_days, day.ordinal)[-KEPT_DAYS:]
             message = (
                 f"{out.member}'s customer {name} is a Professional, "
                 f"but order {order.id} is marked priority_customer."
@@ -73,29 +90,37 @@ class Tallies:
             out.alert(Alert(reason="mismarked_order", customer=name, message=message))
         return True
 
-    def _enter_month(self, month: int, rules: ActiveRulebook) -> None:
-        # Only what is old by both months goes, so one order with a wild date erases nothing.
-        oldest = min(month, self.month) - rules.tally_months + 1
+    def _enter_month(self, month: int, rulebook: ActiveRulebook) -> None:
+        # Age is judged from the earlier month, so one order with a wild date erases nothing.
+        oldest = min(month, self.month) - rulebook.get(_TALLY_MONTHS) + 1
         if month > self.month:
             for name, customer in list(self.customers.items()):
-                kept = {key: n for key, n in customer.orders_by_month.items() if key >= oldest}
-                customer.orders_by_month = kept
-                if not kept:
-                    del self.customers[name]
+                for old in [it for it in customer.orders_by_month if it < oldest]:
+                    customer.orders_by_month.pop(old)
+                if len(customer.orders_by_month) == 0:
+                    self.customers.pop(name)
         self.month = month
 
 
-def _tell_crossings(name: str, month: int, before: int, after: int, out: Outbox) -> None:
+def rejects_mismarked(order: Order, out: Outbox) -> bool:
+    """Rejects a mismarked order if the rulebook says so, and says whether it did."""
+    if not out.rulebook.get(_REJECT_MISMARKED):
+        return False
+    out.reject_order(order, "mismarked_order", f"customer {order.customer} is a Professional")
+    return True
+
+
+def _alert_of_crossings(name: str, month: int, before: int, after: int, out: Outbox) -> None:
     threshold = threshold_of(month)
     if before <= threshold < after:
-        _tell(name, month, after, "professional_threshold", "is over", out)
-    elif after <= threshold and len(out.rules.warn_at) > 0:
-        for percent in sorted(set(out.rules.warn_at)):
+        _alert(name, month, after, "professional_threshold", "is over", out)
+    elif after <= threshold and len(out.rulebook.warn_at) > 0:
+        for percent in sorted(set(out.rulebook.warn_at)):
             if before * 100 < percent * threshold <= after * 100:
-                _tell(name, month, after, "limit_warning", f"has reached {percent}% of", out)
+                _alert(name, month, after, "limit_warning", f"has reached {percent}% of", out)
 
 
-def _tell(name: str, month: int, orders: int, reason: str, news: str, out: Outbox) -> None:
+def _alert(name: str, month: int, orders: int, reason: str, news: str, out: Outbox) -> None:
     threshold = threshold_of(month)
     alert = Alert(
         reason=reason,
@@ -107,3 +132,16 @@ def _tell(name: str, month: int, orders: int, reason: str, news: str, out: Outbo
         f"in {month_text(month)}, against {threshold:,} ({ORDERS_A_DAY} a trading day).",
     )
     out.alert(alert)
+
+
+PROFESSIONAL_REVIEW = RulebookSetting(
+    "professional_review", "quarterly", one_of("quarterly", "monthly")
+)
+_REJECT_MISMARKED = RulebookSetting("reject_mismarked", False)
+_TALLY_MONTHS = RulebookSetting("tally_months", 13, between(6, 1_600))
+
+RULE = Rule(
+    *(PROFESSIONAL_REVIEW, _REJECT_MISMARKED, _TALLY_MONTHS),
+    Reason("professional_threshold", decided_by=(PROFESSIONAL_REVIEW,)),
+    Reason("mismarked_order", decided_by=(PROFESSIONAL_REVIEW, _REJECT_MISMARKED)),
+)

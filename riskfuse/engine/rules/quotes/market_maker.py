@@ -1,42 +1,46 @@
 """A member as a market maker: its appointments, its quote limits and the classes they cover."""
 
+from typing import ClassVar
+
+from riskfuse.engine.base.keyed_table import KeyedTable
 from riskfuse.engine.base.rulebook import ActiveRulebook
+from riskfuse.engine.base.saved import Saved
 from riskfuse.engine.limits.program_set import ProgramSet
+from riskfuse.engine.rules.quotes.appointments import AppointedClasses
 from riskfuse.engine.rules.quotes.class_book import ClassBook
-from riskfuse.schemas.controls import Appointments, ClassControl, QuoteLimits
+from riskfuse.engine.rules.quotes.risk_parameters import UnprotectedDays
+from riskfuse.schemas.controls import ClassControl, QuoteLimits
 from riskfuse.schemas.decisions import QUOTES
 
 # A market, a class and a book. In settings, the market "" and the class "*" stand for any.
 BookKey = tuple[str, str, str]
 
 
-class MarketMaker:
-    def __init__(self, rules: ActiveRulebook) -> None:
-        self.rules = rules
-        self.appointments: Appointments | None = None
-        self.limits: dict[BookKey, QuoteLimits] = {}
-        self.trials: dict[BookKey, QuoteLimits] = {}
-        self.books: dict[BookKey, ClassBook] = {}
-        self.speed_bumps = ProgramSet(QUOTES, rules)
-        # By class, the latest days on which it executed without limits.
-        self.unprotected: dict[str, list[int]] = {}
-        self._appointed: set[str] | None = None
+class MarketMaker(Saved):
+    """A class's book is opened when it is first quoted or executed, if it has limits."""
 
-    def appoint(self, control: Appointments) -> None:
-        self.appointments = control
-        self._appointed = set(control.classes or [])
+    # Books are loaded after the limits that they are opened with.
+    STATE: ClassVar[tuple[str, ...]] = (
+        *("appointed", "limits", "trials", "books", "speed_bumps", "unprotected"),
+    )
 
-    def is_appointed(self, option_class: str) -> bool:
-        return self._appointed is None or option_class in self._appointed
+    def __init__(self, rulebook: ActiveRulebook) -> None:
+        self.rulebook = rulebook
+        self.appointed = AppointedClasses()
+        self.limits: KeyedTable[BookKey, QuoteLimits] = KeyedTable()
+        self.trials: KeyedTable[BookKey, QuoteLimits] = KeyedTable()
+        self.books: KeyedTable[BookKey, ClassBook] = KeyedTable(self._new_book)
+        self.speed_bumps = ProgramSet(QUOTES, rulebook)
+        self.unprotected: UnprotectedDays = KeyedTable()
 
     def change(self, control: QuoteLimits) -> None:
         option_class = control.option_class or "*"
-        place = (control.market or "", option_class, control.book)
+        key = (control.market or "", option_class, control.book)
         if control.notify_only:
-            self.trials[place] = control
+            self.trials[key] = control
         else:
-            self.limits[place] = control
-            self.trials.pop(place, None)
+            self.limits[key] = control
+            self.trials.pop(key)
         for book in self.books.values():
             if option_class in ("*", book.option_class):
                 self._configure(book)
@@ -47,14 +51,11 @@ class MarketMaker:
             self._configure(book)
 
     def find(self, market: str, option_class: str, book_name: str) -> ClassBook | None:
-        """None where the member has set no limits."""
-        place = (market, option_class, book_name)
-        book = self.books.get(place)
-        if book is None:
-            limits = self._settings_for(place)[0]
-            if limits is not None:
-                book = self.books[place] = ClassBook(market, option_class, limits)
-                self._configure(book)
+        """The book, or None if the member has no limits for it."""
+        key = (market, option_class, book_name)
+        book = self.books.get(key)
+        if book is None and self.settings_for(key)[0] is not None:
+            book = self.books[key] = self._new_book(key)
         return book
 
     def books_named_by(self, control: ClassControl) -> list[ClassBook]:
@@ -66,14 +67,12 @@ class MarketMaker:
             and control.book in (None, book.book)
         ]
 
-    def _configure(self, book: ClassBook) -> None:
-        limits, trial = self._settings_for((book.market, book.option_class, book.book))
-        assert limits is not None, "limits are replaced, never removed"
-        book.configure(limits, trial, self.rules)
+    def settings_for(self, key: BookKey) -> tuple[QuoteLimits | None, QuoteLimits | None]:
+        """The limits that are enforced there, and any on trial that would replace them.
 
-    def _settings_for(self, place: BookKey) -> tuple[QuoteLimits | None, QuoteLimits | None]:
-        """The enforced limits, and any trial that would replace them. Class outranks market."""
-        market, option_class, book = place
+        A control that names the class wins over one that names only the market.
+        """
+        market, option_class, book = key
         trial: QuoteLimits | None = None
         for any_class in (option_class, "*"):
             for any_market in (market, ""):
@@ -82,3 +81,15 @@ class MarketMaker:
                 if candidate in self.limits:
                     return self.limits[candidate], trial
         return None, None
+
+    def _new_book(self, key: BookKey) -> ClassBook:
+        limits = self.settings_for(key)[0]
+        assert limits is not None, "a book is opened only where there are limits"
+        book = ClassBook(key[0], key[1], limits)
+        self._configure(book)
+        return book
+
+    def _configure(self, book: ClassBook) -> None:
+        limits, trial = self.settings_for((book.market, book.option_class, book.book))
+        assert limits is not None, "limits are replaced, never removed"
+        book.configure(limits, trial, self.rulebook)

@@ -1,20 +1,39 @@
-"""A market maker's own way back in: `reenter` after a pull, `replenish` under a contract limit.
+"""With `reentry_required`, a pulled class takes no quotes until the market maker sends `reenter`.
 
-With `reentry_required`, quotes that were on their way when a class was pulled cannot put the
-market maker straight back into the market that swept it.
+Otherwise, quotes that were on their way when the class was pulled would put the market maker
+straight back into the market that swept it.
 """
 
-from riskfuse.engine.rules.quotes.market_maker import MarketMaker
-from riskfuse.schemas.controls import Reenter, Replenish
+from typing import ClassVar
+
+from riskfuse.engine.base.saved import Saved
+from riskfuse.engine.rule_table.loosening import switching_off
+from riskfuse.engine.rule_table.rule import Reason, Rule, Setting
+from riskfuse.schemas.controls import QuoteLimits
 
 
-def reenter(maker: MarketMaker, control: Reenter) -> None:
-    for book in maker.books_named_by(control):
-        book.awaits_reentry = False
+class Reentry(Saved):
+    """Whether one class and book is waiting for a `reenter`."""
+
+    STATE: ClassVar[tuple[str, ...]] = ("is_awaited",)
+
+    is_awaited = False
+
+    def configure(self, control: QuoteLimits) -> None:
+        self.is_awaited = self.is_awaited and control.reentry_required
+
+    def note_pull(self, control: QuoteLimits) -> None:
+        self.is_awaited = control.reentry_required
+
+    def reenter(self) -> None:
+        self.is_awaited = False
 
 
-def replenish(maker: MarketMaker, control: Replenish) -> None:
-    for book in maker.books_named_by(control):
-        for risk in book.risks():
-            if risk.contract_limit is not None:
-                risk.contract_limit.replenish(control.contracts)
+REENTRY_REQUIRED = Reason(
+    "reentry_required",
+    rejection="the class was pulled, and needs a reenter",
+    hold="pulled, and has not re-entered",
+    remedy="reenter",
+)
+
+RULE = Rule(Setting(QuoteLimits, "reentry_required", loosened_by=switching_off), REENTRY_REQUIRED)

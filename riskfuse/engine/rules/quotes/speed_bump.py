@@ -5,9 +5,19 @@ from dataclasses import replace
 from riskfuse.engine.base.outbox import Outbox
 from riskfuse.engine.base.trips import Trip
 from riskfuse.engine.base.window import WindowEntry
+from riskfuse.engine.limits.limit import LimitSetting
+from riskfuse.engine.limits.program_limit import RateLimit
+from riskfuse.engine.rule_table.bounds import LONGEST_PERIOD_MS, between
+from riskfuse.engine.rule_table.loosening import shorter_period
+from riskfuse.engine.rule_table.rule import Reason, Rule, Setting
 from riskfuse.engine.rules.quotes.class_book import announce_pull
 from riskfuse.engine.rules.quotes.market_maker import MarketMaker
+from riskfuse.schemas.controls import SpeedBump
 from riskfuse.schemas.events import Execution
+
+
+class PullRate(RateLimit):
+    trips_at_limit = True
 
 
 def count_pull(maker: MarketMaker, execution: Execution, out: Outbox) -> None:
@@ -16,9 +26,11 @@ def count_pull(maker: MarketMaker, execution: Execution, out: Outbox) -> None:
     blocked = programs.block_on(enforced, market) is not None
     entry = WindowEntry(out.ts, 1, execution.id, market)
     for program in (programs.find_trial(None, market), enforced):
-        meter = None if program is None else program.meter("speed_bump")
-        if program is not None and meter is not None and program.count(meter, entry, blocked, out):
-            stop_quoting(maker, program.evidence(meter, out), out)
+        limit = None if program is None else program.limits.get(_REASON.code)
+        if program is None or not isinstance(limit, PullRate):
+            continue
+        if program.trips(limit, limit.count(entry, out), blocked, out):
+            stop_quoting(maker, program.evidence(limit, out), out)
 
 
 def stop_quoting(maker: MarketMaker, trip: Trip, out: Outbox) -> None:
@@ -29,3 +41,18 @@ def stop_quoting(maker: MarketMaker, trip: Trip, out: Outbox) -> None:
     for book in maker.books.values():
         if pull.all_markets or book.market in pull.markets:
             book.pull(pull)
+
+
+def _shorter_period(field: str, old_ms: int, new_ms: int) -> list[str]:
+    return shorter_period(_REASON.code, old_ms, new_ms)
+
+
+_REASON = Reason("speed_bump", unit="pull(s)")
+_PERIODS = between(1, LONGEST_PERIOD_MS)
+
+RULE = Rule(
+    LimitSetting(
+        SpeedBump, _REASON, PullRate, between(1), field="trips", period="pulls", required=True
+    ),
+    Setting(SpeedBump, "period_ms", _PERIODS, required=True, loosened_by=_shorter_period),
+)

@@ -1,0 +1,96 @@
+"""A table of rows by key: the container for state that is neither a window nor a set of ids."""
+
+from collections import OrderedDict
+from collections.abc import Callable, ItemsView, Iterator, ValuesView
+from typing import Any, Generic, TypeVar
+
+from riskfuse.engine.base.saved import Json, Saved, Trips, dump_value, load_value, state_names
+
+K = TypeVar("K")
+V = TypeVar("V")
+
+
+class KeyedTable(Saved, Generic[K, V]):
+    """Used like a dict, and keeps its order through a checkpoint.
+
+    Rows are plain values, or else `Saved` objects of one class. For those, `new_row` makes the
+    empty row of a key, into which the stored one is loaded.
+    """
+
+    def __init__(self, new_row: Callable[[K], V] | None = None) -> None:
+        self._rows: dict[K, V] = {}
+        self._new_row = new_row
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __contains__(self, key: K) -> bool:
+        return key in self._rows
+
+    def __iter__(self) -> Iterator[K]:
+        return iter(self._rows)
+
+    def __getitem__(self, key: K) -> V:
+        return self._rows[key]
+
+    def __setitem__(self, key: K, row: V) -> None:
+        self._rows[key] = row
+
+    def get(self, key: K) -> V | None:
+        return self._rows.get(key)
+
+    def pop(self, key: K) -> V | None:
+        return self._rows.pop(key, None)
+
+    def clear(self) -> None:
+        self._rows.clear()
+
+    def values(self) -> ValuesView[V]:
+        return self._rows.values()
+
+    def items(self) -> ItemsView[K, V]:
+        return self._rows.items()
+
+    def dump(self, trips: Trips) -> Json:
+        """The keys, and then the values or a column for each attribute of the rows."""
+        keys = [dump_value(key, trips) for key in list(self._rows)]
+        rows: list[Any] = list(self._rows.values())
+        if self._new_row is None:
+            return [keys, [dump_value(row, trips) for row in rows]]
+        names = state_names(type(rows[0])) if rows else []
+        return [keys, {it: [dump_value(getattr(row, it), trips) for row in rows] for it in names}]
+
+    def load(self, stored: Json, trips: Trips) -> None:
+        keys, columns = stored
+        for index, stored_key in enumerate(keys):
+            key = load_value(stored_key, trips)
+            if self._new_row is None:
+                self._rows[key] = load_value(columns[index], trips)
+                continue
+            row = self._rows[key] = self._new_row(key)
+            assert isinstance(row, Saved)
+            for name, column in columns.items():
+                row.load_attribute(name, column[index], trips)
+
+
+class BoundedTable(KeyedTable[K, V]):
+    """A table that stays small by forgetting its oldest rows."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        # A plain dict slows down when rows are taken from its front again and again.
+        self._ordered: OrderedDict[K, V] = OrderedDict()
+        self._rows = self._ordered
+
+    def keep(self, key: K, row: V, capacity: int) -> None:
+        self._ordered[key] = row
+        self.trim(capacity)
+
+    def trim(self, capacity: int) -> None:
+        """Forgets the oldest rows, until no more than `capacity` are left."""
+        while len(self._ordered) > capacity:
+            self._ordered.popitem(last=False)
+
+    def renew(self, key: K) -> None:
+        """Makes a row the newest."""
+        self._ordered.move_to_end(key)

@@ -1,0 +1,1 @@
+"""How a rule declares itself, and the table that gathers those declarations."""

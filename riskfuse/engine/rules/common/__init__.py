@@ -1,0 +1,1 @@
+"""The settings that are shared by all rules, or that belong to the exchange as a whole."""

@@ -1,0 +1,160 @@
+"""Turns the JSON of version 1 of the saved state into that of version 2.
+
+Version 1 has a layout of its own for each part, mostly by position. In version 2 every part is
+saved by name, as `base.saved` describes. This works on JSON alone, so no rule knows of version 1.
+"""
+
+from collections.abc import Callable
+from typing import Final
+
+from riskfuse.engine.base.saved import Json
+
+
+def _exchange(stored: Json) -> Json:
+    rulebook, setters, out = stored
+    return {
+        "rulebook": _control(rulebook),
+        "rate_setters": {f"default_{rate}": _control(it) for rate, it in setters.items()},
+        "out": _outbox(out),
+    }
+
+
+def _member(stored: Json) -> Json:
+    trips, out = stored
+    trips = [trip | {"control": _control(trip["control"])} for trip in trips]
+    return {"trips": trips, "out": _outbox(out)}
+
+
+def _outbox(stored: Json) -> Json:
+    ts, counts, notices, late_events, trip_ids = stored
+    return {
+        "ts": ts,
+        "counts": _table(counts),
+        "notices": notices,
+        "late_events": late_events,
+        "trips": [_trip(id) for id in trip_ids],
+    }
+
+
+def _programs(stored: Json) -> Json:
+    by_group = {it[1].get("group", ""): _control(it) for it in stored["for_each_market"]}
+    return {
+        "for_each_market": _table(by_group),
+        "programs": [_program(program) for program in stored["programs"]],
+        "blocks": [_trip(id) for id in stored["blocks"]],
+        "trial": stored["trial"] and _programs(stored["trial"]),
+    }
+
+
+def _program(stored: Json) -> Json:
+    limits, control = _limits(stored["gauges"]), stored["control"]
+    for reason, window in stored["windows"].items():
+        limits[reason]["window"] = _window(window)
+    if "identical_orders" in limits:
+        limits["identical_orders"]["last_terms"] = stored["last_order"]
+    day, by_market = stored["notional"]
+    if day:
+        limits.setdefault("max_daily_notional", {}).update(day=day, by_market=_table(by_market))
+    return {
+        "group": stored["group"],
+        "markets": stored["markets"],
+        "control": _control(control) if control and control[1].get("markets") else None,
+        "limits": limits,
+    }
+
+
+def _market_maker(stored: Json) -> Json:
+    settings: dict[bool, dict[Json, Json]] = {False: {}, True: {}}
+    for control in stored["limits"]:
+        it = control[1]
+        place = (it.get("market", ""), it["class"], it["book"])
+        settings[it["notify_only"]][place] = _control(control)
+    appointments = stored["appointments"]
+    classes = dict.fromkeys(appointments[1]["classes"] if appointments else (), True)
+    return {
+        "appointed": {"control": _control(appointments), "classes": _table(classes)},
+        "limits": _table(settings[False]),
+        "trials": _table(settings[True]),
+        "books": _rows({tuple(book["place"]): _book(book) for book in stored["books"]}),
+        "speed_bumps": _programs(stored["speed_bumps"]),
+        "unprotected": _table(stored["unprotected"]),
+    }
+
+
+def _book(stored: Json) -> Json:
+    sizes = {
+        key: {"bid": bid, "ask": ask, "legs": legs or None}
+        for key, bid, ask, legs in stored["sizes"]
+    }
+    risk, *trial = [_risk(risk) for risk in stored["risks"]]
+    return {
+        "quoted": {
+            "sizes": _rows(sizes),
+            "total": sum([it["bid"] + it["ask"] for it in sizes.values()]),
+            "day": stored["day"],
+            "has_quoted": stored["has_quoted"],
+        },
+        "risk": risk,
+        "trial": trial[0] if trial else None,
+        "pulled_by": stored["pulled_by"] and _trip(stored["pulled_by"]),
+        "reentry": {"is_awaited": stored["awaits_reentry"]},
+    }
+
+
+def _risk(stored: Json) -> Json:
+    gauges, window, spent = stored
+    limits = _limits(gauges)
+    if spent is not None:
+        limits["contract_limit"].update(used=spent[0], has_pulled=spent[1])
+    return {"window": _window(window), "limits": limits}
+
+
+def _tallies(stored: Json) -> Json:
+    month, customers, balances, branches, lineage, childless = stored
+    rows = {
+        name: {"orders_by_month": _table(dict(months)), "mismarked_days": days}
+        for name, (months, days) in customers.items()
+    }
+    families = {
+        "childless": childless,
+        "balances": _table(balances),
+        "branches": _table(branches),
+        "lineage": _table(lineage),
+    }
+    return {"month": month, "customers": _rows(rows), "families": families}
+
+
+def _limits(gauges: Json) -> Json:
+    names = ("figure", "per", "peak", "peak_per", "level")
+    return {reason: dict(zip(names, it, strict=True)) for reason, it in gauges.items()}
+
+
+def _window(stored: Json) -> Json:
+    names = ("latest", "ages", "amounts", "causes", "markets", "sides")
+    return dict(zip(names, stored, strict=True))
+
+
+def _table(values: Json) -> Json:
+    return [list(values), list(values.values())]
+
+
+def _rows(rows: Json) -> Json:
+    names = next(iter(rows.values()), ())
+    return [list(rows), {name: [row[name] for row in rows.values()] for name in names}]
+
+
+def _control(stored: Json) -> Json:
+    return stored and {"control": stored}
+
+
+def _trip(id: str) -> Json:
+    return {"trip": id}
+
+
+MIGRATIONS: Final[dict[str, Callable[[Json], Json]]] = {
+    "exchange": _exchange,
+    "members": _member,
+    "rates": _programs,
+    "quotes": _market_maker,
+    "tallies": _tallies,
+}
