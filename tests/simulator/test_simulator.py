@@ -116,13 +116,13 @@ def test_an_unprotected_day_shows_its_leakage_to_the_engine():
         (["-o", "-", "--prefix", "x"], "not both"),
     ],
 )
-def test_a_wrong_call_is_told_what_is_wrong(words, complaint):
+def test_a_wrong_call_says_what_is_wrong(words, complaint):
     result = cli.run("simulate", *words)
     assert (result.returncode, result.stdout) == (2, "")
     assert complaint in result.stderr
 
 
-def test_the_demo_tells_each_incident_and_ends_in_the_side_by_side():
+def test_the_demo_describes_each_incident_and_ends_with_the_comparison():
     lines = cli.run("demo").stdout.splitlines()
     assert len(lines) < 45
     assert {incident.title for incident in INCIDENTS.values()} <= set(lines)

@@ -50,7 +50,7 @@ def every_topic_gains_a_partition(kafka, _):
 
 
 @pytest.mark.parametrize(
-    ("mishap", "complaint", "advice"),
+    ("damage", "cause", "advice"),
     [
         (unread_input_ages_out, ".orders partition", "raise the topics' retention"),
         (the_checkpoints_are_lost_and_the_journal_has_aged_out, "has aged out", "from a backup"),
@@ -59,7 +59,7 @@ def every_topic_gains_a_partition(kafka, _):
         (every_topic_gains_a_partition, "no longer has the 2 partitions", "new --prefix"),
     ],
 )
-def test_a_worker_refuses_to_start_and_says_what_to_do(kafka, fleet, mishap, complaint, advice):
+def test_a_worker_refuses_to_start_and_says_what_to_do(kafka, fleet, damage, cause, advice):
     traffic = Traffic(kafka)
     traffic.send(600)
     first = fleet.start()
@@ -67,14 +67,14 @@ def test_a_worker_refuses_to_start_and_says_what_to_do(kafka, fleet, mishap, com
     assert first.stop() == 0
     before = decisions(kafka)
 
-    mishap(kafka, traffic)
-    refuser = fleet.start()
-    assert refuser.wait() == 2
-    last_line = refuser.log.splitlines()[-1]
+    damage(kafka, traffic)
+    failed_worker = fleet.start()
+    assert failed_worker.wait() == 2
+    last_line = failed_worker.log.splitlines()[-1]
     assert last_line.startswith("riskfuse: ")
-    assert complaint in last_line
+    assert cause in last_line
     assert advice in last_line
-    assert "Traceback" not in refuser.log
+    assert "Traceback" not in failed_worker.log
     assert decisions(kafka) == before
 
 
@@ -98,13 +98,13 @@ def test_a_worker_refuses_a_step_that_it_decides_differently(kafka, fleet, misco
     step = replace(last, number=last.number + 1, starts=last.ends, ends=ends, moves=bytes([lane]))
     put(kafka, "journal", replace(step, decided=1 + miscount).pack(), key=None, partition=shard)
 
-    refuser = fleet.start()
-    assert refuser.wait() == 2
-    last_line = refuser.log.splitlines()[-1]
+    failed_worker = fleet.start()
+    assert failed_worker.wait() == 2
+    last_line = failed_worker.log.splitlines()[-1]
     assert last_line.startswith(f"riskfuse: step {step.number} of shard {shard} ")
     assert f"gave {1 + miscount} decisions, and gives 1 in this version" in last_line
     assert "run the former version" in last_line
-    assert "Traceback" not in refuser.log
+    assert "Traceback" not in failed_worker.log
     assert decisions(kafka) == before
 
 

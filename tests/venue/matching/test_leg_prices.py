@@ -117,7 +117,7 @@ def test_leg_prices(steps, expected):
     assert found == ([] if expected is None else [expected])
 
 
-def test_an_order_kept_from_the_corner_legs_in_and_so_fills_the_customer():
+def test_an_order_kept_from_the_legs_best_prices_legs_in_and_so_fills_the_customer():
     output = play([market(), OFFER_IN_A, sell("S", 1, SPREAD, 2.10), buy("IN", 1, SPREAD, 2.10)])
     assert [each.member for each in executions(output)] == ["IN", "C", "MM"]
 

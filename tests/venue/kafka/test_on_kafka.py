@@ -158,7 +158,7 @@ def test_books_blocks_and_applied_commands_survive_kill_9_and_a_snapshot(kafka):
         assert len(list(journal)) == 1, "all before the last snapshot is deleted"
 
 
-def test_in_a_backlog_a_timeless_control_and_a_command_on_another_clock_keep_their_places(kafka):
+def test_in_a_backlog_an_untimed_control_and_a_command_on_another_clock_keep_their_places(kafka):
     steps = [sell("S", 5, SPREAD, 2), buy("B1", 1, SPREAD, 2), buy("B2", 1, SPREAD, 2)]
     first, second, third, offer, blocked = timed(
         [*steps, sell("S", 1, A, 1, id="a"), buy("X", 1, A, 1)]
