@@ -13,7 +13,7 @@ from riskfuse.venue.book.clock import Clock
 from riskfuse.venue.book.interest import Interest
 from riskfuse.venue.book.market import Market
 from riskfuse.venue.book.venue_settings import VenueSettings
-from riskfuse.venue.matching import order_entry
+from riskfuse.venue.matching import incoming
 from riskfuse.venue.matching.admission import require_room
 from riskfuse.venue.matching.matcher import Matcher
 from riskfuse.venue.matching.resting import trade_resting
@@ -150,7 +150,7 @@ class Markets:
         market = self.market(original.market)
         if original.leaves > 0 and not (has_expired or market.order(original.member, original.id)):
             market.add(original)
-            order_entry.enter(self.matcher(original.market), original)
+            incoming.enter(self.matcher(original.market), original)
 
     def _markets_of(self, command: MarketsCommand) -> Iterator[Market]:
         return (self.market(name) for name in self._matchers if command.covers(name))

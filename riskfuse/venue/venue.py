@@ -17,7 +17,7 @@ from riskfuse.venue.book.book_view import ShownInterest, show
 from riskfuse.venue.book.interest import Interest
 from riskfuse.venue.book.venue_settings import VenueSettings
 from riskfuse.venue.markets import Markets
-from riskfuse.venue.matching import admission, order_entry
+from riskfuse.venue.matching import admission, incoming
 from riskfuse.venue.notices import Output, Refused
 from riskfuse.venue.protection.command_follower import CommandFollower, entry_filter
 
@@ -98,7 +98,7 @@ class Venue:
                 self.markets.remove(clock.expiries.first())
             while clock.wakes.is_due(clock.now):
                 interest = clock.wakes.first()
-                order_entry.wake(self.markets.matcher(interest.market), interest)
+                incoming.wake(self.markets.matcher(interest.market), interest)
             self.markets.match_resting()
 
     def _close_day(self) -> None:
@@ -154,7 +154,7 @@ class Venue:
                 raise Refused("unknown_order", f"there is no order {order.replaces} to replace")
             if market.order(order.member, order.id) not in (None, original):
                 raise Refused("duplicate_id", "an order with this id is still on the book")
-            if (order.takes or order.crosses) and not order_entry.named_order(market, interest):
+            if (order.takes or order.crosses) and not incoming.named_order(market, interest):
                 raise Refused(
                     "unknown_order",
                     f"{order.contra_member or order.member} has no order "
@@ -164,7 +164,7 @@ class Venue:
         except Refused as refused:
             self.markets.refuse(order, refused)
         else:
-            order_entry.enter(self.markets.matcher(order.market), interest)
+            incoming.enter(self.markets.matcher(order.market), interest)
 
     def _cancel(self, member: str, market_name: str, order_id: str) -> None:
         # If the order still awaits its accept, drop it, and cancel any order that it replaces.
@@ -197,7 +197,7 @@ class Venue:
             self.markets.refuse(quote, error)
         for side in sorted(sides, key=lambda each: each.instrument.is_strategy):
             if side.is_live:
-                order_entry.enter(self.markets.matcher(quote.market), side)
+                incoming.enter(self.markets.matcher(quote.market), side)
 
     def _require_unblocked(self, event: Order | Quote) -> None:
         if block := self.follower.block_on(event):

@@ -9,7 +9,7 @@ from itertools import takewhile
 
 from riskfuse.venue.book.interest import Interest
 from riskfuse.venue.book.order_book import BookSide, OrderBook
-from riskfuse.venue.matching import order_entry, pricing
+from riskfuse.venue.matching import incoming, pricing
 from riskfuse.venue.matching.allocation import CUSTOMER_PRO_RATA, allocate
 from riskfuse.venue.matching.matcher import Matcher
 
@@ -76,8 +76,8 @@ def _leg_in(matcher: Matcher, side: BookSide) -> None:
         if legging is None or not first.accepts(legging.net, legging.scale):
             return
         instrument = first.instrument
-        if waiting := order_entry.exposed(matcher.market, instrument, side.buying):
-            order_entry.wake(matcher, waiting[0])
+        if waiting := incoming.exposed(matcher.market, instrument, side.buying):
+            incoming.wake(matcher, waiting[0])
             matcher.market.mark_changed(instrument)
             return
         orders = [each for each in level if not each.is_quote]
