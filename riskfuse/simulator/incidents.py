@@ -8,7 +8,6 @@ from zoneinfo import ZoneInfo
 from riskfuse.engine.base.days import NS_PER_MS, local_ns, trading_days
 from riskfuse.schemas.events import BUY, PRIORITY_CUSTOMER, SELL, Event, Leg, Order
 from riskfuse.schemas.symbols import CALL, parse_series
-from riskfuse.simulator.chains import CENT, Chain
 from riskfuse.simulator.members import (
     ALGORITHM,
     BROKERS,
@@ -35,14 +34,9 @@ def _drift(scenario: Scenario, ts: int) -> Iterator[Event]:
     """The customer of `drift_history`, now a Professional, still sends Priority Customer orders."""
     for n in range(30):
         series = scenario.deep.series[n % len(scenario.deep.series)]
-        terms: dict[str, Any] = {
-            "customer": DRIFTING_CUSTOMER,
-            "capacity": PRIORITY_CUSTOMER,
-            "qty": 10,
-        }
-        yield _marketable_order(
-            scenario, "drift", ts + n * 25 * NS_PER_MS, BROKERS[0], scenario.deep, series, **terms
-        )
+        terms: dict[str, Any] = {"customer": DRIFTING_CUSTOMER, "capacity": PRIORITY_CUSTOMER}
+        at = ts + n * 25 * NS_PER_MS
+        yield scenario.marketable("drift", at, BROKERS[0], Leg(series, BUY), qty=10, **terms)
 
 
 def drift_history(scenario: Scenario) -> Iterator[Order]:
@@ -72,76 +66,51 @@ def _runaway(scenario: Scenario, ts: int) -> Iterator[Event]:
     """A loop that buys 5 contracts every millisecond, for a second."""
     for n in range(1_000):
         series = scenario.deep.series[n % len(scenario.deep.series)]
-        yield _marketable_order(
-            scenario, "runaway", ts + n * NS_PER_MS, ALGORITHM, scenario.deep, series, qty=5
-        )
+        yield scenario.marketable("runaway", ts + n * NS_PER_MS, ALGORITHM, Leg(series, BUY), qty=5)
 
 
 def _basket(scenario: Scenario, ts: int) -> Iterator[Event]:
     """Few orders, but each a hundred times the size that was meant."""
     for n, series in enumerate(scenario.deep.series):
         at = ts + n * 10 * NS_PER_MS
-        yield _marketable_order(
-            scenario, "basket", at, PROGRAM_DESK, scenario.deep, series, SELL, qty=200
-        )
+        yield scenario.marketable("basket", at, PROGRAM_DESK, Leg(series, SELL), qty=200)
 
 
 def _sweep(scenario: Scenario, ts: int) -> Iterator[Event]:
     """A market maker quotes too tightly four times, and each time its whole chain is swept."""
     chain = scenario.thin
-    calls_against_puts = [(it, BUY if parse_series(it).is_call else SELL) for it in chain.series]
-    all_offers = [(series, BUY) for series in chain.series]
-    both_sides = [(series, side) for series in chain.series for side in (BUY, SELL)]
+    calls_against_puts = [Leg(it, BUY if parse_series(it).is_call else SELL) for it in chain.series]
+    all_offers = [Leg(series, BUY) for series in chain.series]
+    both_sides = [Leg(series, side) for series in chain.series for side in (BUY, SELL)]
     waves = (
         (calls_against_puts, chain.quote_size),
         (all_offers, chain.quote_size),
         (both_sides, chain.quote_size),
         (both_sides, chain.quote_size // 4),
     )
-    for wave, (takes, size) in enumerate(waves):
+    for wave, (legs, size) in enumerate(waves):
         at = ts + wave * 150 * NS_PER_MS
         yield scenario.quote("sweep", at, MARKET_MAKERS[1], whole_chain(chain, 1, size))
-        for n, (series, side) in enumerate(takes, 1):
+        for n, leg in enumerate(legs, 1):
             terms: dict[str, Any] = {"qty": size, "cents": 1, "tif": "ioc"}
-            yield _marketable_order(
-                scenario, "sweep", at + n * NS_PER_MS, FAST_TRADER, chain, series, side, **terms
-            )
+            yield scenario.marketable("sweep", at + n * NS_PER_MS, FAST_TRADER, leg, **terms)
 
 
 def _unguarded(scenario: Scenario, ts: int) -> Iterator[Event]:
     """A market maker quotes a new class before it has set any risk parameters for it."""
     chain = scenario.new
     yield scenario.quote("unguarded", ts, MARKET_MAKERS[2], whole_chain(chain, 1, chain.quote_size))
-    for n, series in enumerate(chain.series, 1):
+    for n, leg in enumerate((Leg(series, BUY) for series in chain.series), 1):
         terms: dict[str, Any] = {"qty": chain.quote_size, "cents": 1, "tif": "ioc"}
-        yield _marketable_order(
-            scenario, "unguarded", ts + n * NS_PER_MS, FAST_TRADER, chain, series, BUY, **terms
-        )
+        yield scenario.marketable("unguarded", ts + n * NS_PER_MS, FAST_TRADER, leg, **terms)
 
 
 def _ratio(scenario: Scenario, ts: int) -> Iterator[Event]:
     """A 9:1 spread: in effect a single-leg order that seeks a complex order's priority."""
-    legs = [
-        Leg(scenario.thin.symbol(0, 0, CALL), BUY, 9),
-        Leg(scenario.thin.symbol(0, 4, CALL), SELL),
-    ]
-    price = 9 * scenario.thin.fair_price(legs[0].series)
+    chain = scenario.thin
+    legs = [Leg(chain.symbol(0, 0, CALL), BUY, 9), Leg(chain.symbol(0, 4, CALL), SELL)]
+    price = 9 * chain.fair_price(legs[0].series)
     yield scenario.order("ratio", ts, BROKERS[1], legs, qty=1, price=price)
-
-
-def _marketable_order(
-    scenario: Scenario,
-    tag: str,
-    ts: int,
-    member: str,
-    chain: Chain,
-    series: str,
-    side: str = BUY,
-    **terms: Any,
-) -> Order:
-    """An order that pays `cents` over the fair price: by default, enough for any market maker."""
-    price = chain.fair_price(series) + terms.pop("cents", 8) * (CENT if side == BUY else -CENT)
-    return scenario.order(tag, ts, member, [Leg(series, side)], price=price, **terms)
 
 
 INCIDENTS: Final = {

@@ -17,7 +17,7 @@ from riskfuse.schemas.controls import (
     Rulebook,
     SpeedBump,
 )
-from riskfuse.schemas.events import BOOKS, Leg, Order, Quote, QuoteEntry
+from riskfuse.schemas.events import BOOKS, BUY, Leg, Order, Quote, QuoteEntry
 from riskfuse.simulator.chains import CENT, Chain
 
 MARKET_MAKERS: Final = ("MM-1", "MM-2", "MM-3")
@@ -47,6 +47,13 @@ class Scenario:
     def order(self, tag: str, ts: int, member: str, legs: list[Leg], **terms: Any) -> Order:
         return Order(ts=ts, member=member, id=self._id(tag), legs=legs, **terms)
 
+    def marketable(self, tag: str, ts: int, member: str, leg: Leg, **terms: Any) -> Order:
+        """An order priced `cents` through the fair price: by default, enough to meet any quote."""
+        chain = next(it for it in (*self.chains, self.new) if leg.series in it.series)
+        edge = terms.pop("cents", 8) * (CENT if leg.side == BUY else -CENT)
+        price = chain.fair_price(leg.series) + edge
+        return self.order(tag, ts, member, [leg], price=price, **terms)
+
     def quote(self, tag: str, ts: int, member: str, entries: list[QuoteEntry]) -> Quote:
         return Quote(ts=ts, member=member, id=self._id(tag), entries=entries)
 
@@ -74,11 +81,7 @@ class Scenario:
                     **common,
                 ),
                 SpeedBump(member=member, trips=4, period_ms=10_000, **common),
-                *(
-                    _quote_limits(member, chain, book, common)
-                    for chain in self.chains
-                    for book in BOOKS
-                ),
+                *(_quote_limits(member, it, book, common) for it in self.chains for book in BOOKS),
             ]
         return controls
 

@@ -56,9 +56,8 @@ class OrderFlow:
                 chain.move_stock(self._random)
         for index, member in enumerate(MARKET_MAKERS):
             if step == 0 or step % STEPS_PER_SECOND == index:
-                events.append(
-                    self._scenario.quote("quote", ts + 1 + index, member, self._entries())
-                )
+                at = ts + 1 + index
+                events.append(self._scenario.quote("quote", at, member, self._entries()))
         members = self._random.choices(BROKERS, k=self._random.randint(1, 3))
         members += [ALGORITHM] if step % 3 == 0 else []
         times = sorted(self._random.sample(range(ts + 1_000, ts + STEP_NS, 1_000), len(members)))
@@ -124,5 +123,5 @@ def _legs(
 
 def _fair_net_price(chain: Chain, legs: list[Leg]) -> int:
     return sum(
-        chain.fair_price(leg.series) * leg.ratio * (1 if leg.side == BUY else -1) for leg in legs
+        chain.fair_price(it.series) * it.ratio * (1 if it.side == BUY else -1) for it in legs
     )

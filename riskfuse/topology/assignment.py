@@ -125,13 +125,7 @@ class Assignment:
 
     def _start(self, number: int) -> None:
         timer = self._watchdog.add_timer(lambda: shard.describe_stall())
-        shard = AssignedShard(
-            number,
-            self._context,
-            self._await_settled,
-            timer.report_progress,
-            self._notify_listeners,
-        )
+        shard = AssignedShard(number, self._context, self._await_settled, timer.reset, self._notify)
 
         def on_done(task: asyncio.Task[None]) -> None:
             self._watchdog.remove_timer(timer)
@@ -149,6 +143,6 @@ class Assignment:
         while not await consumer.is_settled():
             await asyncio.sleep(_SETTLE_POLL_S)
 
-    def _notify_listeners(self, commit: Commit) -> None:
+    def _notify(self, commit: Commit) -> None:
         for listener in self._listeners:
             listener(commit)

@@ -44,5 +44,5 @@ class ProgressTimer:
         self.describe_stall = describe_stall
         self.elapsed_s = 0.0
 
-    def report_progress(self) -> None:
+    def reset(self) -> None:
         self.elapsed_s = 0.0

@@ -39,7 +39,7 @@ from riskfuse.topology.watchdog import Watchdog
 log = logging.getLogger(__name__)
 
 _TICK_S: Final = 0.1
-_HOUSEKEEPING_S: Final = 1.0
+_UPKEEP_S: Final = 1.0
 _FINISH_TIMEOUT_S: Final = 10.0
 _LEAVE_TIMEOUT_S: Final = 3.0
 
@@ -118,9 +118,7 @@ class _Worker:
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, self._end, None)
         log.info("serving %s; %d shards in all", self._assignment.url, self._assignment.shard_count)
-        tasks = [
-            asyncio.create_task(job) for job in (self._start(), self._tick(), self._housekeeping())
-        ]
+        tasks = [asyncio.create_task(job) for job in (self._start(), self._tick(), self._upkeep())]
         for task in tasks:
             task.add_done_callback(self._end_if_failed)
         error = await self._ended
@@ -163,15 +161,15 @@ class _Worker:
             is_joined = self._app.rebalancing_count > 0 and not self._app.rebalancing
             if is_joined or restored != self._consumer.restored_records:
                 restored = self._consumer.restored_records
-                timer.report_progress()
+                timer.reset()
             self._assignment.tick()
             await asyncio.sleep(_TICK_S)
         self._end(self._app.crash_reason)
 
-    async def _housekeeping(self) -> None:
+    async def _upkeep(self) -> None:
         reported: dict[Any, int] = {}
         while True:
-            await asyncio.sleep(_HOUSEKEEPING_S)
+            await asyncio.sleep(_UPKEEP_S)
             self._require_same_partitions()
             if self._app.topics.started:
                 await self._consumer.check_group()

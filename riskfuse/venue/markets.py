@@ -54,9 +54,7 @@ class Markets:
 
     def live_interests(self) -> list[Interest]:
         """Every live order and quote side, oldest first."""
-        live = [
-            each for matcher in self._matchers.values() for each in matcher.market.live_interests()
-        ]
+        live = [each for it in self._matchers.values() for each in it.market.live_interests()]
         return sorted(live, key=lambda interest: interest.sequence)
 
     def add(self, interest: Interest, replacing: Interest | None = None) -> None:

@@ -14,14 +14,7 @@ from typing import Final, Protocol
 
 from riskfuse.engine import saved_state
 from riskfuse.topology.checkpoints import pages, snapshots
-from riskfuse.topology.checkpoints.pages import (
-    BUCKETS,
-    Manifest,
-    PageRef,
-    TableKey,
-    TableRecords,
-    UnpackedPages,
-)
+from riskfuse.topology.checkpoints.pages import Manifest, PageRef, RawPages, TableKey, TableRecords
 from riskfuse.topology.checkpoints.recovery import RestoredShard
 from riskfuse.topology.formats.journal import JournalPosition
 
@@ -74,38 +67,34 @@ class Checkpointer:
                 return
             # One bucket in turn is rewritten even if unchanged, which repairs unnoticed damage.
             self._checkpoints_taken += 1
-            refreshed = self._checkpoints_taken % BUCKETS
-            stamps, unpacked = await self._dump(source, refreshed)
+            refreshed = self._checkpoints_taken % pages.BUCKETS
+            stamps, raw_pages = await self._dump(source, refreshed)
             finished = await source.committed()
-            pages, records = await asyncio.to_thread(self._pack, unpacked, refreshed)
-            now_ms, archived_ms = (
-                time.time_ns() // 1_000_000,
-                previous.archived_ms if previous else 0,
-            )
+            refs, records = await asyncio.to_thread(self._pack, raw_pages, refreshed)
+            now_ms = time.time_ns() // 1_000_000
+            archived_ms = previous.archived_ms if previous else 0
             if now_ms - archived_ms >= snapshots.INTERVAL_MS:
                 archived_ms = now_ms
-            manifest = Manifest(self._shards, begun, finished, stamps, pages, archived_ms)
-            await self._write(manifest, records, with_snapshot=archived_ms == now_ms)
+            manifest = Manifest(self._shards, begun, finished, stamps, refs, archived_ms)
+            await self._write(manifest, records, is_snapshot=archived_ms == now_ms)
 
-    async def _dump(
-        self, source: CheckpointSource, refreshed: int
-    ) -> tuple[list[int], UnpackedPages]:
+    async def _dump(self, source: CheckpointSource, refreshed: int) -> tuple[list[int], RawPages]:
         engine = self._state.engine
         changed = saved_state.take_changed(engine)
         buckets = {refreshed, *map(pages.bucket_of, changed)}
         if self._state.manifest is None:
-            buckets = set(range(BUCKETS))
-        stamps = [source.moves] * (BUCKETS + 1)
-        unpacked = pages.dump_common(engine, self._state.shard_state)
+            buckets = set(range(pages.BUCKETS))
+        stamps = [source.moves] * (pages.BUCKETS + 1)
+        raw_pages = pages.dump_common(engine, self._state.shard_state)
         source.hold_broadcasts(True)
         for bucket in buckets:
             members = self._members_of(bucket)
             if members:
                 stamps[bucket] = source.moves
-                unpacked |= pages.dump_bucket(engine, bucket, members)
+                raw_pages |= pages.dump_bucket(engine, bucket, members)
                 await asyncio.sleep(_BETWEEN_BUCKETS_S)
         source.hold_broadcasts(False)
-        return stamps, unpacked
+        return stamps, raw_pages
 
     def _members_of(self, bucket: int) -> list[str]:
         """The bucket's members. An engine never drops a member, so only its newest need sorting."""
@@ -115,11 +104,11 @@ class Checkpointer:
         self._known_members = len(members)
         return self._members[bucket]
 
-    def _pack(self, unpacked: UnpackedPages, refreshed: int) -> tuple[list[PageRef], TableRecords]:
+    def _pack(self, raw_pages: RawPages, refreshed: int) -> tuple[list[PageRef], TableRecords]:
         previous = self._state.manifest
         refs = {(ref.table, ref.bucket): ref for ref in (previous.pages if previous else [])}
         records: dict[TableKey, bytes] = {}
-        for (table, bucket), fields in unpacked.items():
+        for (table, bucket), fields in raw_pages.items():
             page = pages.pack_page(bucket, fields)
             ref = PageRef.for_page(table, bucket, page, refs.get((table, bucket)))
             if ref != refs.get((table, bucket)) or bucket in (refreshed, pages.COMMON):
@@ -127,13 +116,11 @@ class Checkpointer:
             refs[table, bucket] = ref
         return list(refs.values()), records
 
-    async def _write(
-        self, manifest: Manifest, records: TableRecords, *, with_snapshot: bool
-    ) -> None:
+    async def _write(self, manifest: Manifest, records: TableRecords, *, is_snapshot: bool) -> None:
         keys = manifest.keys(self._shard)
         await self._store.write(self._shard, records)
         await self._store.write(self._shard, {keys[-1]: manifest.pack()})
         self._state.manifest = manifest
         self._store.keep_only(self._shard, keys)
-        if with_snapshot:
+        if is_snapshot:
             await self._store.write_snapshot(self._shard, keys)

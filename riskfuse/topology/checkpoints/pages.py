@@ -105,18 +105,16 @@ class Manifest:
         return [key for page in self.pages for key in page.keys(shard)] + [manifest_key(shard)]
 
 
-UnpackedPages = dict[tuple[str, int], dict[str, Any]]
+RawPages = dict[tuple[str, int], dict[str, Any]]
 """Pages that are not packed yet, by table and bucket."""
 
 
-def dump_common(engine: Engine, shard_state: ShardState) -> UnpackedPages:
-    return {
-        ("members", COMMON): shard_state.to_fields()
-        | {"rulebook": saved_state.dump_exchange(engine)}
-    }
+def dump_common(engine: Engine, shard_state: ShardState) -> RawPages:
+    fields = shard_state.to_fields() | {"rulebook": saved_state.dump_exchange(engine)}
+    return {("members", COMMON): fields}
 
 
-def dump_bucket(engine: Engine, bucket: int, members: list[str]) -> UnpackedPages:
+def dump_bucket(engine: Engine, bucket: int, members: list[str]) -> RawPages:
     blobs = {member: saved_state.dump_member(engine, member) for member in members}
     return {
         (table, bucket): {"members": {member: blobs[member][table] for member in members}}

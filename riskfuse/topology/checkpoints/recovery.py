@@ -111,9 +111,8 @@ class ShardHistory:
             follower = JournalFollower(
                 self._connection, self._shard, state.shard_state, lanes, known_moves
             )
-            for step, journal_offset in readers.enter_context(
-                closing(self._journal(state.position))
-            ):
+            journal = readers.enter_context(closing(self._journal(state.position)))
+            for step, journal_offset in journal:
                 entries = follower.entries(step, state.position.moves)
                 if not state.is_consistent:
                     entries = filter(state.needs, entries)
@@ -122,9 +121,8 @@ class ShardHistory:
                 for _ in entries:  # advance the lanes past any entries that the caller left
                     pass
         if state.source and not state.is_consistent:
-            raise fatal_errors.truncated(
-                self._where("journal"), state.source.finished.journal_offset
-            )
+            needed = state.source.finished.journal_offset
+            raise fatal_errors.truncated(self._where("journal"), needed)
 
     def _load(
         self,

@@ -99,17 +99,11 @@ class CheckpointTables:
 
     async def write_snapshot(self, shard: int, keys: list[TableKey]) -> None:
         records = self.read(shard)
+        copies = {snapshots.snapshot_key(n, key): records[key] for n, key in enumerate(keys)}
         try:
             sent = [
-                await self._app.producer.send(
-                    self._snapshots,
-                    snapshots.snapshot_key(index, key),
-                    records[key],
-                    shard,
-                    None,
-                    None,
-                )
-                for index, key in enumerate(keys)
+                await self._app.producer.send(self._snapshots, key, value, shard, None, None)
+                for key, value in copies.items()
             ]
             await asyncio.gather(*sent)
         except (KafkaError, ProducerSendError) as error:

@@ -30,9 +30,7 @@ _READ_COMMITTED: Final = 1
 _PARTITION_BYTES: Final = 1_000_000
 _RESPONSE_BYTES: Final = 16_000_000
 _IDLE_WAIT_MS: Final = 200
-_BUSY_WAIT_MS: Final = (
-    10  # used while a lane is full or behind, and so will soon need another fetch
-)
+_BUSY_WAIT_MS: Final = 10  # while a lane is full or behind, and so will soon need another fetch
 _RETRY_S: Final = 0.1
 _MIN_POLL_INTERVAL_S: Final = 0.002  # polling faster costs a core, and decides no sooner
 
@@ -93,9 +91,7 @@ class Fetcher:
 
     async def _poll(self, broker: int, lanes: Lanes, wait_ms: int) -> list[FetchedPartition]:
         starts = {tp: lane.requested_to for tp, lane in lanes.items()}
-        request = FetchRequest(
-            wait_ms, 1, _RESPONSE_BYTES, _READ_COMMITTED, _request_topics(starts)
-        )
+        request = FetchRequest(wait_ms, 1, _RESPONSE_BYTES, _READ_COMMITTED, _to_fetch(starts))
         try:
             response = await self._client.send(broker, request)
         except errors.KafkaError as error:
@@ -105,7 +101,7 @@ class Fetcher:
             await self._back_off()
             return []
         fetched_partitions, has_failed = [], False
-        for tp, code, answer in _partition_responses(response):
+        for tp, code, answer in _unpack(response):
             lane, start = lanes[tp], starts[tp]
             if code:
                 await self._handle_error(tp, start, code)
@@ -149,9 +145,7 @@ class Fetcher:
         await asyncio.sleep(_RETRY_S)
 
 
-def _request_topics(
-    starts: dict[TopicPartition, int],
-) -> list[tuple[str, list[tuple[int, int, int]]]]:
+def _to_fetch(starts: dict[TopicPartition, int]) -> list[tuple[str, list[tuple[int, int, int]]]]:
     """The partitions to fetch, shuffled because the broker fills its response from the front."""
     by_topic = defaultdict(list)
     for tp in random.sample(list(starts), len(starts)):
@@ -159,9 +153,7 @@ def _request_topics(
     return list(by_topic.items())
 
 
-def _partition_responses(
-    response: Any,
-) -> Iterable[tuple[TopicPartition, int, tuple[Any, Any, Any]]]:
+def _unpack(response: Any) -> Iterable[tuple[TopicPartition, int, tuple[Any, Any, Any]]]:
     """Unpacks a fetch response of version 11, which brokers have spoken since Kafka 2.4."""
     for topic, partitions in response.topics:
         for partition, code, _, stable_end, _, aborted, _, data in partitions:

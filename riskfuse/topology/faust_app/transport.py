@@ -60,12 +60,10 @@ class _Thread(driver.AIOKafkaConsumerThread):
     async def report_offsets(self, offsets: Mapping[Any, int]) -> None:
         """Tries once. aiokafka's `commit` would retry through an outage, and log errors."""
         consumer = self._ensure_consumer()
-        to_commit = {tp: OffsetAndMetadata(offset, "") for tp, offset in offsets.items()}
+        commits = {tp: OffsetAndMetadata(offset, "") for tp, offset in offsets.items()}
         assignment = consumer._subscription.subscription.assignment
         with suppress(errors.KafkaError, TimeoutError):
-            await asyncio.wait_for(
-                consumer._coordinator._do_commit_offsets(assignment, to_commit), 1
-            )
+            await asyncio.wait_for(consumer._coordinator._do_commit_offsets(assignment, commits), 1)
 
     async def leave(self) -> None:
         await self._ensure_consumer()._coordinator.close()

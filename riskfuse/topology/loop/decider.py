@@ -75,7 +75,7 @@ class Decider:
         self._shard = shard
         self._shards = shards
         self._engine = engine
-        self._shard_state = shard_state
+        self._state = shard_state
 
     def run(self, limit: int) -> bool:
         """Processes up to `limit` records. Returns False if it had to stop before that."""
@@ -96,14 +96,14 @@ class Decider:
         return True
 
     def add_schema(self, schema_id: int, text: str) -> None:
-        self._shard_state.schemas[schema_id] = text
+        self._state.schemas[schema_id] = text
         self.pending.schemas[schema_id] = text
 
     def hold(self, lane: Lane, cause: str) -> None:
         """Raises one alert that the lane's next record is waiting for the schema registry."""
         head = lane.head
-        if head is not None and self._shard_state.held_at.get(lane.topic) != head.offset:
-            self._shard_state.held_at[lane.topic] = head.offset
+        if head is not None and self._state.held_at.get(lane.topic) != head.offset:
+            self._state.held_at[lane.topic] = head.offset
             self._remark(lane, HELD, head, None, cause)
 
     def _route(self, lane: Lane, record: Input, member: str) -> None:
@@ -124,7 +124,7 @@ class Decider:
         raw = self._take(lane)
         origin_partition = origin_partition_of(raw, self._shard)
         if origin_partition is not None:
-            if not self._shard_state.is_new_broadcast(raw, origin_partition):
+            if not self._state.is_new_broadcast(raw, origin_partition):
                 self.pending.moves.append(lane.index | PASSED)
                 return
             if raw.forwarded_by == NOT_FORWARDED:
@@ -160,7 +160,7 @@ class Decider:
         if lane.time > self.latest_ts:
             self.latest_ts = lane.time
         if len(decisions) > 0:
-            pending.decisions.extend(decisions_to_publish(decisions, record, self._shard))
+            pending.decisions.extend(publishable(decisions, record, self._shard))
             pending.causes_appended_ns.append(raw.appended_ns)
 
     def _forward(self, lane: Lane, raw: InputRecord, member: str | None, shards: list[int]) -> None:
@@ -201,7 +201,7 @@ def member_of_record(record: Input) -> str | None:
     return record.member if isinstance(record, (Event, MemberControl)) else None
 
 
-def decisions_to_publish(decisions: list[Decision], record: Input, shard: int) -> list[Decision]:
+def publishable(decisions: list[Decision], record: Input, shard: int) -> list[Decision]:
     """Avoids duplicates: only shard 0 publishes the decisions that name no member.
 
     Those come from an exchange-wide control, which every shard applies.

@@ -16,11 +16,7 @@ from riskfuse.schemas.events import Event
 from riskfuse.schemas.record import InvalidRecord
 from riskfuse.topology import fatal_errors
 from riskfuse.topology.formats.journal import APPLIED, DEAD, HELD, LANE_BITS, PASSED, JournalStep
-from riskfuse.topology.loop.decider import (
-    decisions_to_publish,
-    member_of_record,
-    origin_partition_of,
-)
+from riskfuse.topology.loop.decider import member_of_record, origin_partition_of, publishable
 from riskfuse.topology.loop.lanes import CONTROLS, TOPICS
 from riskfuse.topology.loop.record_batches import InputRecord
 from riskfuse.topology.loop.shard_state import SchemaNeeded, ShardState
@@ -51,9 +47,7 @@ class JournaledRecord:
     def decide(self, engine: Engine) -> list[Decision]:
         if self.record is None:
             return [self.alert] if self.alert else []
-        return decisions_to_publish(
-            engine.apply(self.record, self.appended_ns), self.record, self.shard
-        )
+        return publishable(engine.apply(self.record, self.appended_ns), self.record, self.shard)
 
 
 def decide_all(entries: Iterator[JournaledRecord], engine: Engine) -> int:
@@ -77,13 +71,13 @@ class JournalFollower:
     ) -> None:
         self._connection = connection
         self._shard = shard
-        self._shard_state = shard_state
+        self._state = shard_state
         self._lanes = lanes
         self._known_moves = known_moves
         self._decoder = Decoder(shard_state, connection.writer_schemas)
 
     def entries(self, step: JournalStep, first_move: int) -> Iterator[JournaledRecord]:
-        self._shard_state.schemas.update(step.schemas)
+        self._state.schemas.update(step.schemas)
         remarks = iter(step.remarks)
         move = first_move - 1
         for code in step.moves:
@@ -105,7 +99,7 @@ class JournalFollower:
             if outcome in (DEAD, HELD):
                 remark = next(remarks)
                 if outcome == HELD:
-                    self._shard_state.held_at[topic] = remark.offset
+                    self._state.held_at[topic] = remark.offset
                 alert = remark.alert(outcome, topic, self._shard)
                 yield JournaledRecord(
                     self._shard, move, topic, remark.offset, remark.appended_ns, None, alert
@@ -113,11 +107,11 @@ class JournalFollower:
 
     def _update_shard_state(self, raw: InputRecord, lane: int, outcome: int) -> None:
         if raw.publisher_id:
-            self._shard_state.sequence_of(raw.publisher_id).mark_taken(raw.sequence_number)
+            self._state.sequence_of(raw.publisher_id).mark_taken(raw.sequence_number)
         if lane == CONTROLS and outcome in (APPLIED, PASSED):
             partition = origin_partition_of(raw, self._shard)
             if partition is not None and not member_of_record(self._decode(raw, "controls")):
-                self._shard_state.is_new_broadcast(raw, partition)
+                self._state.is_new_broadcast(raw, partition)
 
     def _decode(self, raw: InputRecord, topic: str) -> Input:
         try:

@@ -23,9 +23,7 @@ class Lane:
         self.index = index
         self.topic: str = TOPICS[index]
         self.record_types: set[type] = {
-            record_type
-            for name, record_type in RECORD_CLASSES.items()
-            if TOPIC_OF[name] == self.topic
+            cls for name, cls in RECORD_CLASSES.items() if TOPIC_OF[name] == self.topic
         }
         self.requested_to = offset
         self.fetched_to = offset

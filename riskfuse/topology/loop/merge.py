@@ -23,13 +23,11 @@ _LAST: Final = (1 << 62) - 1
 
 
 class LaneMerge:
-    def __init__(
-        self, offsets: list[int], engine: Engine, shard_state: ShardState, decoder: Decoder
-    ):
+    def __init__(self, offsets: list[int], engine: Engine, state: ShardState, decoder: Decoder):
         self.lanes = [Lane(index, offsets[index]) for index in range(len(TOPICS))]
         self.is_waiting_for_publisher = False
         self._engine = engine
-        self._shard_state = shard_state
+        self._state = state
         self._decoder = decoder
 
     def next(self) -> Lane | None:
@@ -64,16 +62,14 @@ class LaneMerge:
         """The lane whose head raised `SchemaNeeded`."""
         return next(lane for lane in self.lanes if lane.head is not None and not lane.is_decoded)
 
-    def mark_unreadable(self, lane: Lane, cause: str) -> None:
+    def mark_dead(self, lane: Lane, cause: str) -> None:
         """Marks the lane's head to become a dead letter."""
         head = lane.head
         assert head is not None
         lane.record = None
         lane.cause = cause
         lane.time = _FIRST
-        lane.sequence = (
-            self._shard_state.sequence_of(head.publisher_id) if head.publisher_id else None
-        )
+        lane.sequence = self._state.sequence_of(head.publisher_id) if head.publisher_id else None
         lane.is_decoded = True
 
     def correct_times(self) -> None:
@@ -88,18 +84,14 @@ class LaneMerge:
         try:
             record = self._decoder.decode(head.value)
         except InvalidRecord as error:
-            self.mark_unreadable(lane, str(error))
+            self.mark_dead(lane, str(error))
             return
         if not isinstance(record, (Event, Control)) or type(record) not in lane.record_types:
-            self.mark_unreadable(
-                lane, f"a record of type {record.type} does not belong on {lane.topic}"
-            )
+            self.mark_dead(lane, f"a record of type {record.type} does not belong on {lane.topic}")
             return
         lane.record = record
         lane.time = self._time_of(record, head)
-        lane.sequence = (
-            self._shard_state.sequence_of(head.publisher_id) if head.publisher_id else None
-        )
+        lane.sequence = self._state.sequence_of(head.publisher_id) if head.publisher_id else None
         lane.is_decoded = True
 
     def _time_of(self, record: Event | Control, head: InputRecord) -> int:

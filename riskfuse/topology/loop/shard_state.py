@@ -95,8 +95,7 @@ class ShardState:
         self.schemas = {int(schema_id): text for schema_id, text in fields["schemas"].items()}
         self.held_at = fields["held_at"]
         self._sequences = {
-            int(publisher_id): PublisherSequence(expected)
-            for publisher_id, expected in fields["runs"].items()
+            int(id): PublisherSequence(expected) for id, expected in fields["runs"].items()
         }
         self._broadcasts = {
             known["digest"]: (known["appended_ns"], known["partitions"])

@@ -59,9 +59,8 @@ class Overrides:
         """Warns of settings that lose to a more specific logged control."""
         for name, settings in self._by_member.items():
             logged = [it for it in views.settings(self._engine.members[name]) if it not in settings]
-            for kind in sorted(
-                {it.type for it in logged if any(_outranks(it, s) for s in settings)}
-            ):
+            kinds = {it.type for it in logged if any(_outranks(it, own) for own in settings)}
+            for kind in sorted(kinds):
                 yield (
                     f"{name} has logged {kind} that name a market or class, and there they outrank "
                     "the file's more general ones; name the same in the file to replace them"
@@ -89,11 +88,8 @@ def _outranks(logged: Control, setting: Control) -> bool:
     if isinstance(logged, QuoteLimits) and isinstance(setting, QuoteLimits):
         is_narrower = logged.option_class != setting.option_class or setting.market is None
         covers = setting.option_class in ("*", logged.option_class)
-        return (
-            covers
-            and is_narrower
-            and (setting.market is None or logged.market in (None, setting.market))
-        )
+        shares_market = setting.market is None or logged.market in (None, setting.market)
+        return covers and is_narrower and shares_market
     return bool(getattr(logged, "markets", None)) and not getattr(setting, "markets", None)
 
 

@@ -29,12 +29,11 @@ class RangeBound:
 
     def offsets_in(self, shard: int) -> dict[str, int]:
         everywhere = {topic: at for (topic, part), at in self.offsets.items() if part is None}
-        return everywhere | {
-            topic: at for (topic, part), at in self.offsets.items() if part == shard
-        }
+        own = {topic: at for (topic, part), at in self.offsets.items() if part == shard}
+        return everywhere | own
 
-    def leaves_out(self, shard: int) -> bool:
-        return bool(self.offsets) and not self.offsets_in(shard)
+    def covers(self, shard: int) -> bool:
+        return not self.offsets or bool(self.offsets_in(shard))
 
 
 @dataclass(frozen=True)
@@ -49,11 +48,7 @@ class ReplayRange:
             raise RiskfuseError("--from is after --to")
 
     def shards(self, count: int) -> list[int]:
-        return [
-            it
-            for it in range(count)
-            if not self.start.leaves_out(it) and not self.end.leaves_out(it)
-        ]
+        return [it for it in range(count) if self.start.covers(it) and self.end.covers(it)]
 
     def is_partial(self) -> bool:
         return self.start != RangeBound() or self.end != RangeBound()

@@ -42,10 +42,8 @@ def change_lines(changes: TripChanges, zone: tzinfo) -> Iterator[str]:
     if changes.changes:
         yield f"Times are in {zone}."
     for change in changes.in_time_order():
-        yield from (
-            "",
-            f"{change.kind}{_shift(change)}: {change.first.type} of {change.first.member}",
-        )
+        yield ""
+        yield f"{change.kind}{_shift(change)}: {change.first.type} of {change.first.member}"
         for label, trip in (("was", change.trips[WAS]), ("now", change.trips[NOW])):
             if trip is not None:
                 cause = "" if trip.cause is None else f"  at {trip.cause}"

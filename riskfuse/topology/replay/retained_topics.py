@@ -80,10 +80,9 @@ class RetainedTopics:
         )
 
     def describe(self, shard: int, position: JournalPosition) -> str:
-        offsets = (
-            f"{name}:{shard}:{at}" for name, at in zip(TOPICS, position.offsets, strict=True)
-        )
-        return f"the checkpoint of {utc_text(position.latest_ts)} (offsets {','.join(offsets)})"
+        pairs = zip(TOPICS, position.offsets, strict=True)
+        offsets = ",".join(f"{name}:{shard}:{at}" for name, at in pairs)
+        return f"the checkpoint of {utc_text(position.latest_ts)} (offsets {offsets})"
 
     def rules(self) -> ActiveRulebook:
         """The latest rulebook, whose timezone and bounds apply to the user's options and files."""

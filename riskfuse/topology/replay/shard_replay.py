@@ -87,14 +87,10 @@ class ShardReplay:
 
         That never happens for an old day that was published later, which is thus read to its end.
         """
-        if self.replay_range.end.ts is None or step.latest_ts < self.replay_range.end.ts:
+        end_ts = self.replay_range.end.ts
+        if end_ts is None or step.latest_ts < end_ts:
             return False
-        return (
-            0
-            < sealed_before_ms
-            <= self.replay_range.end.ts // NS_PER_MS + LATENESS_MS
-            < step.sealed_ms
-        )
+        return 0 < sealed_before_ms <= end_ts // NS_PER_MS + LATENESS_MS < step.sealed_ms
 
     def _restore(self) -> RestoredShard:
         start_ts = self.replay_range.start.ts

@@ -27,9 +27,8 @@ class TripChange:
 
     @property
     def kind(self) -> str:
-        return (
-            "comes" if self.trips[WAS] is None else "goes" if self.trips[NOW] is None else "moves"
-        )
+        was, now = self.trips
+        return "comes" if was is None else "goes" if now is None else "moves"
 
     @property
     def first(self) -> TripCommand:

@@ -98,7 +98,7 @@ class Verifier:
             raise self._aged_out(output)
         offset, theirs = (None, None) if kind == "missing" else stored[same]
         ours = None if kind == "extra" else replayed[same]
-        return Difference(kind, *self._topic_partition(output), offset, step.number, ours, theirs)
+        return Difference(kind, *self._where(output), offset, step.number, ours, theirs)
 
     def _leftover(self, output: PublishedReader) -> Difference | None:
         last_step = newest_step = self._replay.state.position.step
@@ -110,9 +110,7 @@ class Verifier:
             is_newer = step is not None and last_step < step <= newest_step
             if not is_newer and (end_ts is None or stored.appended_ns < end_ts):
                 theirs = self._read(stored)
-                return Difference(
-                    "extra", *self._topic_partition(output), stored.offset, published=theirs
-                )
+                return Difference("extra", *self._where(output), stored.offset, published=theirs)
         return None
 
     def _newest_step(self, awaited: int) -> int:
@@ -126,7 +124,7 @@ class Verifier:
                 )
         return newest
 
-    def _topic_partition(self, output: PublishedReader) -> tuple[str, int]:
+    def _where(self, output: PublishedReader) -> tuple[str, int]:
         return self._connection.topic(output.topic), self._replay.shard
 
     def _read(self, stored: KafkaRecord) -> Fields:

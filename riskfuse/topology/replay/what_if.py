@@ -12,7 +12,7 @@ from riskfuse.engine.core import Engine
 from riskfuse.schemas.controls import Control, MemberControl
 from riskfuse.schemas.decisions import Decision
 from riskfuse.schemas.events import Event
-from riskfuse.topology.loop.decider import decisions_to_publish
+from riskfuse.topology.loop.decider import publishable
 from riskfuse.topology.replay.overrides import Overrides
 from riskfuse.topology.replay.shard_replay import ReplayItem, ShardReplay
 from riskfuse.topology.replay.trip_changes import TripChanges
@@ -24,22 +24,22 @@ class WhatIf:
     ) -> None:
         self._replay = replay
         self._changes = changes
-        self._what_if_engine = Engine()
+        self._engine = Engine()
         self._has_forked = False
         own = [it for it in settings if replay.shard in shards_for(it, replay.topics.shards)]
-        self.overrides = Overrides(self._what_if_engine, own)
+        self.overrides = Overrides(self._engine, own)
 
     def decisions(self) -> Iterator[Decision]:
         """The decisions that would have been made under the other limits."""
         logged = self._replay.state.engine
         for item in self._replay.items():
             if not self._has_forked and item.is_inside and isinstance(item.entry.record, Event):
-                _copy(logged, self._what_if_engine)
+                _copy(logged, self._engine)
                 self._has_forked = True
             was = item.entry.decide(logged)
             now = self._decide_what_if(item) if self._has_forked else was
             if item.is_inside and (was or now):
-                self._changes.compare((was, now), (logged, self._what_if_engine))
+                self._changes.compare((was, now), (logged, self._engine))
                 yield from now
 
     def _decide_what_if(self, item: ReplayItem) -> list[Decision]:
@@ -47,9 +47,9 @@ class WhatIf:
         if isinstance(record, Control):
             due = self.overrides.advance(item.ts) if record.ts else []
             decisions = self.overrides.apply_logged(record, entry.appended_ns)
-            return due + decisions_to_publish(decisions, record, entry.shard)
+            return due + publishable(decisions, record, entry.shard)
         due = [] if record is None else self.overrides.advance(item.ts)
-        return due + entry.decide(self._what_if_engine)
+        return due + entry.decide(self._engine)
 
 
 def shards_for(control: Control, shards: int) -> Sequence[int]:

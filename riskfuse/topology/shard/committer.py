@@ -129,13 +129,8 @@ class Committer:
     def _forwards(self, pending: PendingStep) -> Iterator[OutgoingRecord]:
         """Records for other shards, with sequence headers to keep their order across topics."""
         for topic, raw, member, shard in pending.forwards:
-            headers = [
-                forwarded_header(raw, self._shard),
-                (
-                    sequence_header.HEADER,
-                    sequence_header.pack(self._publisher_id, self._forwarded[shard]),
-                ),
-            ]
+            sequence = sequence_header.pack(self._publisher_id, self._forwarded[shard])
+            headers = [forwarded_header(raw, self._shard), (sequence_header.HEADER, sequence)]
             self._forwarded[shard] += 1
             yield OutgoingRecord(self._topics[topic], shard, member, raw.value, headers)
 

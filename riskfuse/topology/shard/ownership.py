@@ -168,7 +168,7 @@ class ShardOwnership:
                 raise InvalidRecord(f"schema id {schema_id} is too long to keep in the journal")
             self._decider.add_schema(schema_id, text)
         except InvalidRecord as error:
-            self._decider.merge.mark_unreadable(lane, str(error))
+            self._decider.merge.mark_dead(lane, str(error))
         except RiskfuseError as error:
             if self.held is None:
                 log.error("shard %d waits: %s", self._shard, error)

@@ -34,9 +34,8 @@ def interest_of(order: Order, settings: VenueSettings, now: int) -> Interest:
 
 
 def legs_of_entry(entry: QuoteEntry, member: str, settings: VenueSettings) -> CanonicalLegs:
-    canonical = settings.canonical_legs(
-        entry.legs if entry.series is None else [Leg(entry.series, BUY)]
-    )
+    legs = entry.legs if entry.series is None else [Leg(entry.series, BUY)]
+    canonical = settings.canonical_legs(legs)
     if not settings.is_appointed(member, canonical.instrument.option_class):
         raise Refused("not_appointed", f"not appointed in {canonical.instrument.option_class}")
     return canonical
@@ -62,15 +61,11 @@ def sides_of(
 
 
 def require_room(market: Market, interest: Interest) -> None:
-    instrument = interest.instrument
+    instrument, option_class = interest.instrument, interest.instrument.option_class
     is_new_strategy = instrument.is_strategy and instrument not in market.books
-    if is_new_strategy and (
-        market.strategies_in[instrument.option_class] >= MAX_STRATEGIES_PER_CLASS
-    ):
-        raise Refused(
-            "too_many_strategies",
-            f"{instrument.option_class} has {MAX_STRATEGIES_PER_CLASS:,} strategies already",
-        )
+    if is_new_strategy and market.strategies_in[option_class] >= MAX_STRATEGIES_PER_CLASS:
+        message = f"{option_class} has {MAX_STRATEGIES_PER_CLASS:,} strategies already"
+        raise Refused("too_many_strategies", message)
     if interest.is_quote:
         is_full = len(market.quotes.get(interest.member, ())) >= MAX_QUOTES_PER_MEMBER
     else:

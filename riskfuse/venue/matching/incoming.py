@@ -63,34 +63,34 @@ def exposed(market: Market, instrument: Instrument, buying: bool) -> list[Intere
     return sorted(waiting, key=lambda each: (-_cost(each, each.price or 0), each.sequence))
 
 
-def _enter_complex(matcher: Matcher, incoming: Interest) -> None:
+def _enter_complex(matcher: Matcher, arriving: Interest) -> None:
     market = matcher.market
-    for waiting in exposed(market, incoming.instrument, not incoming.buying):
-        if incoming.is_live and waiting.is_live:
-            _offer_improvement(matcher, incoming, waiting)
-    if not incoming.is_live:
+    for waiting in exposed(market, arriving.instrument, not arriving.buying):
+        if arriving.is_live and waiting.is_live:
+            _offer_improvement(matcher, arriving, waiting)
+    if not arriving.is_live:
         return
-    is_marked = incoming.order is not None and incoming.order.price_improvement
-    if is_marked and _is_marketable(matcher, incoming):
-        market.clock.set_wake(incoming, market.clock.now + IMPROVEMENT_EXPOSURE_NS)
+    is_marked = arriving.order is not None and arriving.order.price_improvement
+    if is_marked and _is_marketable(matcher, arriving):
+        market.clock.set_wake(arriving, market.clock.now + IMPROVEMENT_EXPOSURE_NS)
         return
-    for waiting in exposed(market, incoming.instrument, incoming.buying):
+    for waiting in exposed(market, arriving.instrument, arriving.buying):
         # Being exposed must not cost an order its time priority.
-        overtakes = incoming.accepts(waiting.price or 0) or _is_marketable(matcher, incoming)
+        overtakes = arriving.accepts(waiting.price or 0) or _is_marketable(matcher, arriving)
         if overtakes and waiting.is_live:
             wake(matcher, waiting)
-    _trade_and_rest(matcher, incoming)
+    _trade_and_rest(matcher, arriving)
 
 
-def _offer_improvement(matcher: Matcher, incoming: Interest, waiting: Interest) -> None:
+def _offer_improvement(matcher: Matcher, arriving: Interest, waiting: Interest) -> None:
     """Trades with an exposed order at once, if that beats the best price available to it."""
-    price = incoming.price or 0
+    price = arriving.price or 0
     rival = matcher.market.best(waiting.instrument, waiting.buying)
-    if rival is not None and incoming.accepts(rival.price):
+    if rival is not None and arriving.accepts(rival.price):
         price = rival.price + _cost(waiting, matcher.rules(waiting.instrument).tick)
     available = _least_cost(matcher, waiting)
     if available is None or _cost(waiting, price) < available:
-        matcher.match_pair(waiting, incoming, price, conceding=waiting)
+        matcher.match_pair(waiting, arriving, price, conceding=waiting)
 
 
 def _trade_and_rest(matcher: Matcher, interest: Interest) -> None:

@@ -56,9 +56,7 @@ class Matcher:
         units = min(taker.leaves, self._caps(taker, [resting]).get(resting, resting.leaves))
         if not units or any(each.all_or_none and units < each.leaves for each in (taker, resting)):
             return
-        prices = pricing.complex_trade_prices(
-            self.market, self.rules(taker.instrument), price, conceding
-        )
+        prices = pricing.trade_prices(self.market, self.rules(taker.instrument), price, conceding)
         if prices is not None:
             transaction = Transaction()
             self._trade(taker, [Share(resting, units)], prices, transaction)
@@ -106,7 +104,7 @@ class Matcher:
             resting = list(level)
             caps = self._caps(taker, resting)
             if shares := allocate(rules.allocation, resting, units, preferred, caps):
-                prices = pricing.complex_trade_prices(self.market, rules, level.price, taker)
+                prices = pricing.trade_prices(self.market, rules, level.price, taker)
                 if prices is not None:
                     self._trade(taker, shares, prices, transaction)
                 return prices is not None

@@ -37,7 +37,7 @@ def legging(market: Market, instrument: Instrument, buying: bool) -> LeggingPric
     return LeggingPrice(instrument, levels, net, scale)
 
 
-def complex_trade_prices(
+def trade_prices(
     market: Market, rules: ClassRules, price: int, conceding: Interest
 ) -> list[int] | None:
     """Leg prices for a trade on the complex book, at `price` or else the nearest allowed.

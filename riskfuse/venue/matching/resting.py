@@ -54,7 +54,7 @@ def _uncross(matcher: Matcher, book: OrderBook) -> None:
         return
     later, earlier = (bid, ask) if bid.sequence > ask.sequence else (ask, bid)
     rules = matcher.rules(book.instrument)
-    if pricing.complex_trade_prices(matcher.market, rules, earlier.price or 0, later) is None:
+    if pricing.trade_prices(matcher.market, rules, earlier.price or 0, later) is None:
         return  # the other pairs have even fewer prices to choose from
     customers_first = rules.allocation == CUSTOMER_PRO_RATA
     levels = book.side(later.buying).levels()

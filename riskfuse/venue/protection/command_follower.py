@@ -111,9 +111,7 @@ class CommandFollower:
     def _lift(self, unblock: Unblock) -> None:
         if unblock.trip is not None:
             self._seen.add(unblock.member, unblock.trip)  # in case the block arrives after it
-        blocks = (
-            _remaining_block(block, unblock) for block in self._blocks.pop(unblock.member, ())
-        )
+        blocks = (_remaining_block(it, unblock) for it in self._blocks.pop(unblock.member, ()))
         if left := [block for block in blocks if block is not None]:
             self._blocks[unblock.member] = left
 
