@@ -122,6 +122,5 @@ def _legs(
 
 
 def _fair_net_price(chain: Chain, legs: list[Leg]) -> int:
-    return sum(
-        chain.fair_price(it.series) * it.ratio * (1 if it.side == BUY else -1) for it in legs
-    )
+    signs = {BUY: 1, SELL: -1}
+    return sum(chain.fair_price(leg.series) * leg.ratio * signs[leg.side] for leg in legs)

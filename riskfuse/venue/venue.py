@@ -44,8 +44,7 @@ class Venue:
     def apply(self, record: Input | Command, appended_ns: int = 0) -> list[Output]:
         """Processes a record, and returns the output. An invalid event raises `InvalidRecord`.
 
-        Nothing has changed in that case. `appended_ns` is Kafka's append time, which is used to
-        correct a wrong clock.
+        That changes nothing. `appended_ns` is Kafka's append time, used to correct a wrong clock.
         """
         if isinstance(record, Event):
             ts = self.settings.rules.event_time(record.ts, appended_ns)
@@ -107,9 +106,8 @@ class Venue:
                 self.markets.remove(interest)
         for order in self.markets.answers.waiting():
             self.markets.answers.release(order.member, order.market, order.id)
-            self.markets.refuse(
-                order, Refused("unanswered", "the day ended before its accept came")
-            )
+            error = Refused("unanswered", "the day ended before its accept came")
+            self.markets.refuse(order, error)
 
     def _control(self, control: Control) -> None:
         if self.settings.apply(control):

@@ -34,7 +34,7 @@ def dump(venue: Venue) -> dict[str, Any]:
 
 
 def load(state: dict[str, Any]) -> Venue:
-    """Raises `ValueError` for a state of another version."""
+    """Rebuilds a venue. Raises `ValueError` for a state of another version."""
     if state["version"] != VERSION:
         raise ValueError(f"a snapshot is of version {state['version']}, not {VERSION}")
     venue = Venue(gated=state["gated"])

@@ -147,9 +147,7 @@ class ShardHistory:
     def _read_tables(self) -> TableRecords:
         tables = {pages.changelog_of(table): table for table in saved_state.TABLES}
         with TopicReader(self._connection, list(tables), {}) as reader:
-            starts = {
-                (name, self._shard): reader.first_offsets[name, self._shard] for name in tables
-            }
+            starts = {tp: at for tp, at in reader.first_offsets.items() if tp[1] == self._shard}
         with TopicReader(self._connection, list(tables), starts) as reader:
             return {(tables[it.topic], it.key or b""): it.value or b"" for it in reader}
 

@@ -123,9 +123,8 @@ class Fetcher:
             first = await self._first_offset(tp)
             if first is not None:
                 where = f"{tp.topic} partition {tp.partition}"
-                self._fail(
-                    aged_out(where, start, first) if start < first else truncated(where, start)
-                )
+                fatal = aged_out(where, start, first) if start < first else truncated(where, start)
+                self._fail(fatal)
         elif error is errors.TopicAuthorizationFailedError:
             self._fail(FatalError(f"Kafka does not let this worker read {tp.topic}"))
         log.debug("%s: %s", tp, error.__name__)

@@ -202,19 +202,16 @@ def member_of_record(record: Input) -> str | None:
 
 
 def publishable(decisions: list[Decision], record: Input, shard: int) -> list[Decision]:
-    """Avoids duplicates: only shard 0 publishes the decisions that name no member.
-
-    Those come from an exchange-wide control, which every shard applies.
-    """
+    """The decisions to publish. Every shard applies a broadcast, but only shard 0 answers it."""
     if shard == 0 or member_of_record(record) is not None:
         return decisions
     return [decision for decision in decisions if decision.member is not None]
 
 
 def origin_partition_of(broadcast: InputRecord, shard: int) -> int | None:
-    """The partition that an exchange-wide control was first sent to.
+    """The partition that a broadcast was first sent to.
 
-    It is None if the control has a sequence header, since our publisher sends it to all of them.
+    It is None if the record has a sequence header, since our publisher sends it to all of them.
     """
     if broadcast.forwarded_by != NOT_FORWARDED:
         return broadcast.forwarded_by

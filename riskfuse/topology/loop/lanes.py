@@ -8,7 +8,7 @@ from riskfuse.topology.loop.record_batches import Batch, BatchReader, Fetch, Inp
 from riskfuse.topology.loop.shard_state import PublisherSequence
 
 TOPICS: Final = ("controls", "orders", "quotes", "executions")
-"""In the order that breaks a tie in time. A lane's index here is stored in the journal."""
+"""The input topics, in the order that breaks a tie in time. The journal stores these indexes."""
 
 CONTROLS: Final = 0
 UNKNOWN: Final = -1

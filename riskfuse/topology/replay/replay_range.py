@@ -62,9 +62,8 @@ def parse_bound(option: str, texts: list[str], zone: tzinfo, shards: int) -> Ran
     """Parses the values of `--from` or `--to`, which may be repeated to give several offsets."""
     matches = [_OFFSET.fullmatch(part.strip()) for text in texts for part in text.split(",")]
     if all(matches):
-        return RangeBound(
-            offsets=dict(pair for it in matches if it for pair in _offsets(option, it, shards))
-        )
+        pairs = [pair for it in matches if it for pair in _offsets(option, it, shards)]
+        return RangeBound(offsets=dict(pairs))
     if len(texts) > 1:
         raise RiskfuseError(f"{option} takes {_EXPECTED}; only offsets can be repeated")
     try:

@@ -62,7 +62,7 @@ class TripChanges:
         self._unpaired: dict[_Subject, list[_Unpaired]] = {}
 
     def compare(self, made: tuple[list[Decision], ...], engines: tuple[Engine, ...]) -> None:
-        """Takes what each run decided for one record."""
+        """Compares what the two runs decided for one record."""
         both = {*map(_subject, _trips(made[WAS]))} & {*map(_subject, _trips(made[NOW]))}
         self.stays += len(both)
         for side, decisions in enumerate(made):

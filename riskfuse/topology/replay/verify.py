@@ -119,9 +119,8 @@ class Verifier:
         deadline_s = time.monotonic() + GRACE_S
         with TopicReader(self._connection, "journal", start, until=None) as reader:
             while newest < awaited and time.monotonic() < deadline_s:
-                newest = max(
-                    [newest, *(JournalStep.unpack(it.value).number for it in reader.poll())]
-                )
+                for stored in reader.poll():
+                    newest = max(newest, JournalStep.unpack(stored.value).number)
         return newest
 
     def _where(self, output: PublishedReader) -> tuple[str, int]:

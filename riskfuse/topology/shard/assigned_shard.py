@@ -1,7 +1,7 @@
 """Claims a shard that is assigned to this worker, runs it, and claims it again if it is lost.
 
-Every failed commit is handled in the same way: discard the engine, fence, and recover from the
-journal, which is the only record of whether the commit happened.
+Short of a `FatalError`, every failed commit is handled alike: discard the engine, fence, and
+recover from the journal, which is the only record of whether the commit happened.
 """
 
 import asyncio
@@ -71,10 +71,8 @@ class AssignedShard:
         ownership = self.ownership
         if ownership is None:
             return f"shard {self.number} cannot be claimed: {self._last_error}"
-        ends = [lane.stable_end for lane in ownership.lanes]
-        lag = sum(
-            max(0, end - at) for end, at in zip(ends, ownership.state.position.offsets, strict=True)
-        )
+        committed = ownership.state.position.offsets
+        lag = sum(max(0, lane.stable_end - committed[lane.index]) for lane in ownership.lanes)
         if lag:
             return f"shard {self.number} has a lag of {lag} offsets, and commits nothing"
         return f"shard {self.number} cannot fetch from Kafka, so its lag is unknown"

@@ -87,7 +87,7 @@ class Committer:
             raise self._failure(error) from None
 
     def commit(self, step: JournalStep, pending: PendingStep) -> int:
-        """Returns the step's offset in the journal."""
+        """Writes the step with all its output, and returns the step's offset in the journal."""
         records = [
             OutgoingRecord(self._topics["journal"], self._shard, None, step.pack()),
             *self._decisions(step, pending),
@@ -107,9 +107,8 @@ class Committer:
         headers = [(STEP_HEADER, str(step.number).encode())]
         for decision in pending.decisions:
             topic = self._topics[TOPIC_OF[decision.type]]
-            yield OutgoingRecord(
-                topic, self._shard, decision.member, self._encode(decision), headers
-            )
+            value = self._encode(decision)
+            yield OutgoingRecord(topic, self._shard, decision.member, value, headers)
 
     def _dead_letters(self, pending: PendingStep) -> Iterator[OutgoingRecord]:
         for topic, raw, cause in pending.dead_letters:

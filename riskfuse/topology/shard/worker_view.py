@@ -33,7 +33,7 @@ class ShardView(Protocol):
 
     @property
     def engine(self) -> Engine | None:
-        """None until the shard has recovered."""
+        """The shard's engine, or None until it has recovered."""
 
     @property
     def position(self) -> JournalPosition | None:

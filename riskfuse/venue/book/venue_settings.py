@@ -73,7 +73,7 @@ class VenueSettings:
         )
 
     def canonical_legs(self, legs: list[Leg]) -> CanonicalLegs:
-        """Raises `Refused` for a strategy that the rulebook does not allow."""
+        """Puts legs in canonical form. Raises `Refused` if the rulebook forbids the strategy."""
         if len(legs) == 1:
             series = parse_series(legs[0].series)
             instrument = Instrument(self.rules.class_of(series), ((series.symbol, 1),))

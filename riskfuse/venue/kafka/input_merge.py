@@ -129,7 +129,7 @@ class InputMerge:
         return first
 
     def _load_head(self, tp: PartitionId) -> bool:
-        """False if the partition's next record in this round has yet to be fetched."""
+        """Decodes the partition's next record in this round. False if it is not fetched yet."""
         buffer = self._buffers[tp]
         if not buffer:
             return not self._is_awaited(tp)

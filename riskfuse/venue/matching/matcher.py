@@ -162,9 +162,8 @@ class Matcher:
         member = None if taker.order is None else taker.order.preferred
         if member is None or not taker.instrument.is_strategy:
             return None
-        is_earned = self._settings.may_be_preferred(
-            member, self.market, taker.instrument.option_class
-        )
+        option_class = taker.instrument.option_class
+        is_earned = self._settings.may_be_preferred(member, self.market, option_class)
         return member if is_earned else None
 
 

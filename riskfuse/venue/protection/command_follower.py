@@ -60,7 +60,7 @@ class CommandFollower:
         return self.apply(record)
 
     def apply(self, command: Command) -> bool:
-        """Returns False, and does nothing, for a command that was applied before."""
+        """Applies a command. Returns False, and does nothing, if it was applied before."""
         if not self._seen.add(command.member, command.id):
             return False
         if isinstance(command, Block):
