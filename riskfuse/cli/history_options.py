@@ -56,7 +56,7 @@ def open_history(args: argparse.Namespace) -> Iterator[OpenHistory]:
 
 def settings_for(log: RetainedTopics, path: str) -> list[Control]:
     """Read under the rulebook that the topics have."""
-    settings = read_settings(path, [log.rules().as_control()])
+    settings = read_settings(path, [log.rulebook().as_control()])
     tell(settings.notes)
     return settings.controls
 

@@ -96,7 +96,7 @@ class Markets:
 
     def reject(self, command: Reject) -> None:
         self.answers.keep(command)
-        day = self.settings.rules.days.of(min(max(command.ts, 0), self.clock.now))
+        day = self.settings.rulebook.days.of(min(max(command.ts, 0), self.clock.now))
         self._report_leak(command, self.leakage.of_reject(command, day.start_ns))
         market = self.market(command.market)
         if command.order_id is None:

@@ -47,7 +47,7 @@ class Venue:
         That changes nothing. `appended_ns` is Kafka's append time, used to correct a wrong clock.
         """
         if isinstance(record, Event):
-            ts = self.settings.rules.event_time(record.ts, appended_ns)
+            ts = self.settings.rulebook.event_time(record.ts, appended_ns)
             validate_time(ts)
             validate_contents(record)
             self._run_until(ts)
@@ -85,7 +85,7 @@ class Venue:
     def _run_until(self, ts: int) -> None:
         clock = self.markets.clock
         while ts > clock.now:
-            closes_ns = self.settings.rules.days.of(clock.now).end_ns if clock.now else None
+            closes_ns = self.settings.rulebook.days.of(clock.now).end_ns if clock.now else None
             due = (closes_ns, clock.expiries.next_ns(), clock.wakes.next_ns())
             clock.now = min(ns for ns in (ts, *due) if ns is not None)
             if clock.now == closes_ns:
@@ -116,10 +116,10 @@ class Venue:
                 self.markets.market(interest.market).mark_changed(interest.instrument)
 
     def _take_unless_repeated(self, event: Order | Quote, appended_ns: int) -> None:
-        rules = self.settings.rules
-        day = rules.days.of(rules.event_time(event.ts, appended_ns))
+        rulebook = self.settings.rulebook
+        day = rulebook.days.of(rulebook.event_time(event.ts, appended_ns))
         key = key_of(event.type, day, event.market, event.id)
-        if not self.repeats[event.member].is_new(key, rules.repeat_memory):
+        if not self.repeats[event.member].is_new(key, rulebook.repeat_memory):
             return
         answers = self.markets.answers.for_event(event, day.start_ns)
         if isinstance(event, Order):

@@ -47,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     log = RetainedTopics(connection_from(args))
-    zone = ZoneInfo(log.rules().timezone)
+    zone = ZoneInfo(log.rulebook().timezone)
     stretch = ReplayRange(
         parse_bound("--from", args.start, zone, log.shards),
         parse_bound("--to", args.end, zone, log.shards),

@@ -67,10 +67,10 @@ class ShardHistory:
     def restore(
         self,
         is_wanted: Callable[[JournalPosition], bool] = lambda _: True,
-        witness: EvidenceSink | None = None,
+        evidence_sink: EvidenceSink | None = None,
     ) -> RestoredShard:
         """The newest intact checkpoint that `is_wanted`, made consistent; or an empty state."""
-        state = self.load(self._read_tables(), is_wanted, witness)
+        state = self.load(self._read_tables(), is_wanted, evidence_sink)
         if not state.is_consistent:
             for _, entries in self.steps(state):
                 decide_all(entries, state.engine)
@@ -82,18 +82,18 @@ class ShardHistory:
         self,
         tables: TableRecords,
         is_wanted: Callable[[JournalPosition], bool] = lambda _: True,
-        witness: EvidenceSink | None = None,
+        evidence_sink: EvidenceSink | None = None,
     ) -> RestoredShard:
         """Like `restore`, but from tables already read, and the result may not be consistent."""
-        state = self._load(tables, is_wanted, witness)
+        state = self._load(tables, is_wanted, evidence_sink)
         if state is not None:
             state.manifest = state.source
             return state
         for records in read_snapshots(self._connection, self._shard, is_wanted):
-            state = self._load(records, is_wanted, witness)
+            state = self._load(records, is_wanted, evidence_sink)
             if state is not None:
                 return state
-        return RestoredShard(Engine(witness=witness))
+        return RestoredShard(Engine(witness=evidence_sink))
 
     def steps(
         self, state: RestoredShard
@@ -128,7 +128,7 @@ class ShardHistory:
         self,
         records: TableRecords,
         is_wanted: Callable[[JournalPosition], bool],
-        witness: EvidenceSink | None,
+        evidence_sink: EvidenceSink | None,
     ) -> RestoredShard | None:
         packed = records.get(pages.manifest_key(self._shard))
         if packed is None:
@@ -137,7 +137,7 @@ class ShardHistory:
             manifest = Manifest.unpack(packed)
             if not is_wanted(manifest.finished):
                 return None
-            state = RestoredShard(Engine(witness=witness), manifest.begun, source=manifest)
+            state = RestoredShard(Engine(witness=evidence_sink), manifest.begun, source=manifest)
             pages.load(self._shard, manifest, records, state.engine, state.shard_state)
         except (Unreadable, RiskfuseError) as error:
             log.warning("shard %d passes over a checkpoint: %s", self._shard, error)

@@ -40,14 +40,14 @@ class RetainedTopics:
         self,
         shard: int,
         is_early: Callable[[JournalPosition], bool],
-        witness: EvidenceSink | None = None,
+        evidence_sink: EvidenceSink | None = None,
     ) -> RestoredShard:
         """The newest state whose position `is_early`. Raises `AgedOut` if none is retained."""
         with suppress(FatalError):
-            state = self.history(shard).restore(is_early, witness)
+            state = self.history(shard).restore(is_early, evidence_sink)
             if self._aged_out_partition(shard, state.position) is None:
                 return state
-        oldest = self.oldest(shard, witness)
+        oldest = self.oldest(shard, evidence_sink)
         if oldest.position.step and not is_early(oldest.position):
             raise AgedOut(
                 f"the records needed from partition {shard} have aged out; a replay can start "
@@ -55,11 +55,11 @@ class RetainedTopics:
             )
         return oldest
 
-    def oldest(self, shard: int, witness: EvidenceSink | None = None) -> RestoredShard:
+    def oldest(self, shard: int, evidence_sink: EvidenceSink | None = None) -> RestoredShard:
         """The oldest state from which the journal can be followed."""
         aged_out = self._aged_out_partition(shard, ORIGIN)
         if aged_out is None:
-            return RestoredShard(Engine(witness=witness))
+            return RestoredShard(Engine(witness=evidence_sink))
         steps: set[int] = set()
 
         def collect(position: JournalPosition) -> bool:
@@ -71,7 +71,7 @@ class RetainedTopics:
         # The last try is whichever is newest, since a running worker replaces its checkpoint.
         for is_wanted in [*map(_at_step, sorted(steps)), lambda _: True]:
             with suppress(FatalError):
-                state = self.history(shard).restore(is_wanted, witness)
+                state = self.history(shard).restore(is_wanted, evidence_sink)
                 if self._aged_out_partition(shard, state.position) is None:
                     return state
         raise AgedOut(
@@ -84,23 +84,21 @@ class RetainedTopics:
         offsets = ",".join(f"{name}:{shard}:{at}" for name, at in pairs)
         return f"the checkpoint of {utc_text(position.latest_ts)} (offsets {offsets})"
 
-    def rules(self) -> ActiveRulebook:
+    def rulebook(self) -> ActiveRulebook:
         """The latest rulebook, whose timezone and bounds apply to the user's options and files."""
-        tp, start, rules = ("controls", 0), 0, ActiveRulebook()
+        tp, start, rulebook = ("controls", 0), 0, ActiveRulebook()
         if self.first_offsets[tp] > 0:
             state = self.history(0).restore()
-            start, rules = (
-                max(state.position.offsets[0], self.first_offsets[tp]),
-                state.engine.rulebook,
-            )
+            start = max(state.position.offsets[0], self.first_offsets[tp])
+            rulebook = state.engine.rulebook
         decoder = self.connection.decoder()
         with TopicReader(self.connection, "controls", {tp: start}) as reader:
             for stored in reader:
                 with suppress(InvalidRecord, RiskfuseError):
                     control = decoder.decode(stored.value)
-                    if isinstance(control, Rulebook) and refusal_of(control, rules) is None:
-                        rules.change(control)
-        return rules
+                    if isinstance(control, Rulebook) and refusal_of(control, rulebook) is None:
+                        rulebook.change(control)
+        return rulebook
 
     def _aged_out_partition(self, shard: int, position: JournalPosition) -> str | None:
         """Names a partition that has lost records needed after `position`, if there is one."""

@@ -68,14 +68,14 @@ class ShardReplay:
             yield f"no worker has decided anything on partition {self.shard} yet"
 
     def _items(self, entries: Iterator[JournaledRecord]) -> Iterator[ReplayItem]:
-        rules = self.state.engine.rulebook
+        rulebook = self.state.engine.rulebook
         is_past = False
         for entry in entries:
             offset, record = entry.offset, entry.record
             self._has_begun = self._has_begun or offset >= self._starts.get(entry.topic, offset + 1)
             if offset >= self._ends.get(entry.topic, offset + 1):
                 is_past = self.has_ended = True
-            ts = 0 if record is None else rules.event_time(record.ts, entry.appended_ns)
+            ts = 0 if record is None else rulebook.event_time(record.ts, entry.appended_ns)
             if record is None or (ts == 0 and entry.topic == "controls"):
                 ts = entry.appended_ns
             is_inside = self._has_begun and not is_past and self.replay_range.holds_time(ts)

@@ -111,13 +111,13 @@ class TopicHistory:
         return must_wait, self._time_of(HistoryRecord(shard, record, raw.appended_ns))
 
     def _valid_records(self, reader: TopicReader, topic: str, shard: int) -> Iterator[_Head]:
-        rules = self._states[shard].engine.rulebook
+        rulebook = self._states[shard].engine.rulebook
         for raw in map(input_record_of, reader.messages()):
             try:
                 record = self._decoder.decode(raw.value)
                 if isinstance(record, Decision) or TOPIC_OF[record.type] != topic:
                     raise InvalidRecord(f"a record of type {record.type} does not belong there")
-                validate_time(rules.event_time(record.ts, raw.appended_ns))
+                validate_time(rulebook.event_time(record.ts, raw.appended_ns))
                 if isinstance(record, Event):
                     validate_contents(record)
                 elif (member := member_of_record(record)) is not None:

@@ -41,48 +41,48 @@ class CanonicalLegs(NamedTuple):
 
 class VenueSettings:
     def __init__(self) -> None:
-        self.rules = ActiveRulebook()
+        self.rulebook = ActiveRulebook()
         self.legging_limit: int | None = None  # overrides the rulebook's
         self._listings: dict[tuple[str | None, str | None], Listings] = {}
         self._appointments: dict[str, Appointments] = {}
 
     def apply(self, control: Control) -> bool:
         """Applies a valid control, and returns whether it was a rulebook."""
-        if refusal_of(control, self.rules) is not None:
+        if refusal_of(control, self.rulebook) is not None:
             return False
         if isinstance(control, Listings):
             self._listings[control.market, control.option_class] = control
         elif isinstance(control, Appointments):
             self._appointments[control.member] = control
         elif isinstance(control, Rulebook):
-            self.rules.change(control)
+            self.rulebook.change(control)
             return True
         return False
 
     def controls(self) -> list[Control]:
         """The controls that would recreate these settings."""
-        return [self.rules.as_control(), *self._listings.values(), *self._appointments.values()]
+        return [self.rulebook.as_control(), *self._listings.values(), *self._appointments.values()]
 
     def class_rules(self, option_class: str) -> ClassRules:
-        rules = self.rules
+        rulebook = self.rulebook
         return ClassRules(
-            tick=rules.get(TICKS).get(option_class, rules.get(TICK)),
-            allocation=rules.get(ALLOCATIONS).get(option_class, rules.get(ALLOCATION)),
-            legging_limit=self.legging_limit or legging_limit_of(option_class, rules),
-            is_automatic=rules.get(PRESET) != "ise-2001",
+            tick=rulebook.get(TICKS).get(option_class, rulebook.get(TICK)),
+            allocation=rulebook.get(ALLOCATIONS).get(option_class, rulebook.get(ALLOCATION)),
+            legging_limit=self.legging_limit or legging_limit_of(option_class, rulebook),
+            is_automatic=rulebook.get(PRESET) != "ise-2001",
         )
 
     def canonical_legs(self, legs: list[Leg]) -> CanonicalLegs:
         """Puts legs in canonical form. Raises `Refused` if the rulebook forbids the strategy."""
         if len(legs) == 1:
             series = parse_series(legs[0].series)
-            instrument = Instrument(self.rules.class_of(series), ((series.symbol, 1),))
+            instrument = Instrument(self.rulebook.class_of(series), ((series.symbol, 1),))
             return CanonicalLegs(instrument, legs[0].side == BUY, legs[0].ratio)
         strategy = strategy_of_legs(legs)
-        if fault := fault_of(strategy, self.rules):
+        if fault := fault_of(strategy, self.rulebook):
             raise Refused(fault.code, fault.rejection)
         ratios = tuple((leg.series.symbol, leg.units) for leg in strategy.legs)
-        instrument = Instrument(strategy.option_class(self.rules), ratios)
+        instrument = Instrument(strategy.option_class(self.rulebook), ratios)
         return CanonicalLegs(instrument, strategy.multiple > 0, abs(strategy.multiple))
 
     def is_appointed(self, member: str, option_class: str) -> bool:
