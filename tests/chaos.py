@@ -129,7 +129,7 @@ def soak(seed, faults, rate, brokers, directory):
             audit.await_journal(connection)
             assert {worker.stop() for worker in fleet.alive()} == {0}
         findings = audit.audit(connection, audit.in_journal_order(connection, traffic.sent, SHARDS))
-        agrees = audit.published(connection) == audit.followed(connection, SHARDS)
+        agrees = audit.published(connection) == audit.replayed_from_journal(connection, SHARDS)
 
     kinds = ", ".join(f"{name} {times}" for name, times in run.faults.most_common())
     print(f"\nseed {seed}: {len(traffic.sent):,} records, {findings.expected:,} decisions")
@@ -137,13 +137,13 @@ def soak(seed, faults, rate, brokers, directory):
     print(f"decisions lost:       {len(findings.lost)}", *findings.lost[:5])
     print(f"decisions doubled:    {len(findings.doubled)}", *findings.doubled[:5])
     print(f"decisions unexpected: {len(findings.unexpected)}", *findings.unexpected[:5])
-    print(f"members astray:       {len(findings.astray)}", *findings.astray)
+    print(f"members diverged:     {len(findings.diverged)}", *findings.diverged)
     print(f"replay agrees:        {'yes' if agrees else 'NO'}")
     if run.takeovers_s:
         print(
             "takeovers after kill -9:", ", ".join(f"{it:.1f} s" for it in sorted(run.takeovers_s))
         )
-    return agrees and findings == audit.Findings(findings.expected, [], [], [], [])
+    return agrees and findings == audit.AuditResult(findings.expected, [], [], [], [])
 
 
 def main():

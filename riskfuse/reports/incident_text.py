@@ -8,8 +8,8 @@ from typing import Final
 from zoneinfo import ZoneInfo
 
 from riskfuse.engine.views import LimitUsage
+from riskfuse.reports.formatting import aligned, counted, local_time
 from riskfuse.reports.incident import Findings, TripGroup, fullness
-from riskfuse.reports.words import aligned, counted, local_time
 from riskfuse.schemas.text import figure_text, period_text, printable
 
 MOST_COUNTS: Final = 8

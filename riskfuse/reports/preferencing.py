@@ -13,9 +13,9 @@ from typing import ClassVar, Final
 
 from riskfuse.engine.base.days import NS_PER_MS
 from riskfuse.engine.rules.complex.strategies import strategy_of_legs
+from riskfuse.reports.formatting import aligned, counted
 from riskfuse.reports.history import History, Moment
 from riskfuse.reports.rows import Report, Row
-from riskfuse.reports.words import aligned, counted
 from riskfuse.schemas.decisions import Reject
 from riskfuse.schemas.events import Order, Quote
 from riskfuse.schemas.text import figure_text, utc_text

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any, ClassVar, TextIO
 
-from riskfuse.reports.words import aligned
+from riskfuse.reports.formatting import aligned
 from riskfuse.schemas.text import csv_cell, figure_text, printable
 
 

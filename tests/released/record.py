@@ -18,10 +18,10 @@ from tests.released import facts, segments, story, surface, wire
 from tests.released.release import HOME, Release
 from tests.released.served import served_surface
 from tests.support.kafka.broker import LocalBroker
-from tests.support.kafka.records import PATIENCE_S, put, wait_for
+from tests.support.kafka.records import TIMEOUT_S, put, wait_for
 from tests.support.workers.audit import await_journal
 from tests.support.workers.fleet import Fleet
-from tests.support.workers.mishaps import configure
+from tests.support.workers.topic_admin import configure
 
 NEVER_S = 10**9
 YEAR_2099_NS = 4_070_908_800 * 10**9
@@ -89,13 +89,13 @@ class Recorder:
         put(connection, "controls", encode("rulebook", legging_limit=2 + act % 2), key=None)
         await_journal(connection)
         aborter = Producer({"bootstrap.servers": connection.bootstrap, "transactional.id": "other"})
-        aborter.init_transactions(PATIENCE_S)
+        aborter.init_transactions(TIMEOUT_S)
         aborter.begin_transaction()
         for partition in wire.PARTITIONS:
             kill = encode("kill", member="LONG")
             aborter.produce(connection.topic("controls"), kill, b"LONG", partition)
-        aborter.flush(PATIENCE_S)
-        aborter.abort_transaction(PATIENCE_S)
+        aborter.flush(TIMEOUT_S)
+        aborter.abort_transaction(TIMEOUT_S)
         untimed = story.write_rows([{"type": "kill", "member": member}], self._scratch / "k.jsonl")
         facts.output_of(connection, "publish", untimed)
 

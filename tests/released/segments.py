@@ -19,7 +19,7 @@ from confluent_kafka import TopicPartition
 from confluent_kafka.admin import AdminClient, ConfigResource, ConfigSource, NewTopic
 
 from tests.released.wire import PARTITIONS, messages
-from tests.support.kafka.records import PATIENCE_S, wait_for
+from tests.support.kafka.records import TIMEOUT_S, wait_for
 
 # Places in a record batch.
 _LENGTH, _CRC, _CHECKED, _PRODUCER_ID = 8, 17, 21, 43
@@ -29,9 +29,7 @@ _UNUSED_PRODUCER_IDS = 1 << 40
 def topic_settings(connection):
     """By name without the prefix, those settings that are not the broker's defaults."""
     admin, start = _admin(connection), connection.topic("")
-    names = sorted(
-        it for it in admin.list_topics(timeout=PATIENCE_S).topics if it.startswith(start)
-    )
+    names = sorted(it for it in admin.list_topics(timeout=TIMEOUT_S).topics if it.startswith(start))
     answers = admin.describe_configs([ConfigResource("topic", name) for name in names])
     return {
         topic.name.removeprefix(start): {

@@ -5,7 +5,7 @@ import urllib.request
 
 from tests.released import surface
 from tests.support.kafka.broker import free_port
-from tests.support.kafka.records import PATIENCE_S, wait_for
+from tests.support.kafka.records import TIMEOUT_S, wait_for
 
 
 def served_surface(fleet):
@@ -15,7 +15,7 @@ def served_surface(fleet):
     fleet.await_sharing(worker)
 
     def get(path):
-        with urllib.request.urlopen(f"http://127.0.0.1:{port}{path}", timeout=PATIENCE_S) as answer:
+        with urllib.request.urlopen(f"http://127.0.0.1:{port}{path}", timeout=TIMEOUT_S) as answer:
             return answer.read().decode()
 
     # A shard has no sample of its lag until it has fetched.

@@ -7,7 +7,7 @@ import fastavro
 from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, TopicPartition
 from fastavro.schema import fingerprint, to_parsing_canonical_form
 
-from tests.support.kafka.records import PATIENCE_S
+from tests.support.kafka.records import TIMEOUT_S
 
 PARTITIONS = (0, 1)
 INPUTS = ("controls", "orders", "quotes", "executions")
@@ -66,7 +66,7 @@ def messages(connection, topics, isolation="read_committed"):
     with _consumer(connection, isolation) as consumer:
         consumer.assign([TopicPartition(*place, OFFSET_BEGINNING) for place in places])
         while unfinished:
-            message = consumer.poll(PATIENCE_S)
+            message = consumer.poll(TIMEOUT_S)
             assert message is not None, f"no end of {unfinished}"
             if message.error() is None:
                 found.append(message)
@@ -82,6 +82,6 @@ def end_offsets(connection, topics):
 
         def end(topic, partition):
             place = TopicPartition(connection.topic(topic), partition)
-            return consumer.get_watermark_offsets(place, PATIENCE_S)[1]
+            return consumer.get_watermark_offsets(place, TIMEOUT_S)[1]
 
         return {topic: [end(topic, partition) for partition in PARTITIONS] for topic in topics}

@@ -14,7 +14,7 @@ from riskfuse.topology.loop.lanes import TOPICS
 from tests.support.build import order
 from tests.support.kafka.records import put, stored
 from tests.support.workers.audit import await_journal, decisions
-from tests.support.workers.mishaps import (
+from tests.support.workers.topic_admin import (
     add_partitions,
     age_out,
     configure,

@@ -22,7 +22,7 @@ from riskfuse.schemas.decisions import Alert
 from riskfuse.topology.checkpoints.recovery import RestoredShard, ShardHistory
 from tests.support.build import at, decide, execution, order, order_limit
 from tests.support.kafka.plugin import fresh_topics
-from tests.support.kafka.records import PATIENCE_S, put, stored, wait_for
+from tests.support.kafka.records import TIMEOUT_S, put, stored, wait_for
 from tests.support.workers import audit
 from tests.support.workers.fleet import Fleet
 
@@ -39,7 +39,9 @@ def kafka(bootstrap, tmp_path_factory):
         worker = fleet.start()
         fleet.await_sharing(worker)
         yield topics
-        assert audit.published(topics) == audit.followed(topics, SHARDS), "a replay must agree"
+        assert audit.published(topics) == audit.replayed_from_journal(topics, SHARDS), (
+            "a replay must agree"
+        )
         assert worker.stop() == 0, worker.log
 
 
@@ -58,7 +60,7 @@ def send(kafka, producer, records, **where):
     for record in records:
         place = {"key": getattr(record, "member", None)} | where
         producer.produce(kafka.topic(TOPIC_OF[record.type]), avro.encode(record), **place)
-        assert producer.flush(PATIENCE_S) == 0
+        assert producer.flush(TIMEOUT_S) == 0
 
 
 def decided_for(kafka, member):
@@ -77,7 +79,7 @@ def applied(kafka, shard):
 
 def test_aborted_records_never_count(kafka, member):
     producer = producer_for(kafka, transactional_id=kafka.prefix, partitioner="murmur2")
-    producer.init_transactions(PATIENCE_S)
+    producer.init_transactions(TIMEOUT_S)
     counted = []
     for records, is_committed in [
         ([order_limit(3, member=member, ts=at(0)), order(1, member=member)], True),
@@ -88,7 +90,7 @@ def test_aborted_records_never_count(kafka, member):
     ]:
         producer.begin_transaction()
         send(kafka, producer, records)
-        (producer.commit_transaction if is_committed else producer.abort_transaction)(PATIENCE_S)
+        (producer.commit_transaction if is_committed else producer.abort_transaction)(TIMEOUT_S)
         counted += records if is_committed else []
     found = decided_for(kafka, member)
     assert [(it.type, it.cause) for it in found[:2]] == [("block", "late2"), ("reject", "late3")]
@@ -131,11 +133,11 @@ def test_a_control_for_the_whole_exchange_reaches_every_shard_once(kafka, partit
         Listings(ts=at(2), option_class="XYZ", series=["XYZ161216C00100000"], note=note),
     ]
     producer = producer_for(kafka)
-    producer.list_topics(kafka.topic("controls"), PATIENCE_S)
+    producer.list_topics(kafka.topic("controls"), TIMEOUT_S)
     for control in controls:
         for partition in partitions:
             producer.produce(kafka.topic("controls"), avro.encode(control), partition=partition)
-    assert producer.flush(PATIENCE_S) == 0
+    assert producer.flush(TIMEOUT_S) == 0
 
     refusals = [it for it in decided_for(kafka, None) if f"Nowhere/{len(partitions)}" in it.message]
     assert [(it.reason, it.field) for it in refusals] == [("control_refused", "timezone")]
@@ -165,7 +167,7 @@ def test_compressed_batches_with_any_headers_are_read(kafka, member, codec):
     headers = [("trace", None), (sequence_header.HEADER, b"short"), ("riskfuse-forwarded", b"")]
     for record in records:
         producer.produce(kafka.topic("orders"), avro.encode(record), member, headers=headers)
-    assert producer.flush(PATIENCE_S) == 0
+    assert producer.flush(TIMEOUT_S) == 0
     found = decided_for(kafka, member)
     assert [(it.type, it.cause) for it in found[:2]] == [("block", "o48"), ("reject", "o49")]
 
@@ -199,7 +201,7 @@ def test_kafkas_own_tools_see_how_far_the_workers_have_come(kafka, member):
     end = max(it.offset for it in stored(kafka, "orders") if it.partition == home) + 1
     with Consumer(kafka.confluent_settings({"group.id": f"{kafka.prefix}.workers"})) as observer:
         place = TopicPartition(kafka.topic("orders"), home)
-        wait_for(lambda: observer.committed([place], PATIENCE_S)[0].offset == end)
+        wait_for(lambda: observer.committed([place], TIMEOUT_S)[0].offset == end)
 
 
 def test_a_publisher_that_died_between_two_topics_holds_its_shard_only_for_a_moment(kafka, member):

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 from riskfuse.cli.history_options import settings_for, tell
 from riskfuse.cli.kafka_options import add_kafka_options, connection_from
 from riskfuse.cli.output import print_decision
-from riskfuse.reports.words import counted
+from riskfuse.reports.formatting import counted
 from riskfuse.schemas.controls import Control
 from riskfuse.schemas.text import printable
 from riskfuse.topology.replay.replay_range import ReplayRange, parse_bound

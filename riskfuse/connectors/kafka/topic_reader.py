@@ -135,11 +135,6 @@ class TopicReader:
                 pass
         return self._is_down
 
-    def offsets_at(self, time_ns: int) -> dict[PartitionId, int]:
-        """In each partition, the first record stamped at or after this time, or else the end."""
-        found = self._offsets_for_time(max(0, time_ns) // 1_000_000)
-        return self.end_offsets | {partition: at for partition, at in found.items() if at >= 0}
-
     def current_ends(self) -> dict[PartitionId, int]:
         """The end offsets now. `end_offsets` stays as it was when the reader attached."""
         return self._offsets_for_time(OFFSET_END)

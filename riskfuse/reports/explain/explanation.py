@@ -55,7 +55,7 @@ class Explainer:
         self._totals = RunningTotals()
         self._setters: dict[str, Rulebook] = {}
 
-    def witness(self, trip: Trip) -> None:
+    def add_evidence(self, trip: Trip) -> None:
         if trip.member == self._member:
             self._new_evidence.append(trip)
 
@@ -65,7 +65,9 @@ class Explainer:
         if self._member in engine.members:
             self._totals.note(engine.members[self._member], "(until the checkpoint)")
 
-    def see(self, engine: Engine, record: Input | None, made: list[Decision]) -> Explanation | None:
+    def after_record(
+        self, engine: Engine, record: Input | None, made: list[Decision]
+    ) -> Explanation | None:
         if isinstance(record, Rulebook):
             self._note_setter(record, engine.rulebook)
         elif isinstance(record, Execution | Replenish) and record.member == self._member:
@@ -132,11 +134,11 @@ class Explainer:
 def explain_from(records: Iterable[Input], decision_id: str) -> tuple[Explanation | None, int]:
     """Also counts the repeats. It reads to the end, so that the input's account is whole."""
     inquiry = Explainer(decision_id)
-    engine = Engine(accepts=True, witness=inquiry.witness)
+    engine = Engine(accepts=True, witness=inquiry.add_evidence)
     found = None
     for record in records:
         made = engine.apply(record)
-        found = found or inquiry.see(engine, record, made)
+        found = found or inquiry.after_record(engine, record, made)
     return found, engine.repeats
 
 

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 from riskfuse.connectors.files import to_json
 from riskfuse.engine.base.trips import Trip
 from riskfuse.reports.explain.explanation import Explanation, RulebookField
-from riskfuse.reports.words import aligned, counted, local_time
+from riskfuse.reports.formatting import aligned, counted, local_time
 from riskfuse.schemas.catalog import Input
 from riskfuse.schemas.controls import Control
 from riskfuse.schemas.text import figure_text, json_fields, period_text, printable, utc_text

@@ -7,13 +7,13 @@ from riskfuse.engine.base.days import Day, trading_days
 from riskfuse.engine.base.rulebook import ActiveRulebook
 from riskfuse.engine.control_validation import refusal_of
 from riskfuse.engine.member import Member
+from riskfuse.reports.formatting import counted
 from riskfuse.reports.history import History, Moment
 from riskfuse.reports.obligations.outside_volume import VolumeRow, Volumes
 from riskfuse.reports.obligations.presence import Presence
 from riskfuse.reports.obligations.quoting import QuotedClassRow, QuotingRow, judge
 from riskfuse.reports.obligations.terms import Terms, TradingSession
 from riskfuse.reports.rows import Report, Row
-from riskfuse.reports.words import counted
 from riskfuse.schemas.controls import Appointments, Control, Listings, MemberControl, Rulebook
 from riskfuse.schemas.decisions import PullQuotes, Reject
 from riskfuse.schemas.events import DEFAULT_MARKET, Event, Execution, Quote

@@ -6,9 +6,9 @@ from importlib import resources
 from itertools import groupby
 from typing import Final
 
+from riskfuse.reports.formatting import counted, local_time
 from riskfuse.reports.suggest.plot import plot
 from riskfuse.reports.suggest.suggestion import Advice, Suggestion
-from riskfuse.reports.words import counted, local_time
 from riskfuse.schemas.text import period_text, printable
 
 MOST_PLOTS: Final = 1_000

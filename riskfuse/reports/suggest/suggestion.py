@@ -11,12 +11,12 @@ from riskfuse.engine.base.rulebook import ActiveRulebook
 from riskfuse.engine.limits.limit import limit_settings, shown
 from riskfuse.engine.rules.common.exchange import MAX_PERIOD_MS, MIN_PERIOD_MS
 from riskfuse.errors import RiskfuseError
+from riskfuse.reports.formatting import counted, local_time
 from riskfuse.reports.history import History
 from riskfuse.reports.suggest.first_pass import FirstPass, OwnLimits
 from riskfuse.reports.suggest.peaks import Measured, Measurement, Peak
 from riskfuse.reports.suggest.scopes import Setting, displaces
 from riskfuse.reports.suggest.suggest_options import Periods, SuggestOptions
-from riskfuse.reports.words import counted, local_time
 from riskfuse.schemas.controls import Control, Limits, QuoteLimits, Rate, Rulebook
 from riskfuse.schemas.text import figure_text, period_text
 

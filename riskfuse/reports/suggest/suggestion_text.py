@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import Final
 
+from riskfuse.reports.formatting import aligned, counted
 from riskfuse.reports.suggest.suggestion import Suggestion
-from riskfuse.reports.words import aligned, counted
 
 MOST_ROWS: Final = 60
 

@@ -60,13 +60,15 @@ def _replay_to(
 ) -> Explanation:
     explainer = Explainer(decision_id)
     if from_oldest:
-        state = topics.oldest(shard, explainer.witness)
+        state = topics.oldest(shard, explainer.add_evidence)
     else:
-        state = topics.newest(shard, lambda position: position.step < in_step, explainer.witness)
+        state = topics.newest(
+            shard, lambda position: position.step < in_step, explainer.add_evidence
+        )
     explainer.resume(state.engine)
     for step, entries in topics.history(shard).steps(state):
         for entry in entries:
-            found = explainer.see(state.engine, entry.record, entry.decide(state.engine))
+            found = explainer.after_record(state.engine, entry.record, entry.decide(state.engine))
             if found is not None:
                 topic = topics.connection.topic(entry.topic)
                 found.place = f"offset {entry.offset} of {topic} partition {shard}"

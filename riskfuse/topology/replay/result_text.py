@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from datetime import tzinfo
 from typing import Final
 
-from riskfuse.reports.words import counted, local_time
+from riskfuse.reports.formatting import counted, local_time
 from riskfuse.topology.replay.trip_changes import NOW, WAS, TripChange, TripChanges
 from riskfuse.topology.replay.verify import Difference
 

@@ -7,8 +7,8 @@ from typing import Final
 
 from riskfuse.connectors.kafka.partitioning import partition_of
 from riskfuse.connectors.kafka.topic_reader import TopicReader
+from riskfuse.reports.formatting import counted
 from riskfuse.reports.history import History, HistoryRecord
-from riskfuse.reports.words import counted
 from riskfuse.schemas.catalog import TOPIC_OF, Input
 from riskfuse.schemas.controls import Control
 from riskfuse.schemas.decisions import Decision

@@ -50,8 +50,6 @@ def test_a_reader_keeps_between_its_offsets_and_never_skips_what_has_aged_out(ka
         records = list(reader)
         assert [record.value for record in records] == [b"1", b"2"]
         assert reader.positions == {partition: 3}
-        assert reader.offsets_at(0)[partition] == 0
-        assert reader.offsets_at(records[-1].appended_ns + 10**12)[partition] == 4
     admin, _ = connect(kafka)
     for deletion in admin.delete_records([TopicPartition(kafka.topic("orders"), 0, 2)]).values():
         deletion.result()

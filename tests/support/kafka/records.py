@@ -16,7 +16,7 @@ from riskfuse.schemas.catalog import schema_of, to_fields
 from tests.support import cli
 from tests.support.kafka.broker import free_port
 
-PATIENCE_S = 120
+TIMEOUT_S = 120
 
 
 def put(connection, topic, *values, key=b"BD1", partition=0, headers=()):
@@ -30,8 +30,8 @@ def put_in_order(connection, topic, partition, records):
         producer.produce(connection.topic(topic), value, key, partition, headers=list(headers))
         # A new leader may refuse the first batch and take the next, even with max.in.flight=1.
         if index == 0:
-            assert producer.flush(PATIENCE_S) == 0
-    assert producer.flush(PATIENCE_S) == 0
+            assert producer.flush(TIMEOUT_S) == 0
+    assert producer.flush(TIMEOUT_S) == 0
 
 
 def stored(connection, topics):
@@ -41,14 +41,14 @@ def stored(connection, topics):
 
 def first(count, topic, connection):
     """Waits for that many commands, alerts or dead letters."""
-    with subscribe(topic, connection, from_start=True, idle_timeout_s=PATIENCE_S) as records:
+    with subscribe(topic, connection, from_start=True, idle_timeout_s=TIMEOUT_S) as records:
         found = [record for _, record in zip(range(count), records, strict=False)]
     assert len(found) == count, found
     return found
 
 
 def wait_for(condition):
-    deadline_s = time.monotonic() + PATIENCE_S
+    deadline_s = time.monotonic() + TIMEOUT_S
     while not (outcome := condition()):
         assert time.monotonic() < deadline_s, "waited in vain"
         time.sleep(0.05)
@@ -65,7 +65,7 @@ def running(*words, log, **options):
     finally:
         process.send_signal(signal.SIGTERM)
         try:
-            process.wait(PATIENCE_S)
+            process.wait(TIMEOUT_S)
         finally:
             process.kill()
             print(log.read_text())
@@ -76,7 +76,7 @@ def running_worker(*words, log, **options):
     return running("worker", "--web-port", free_port(), *words, log=log, **options)
 
 
-def changed(record_type, drop=(), add=(), **types):
+def changed_schema(record_type, drop=(), add=(), **types):
     """One of our schemas, with fields dropped, put in front, or given other types."""
     schema = copy.deepcopy(schema_of(record_type))
     kept = [field for field in schema["fields"] if field["name"] not in drop]
@@ -85,12 +85,12 @@ def changed(record_type, drop=(), add=(), **types):
     return schema | {"fields": [*add, *kept]}
 
 
-def body(schema, record, **fields):
+def avro_body(schema, record, **fields):
     """A record in Avro under any schema, without framing."""
     buffer = io.BytesIO()
     fastavro.schemaless_writer(buffer, schema, to_fields(record) | fields)
     return buffer.getvalue()
 
 
-def confluent(schema_id, data):
+def confluent_framed(schema_id, data):
     return b"\x00" + schema_id.to_bytes(4) + data

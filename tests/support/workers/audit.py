@@ -21,17 +21,17 @@ from tests.support.kafka.records import stored, wait_for
 
 
 @dataclass
-class Findings:
+class AuditResult:
     """Decisions by id; one that was changed is both lost and unexpected.
 
-    A member is astray if its blocks, windows, tallies or anything else differ in the end.
+    A member is diverged if its blocks, windows, tallies or anything else differ in the end.
     """
 
     expected: int
     lost: list
     doubled: list
     unexpected: list
-    astray: list
+    diverged: list
 
 
 def published(connection):
@@ -49,7 +49,7 @@ def decisions(connection):
     return [decision for place in places for decision in by_place[place]]
 
 
-def followed(connection, shards):
+def replayed_from_journal(connection, shards):
     """The same as `published`, from the journal alone."""
     found = {}
     for shard in range(shards):
@@ -107,7 +107,7 @@ def in_journal_order(connection, sent, shards):
 
 def audit(connection, orders):
     """Against a plain engine for each shard, which takes that shard's list of `orders`."""
-    expected, astray = [], []
+    expected, diverged = [], []
     for shard, records in enumerate(orders):
         reference = Engine()
         expected += decide(reference, records)
@@ -115,17 +115,17 @@ def audit(connection, orders):
             _states(reference),
             _states(ShardHistory(connection, shard).restore().engine),
         )
-        astray += [name for name in wanted | found if wanted.get(name) != found.get(name)]
+        diverged += [name for name in wanted | found if wanted.get(name) != found.get(name)]
     assert {"block", "reject", "pull_quotes"} <= {decision.type for decision in expected}
     found = decisions(connection)
     wanted = {decision.id: decision for decision in expected}
     right = Counter(decision.id for decision in found if wanted.get(decision.id) == decision)
-    return Findings(
+    return AuditResult(
         expected=len(expected),
         lost=[id for id in wanted if id not in right],
         doubled=[id for id, times in right.items() if times > 1],
         unexpected=[decision.id for decision in found if wanted.get(decision.id) != decision],
-        astray=astray,
+        diverged=diverged,
     )
 
 
@@ -148,9 +148,9 @@ def assert_undisturbed(connection, shards, fleet, sent, *, has_whole_log=True):
     assert [worker.stop() for worker in workers] == [0] * len(workers)
     orders = in_sent_order(sent, shards)
     if has_whole_log:
-        assert published(connection) == followed(connection, shards)
+        assert published(connection) == replayed_from_journal(connection, shards)
         as_sent, orders = orders, in_journal_order(connection, sent, shards)
         # After a broker restart, the publisher's retries can outlast the sequence timeout.
         assert orders == as_sent or "goes on without a record" in fleet.logs()
     findings = audit(connection, orders)
-    assert findings == Findings(findings.expected, [], [], [], [])
+    assert findings == AuditResult(findings.expected, [], [], [], [])

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from tests.support import cli
 from tests.support.kafka.plugin import options_for
-from tests.support.kafka.records import PATIENCE_S, wait_for
+from tests.support.kafka.records import TIMEOUT_S, wait_for
 
 _DOOMED = [sys.executable, "-P", str(Path(__file__).with_name("doomed_worker.py"))]
 
@@ -46,7 +46,7 @@ class Worker:
         self.process.send_signal(number)
 
     def wait(self):
-        return self.process.wait(PATIENCE_S)
+        return self.process.wait(TIMEOUT_S)
 
     def kill(self):
         self.process.kill()

@@ -12,7 +12,7 @@ from riskfuse.topology.checkpoints.recovery import ShardHistory
 from tests.support.build import decide, order, order_limit
 from tests.support.kafka.records import put, stored
 from tests.support.workers.audit import assert_undisturbed, await_journal
-from tests.support.workers.mishaps import age_out, delete, empty_compacted
+from tests.support.workers.topic_admin import age_out, delete, empty_compacted
 from tests.support.workers.traffic import Traffic
 
 pytestmark = pytest.mark.kafka

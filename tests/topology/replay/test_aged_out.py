@@ -5,7 +5,7 @@ from riskfuse.connectors.kafka.cluster import connect
 from riskfuse.schemas.text import utc_text
 from tests.support.build import at
 from tests.support.histories import riskfuse, saved
-from tests.support.workers import mishaps
+from tests.support.workers import topic_admin
 
 pytestmark = pytest.mark.kafka
 
@@ -33,13 +33,13 @@ def test_a_replay_starts_from_a_checkpoint_where_one_serves_and_else_refuses(pas
     assert (early.status, early.out) == (2, "")
     assert "a replay can start only after the checkpoint of" in early.err
 
-    mishaps.age_out(past.connection, ["commands"], keep=3)
+    topic_admin.age_out(past.connection, ["commands"], keep=3)
     unverifiable = past.run("replay", "--verify")
     assert unverifiable.status == 2
     assert "start later with --from" in unverifiable.err
 
-    mishaps.age_out(past.connection, ["orders", "snapshots"])
-    mishaps.empty_compacted(past.connection, ["members-changelog"])
+    topic_admin.age_out(past.connection, ["orders", "snapshots"])
+    topic_admin.empty_compacted(past.connection, ["members-changelog"])
     nothing = past.run("replay")
     assert nothing.status == 2
     assert "there is no checkpoint after it to start from" in nothing.err

@@ -10,7 +10,7 @@ from riskfuse.schemas.text import utc_text
 from riskfuse.topology.replay import published_reader, verify
 from tests.support.build import at
 from tests.support.kafka.records import put_in_order, stored
-from tests.support.workers import mishaps
+from tests.support.workers import topic_admin
 
 pytestmark = pytest.mark.kafka
 
@@ -27,7 +27,7 @@ def rewrite(past, originals, monkeypatch):
         monkeypatch.setattr(module, "GRACE_S", 0.3)
 
     def run(topic, doctor):
-        mishaps.delete(past.connection, list(originals))
+        topic_admin.delete(past.connection, list(originals))
         create_topics(past.connection)
         for name, records in originals.items():
             for partition in (0, 1):

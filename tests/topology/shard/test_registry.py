@@ -9,9 +9,9 @@ from riskfuse.connectors.kafka.encoding.registry import RegistrySettings
 from riskfuse.connectors.kafka.partitioning import partition_of
 from riskfuse.connectors.kafka.publisher import Publisher
 from tests.support.build import order, order_limit
-from tests.support.kafka.records import confluent, first, put, stored
+from tests.support.kafka.records import confluent_framed, first, put, stored
 from tests.support.kafka.registry import RegistryDouble
-from tests.support.workers.audit import await_journal, decisions, followed, published
+from tests.support.workers.audit import await_journal, decisions, published, replayed_from_journal
 
 pytestmark = pytest.mark.kafka
 
@@ -24,7 +24,7 @@ def test_a_registry_that_is_down_holds_the_shard_and_recovery_needs_none(kafka, 
         with Publisher(with_registry) as publisher:
             publisher.publish(order_limit(1))
             publisher.publish(order(1, id="first"))
-        put(kafka, "orders", confluent(999, b"abc"), partition=partition_of("BD1", 2))
+        put(kafka, "orders", confluent_framed(999, b"abc"), partition=partition_of("BD1", 2))
 
         registry.fault = (503, b"down")
         worker = fleet.start("--connection", settings)
@@ -49,4 +49,4 @@ def test_a_registry_that_is_down_holds_the_shard_and_recovery_needs_none(kafka, 
         registry.fault = None
         reasons = [it.reason for it in decisions(with_registry)]
         assert reasons == ["order_rate", "registry_unavailable", "dead_letter", "order_rate"]
-        assert published(with_registry) == followed(kafka, 2)
+        assert published(with_registry) == replayed_from_journal(kafka, 2)

@@ -16,12 +16,12 @@ from riskfuse.schemas.dead_letter import DeadLetter, cut_to_fit
 from riskfuse.schemas.events import Cancel
 from riskfuse.schemas.record import InvalidRecord
 from tests.support import build
-from tests.support.kafka.records import body, changed, confluent
+from tests.support.kafka.records import avro_body, changed_schema, confluent_framed
 
 ORDER = build.order(id="o1", qty=7, price=10_500, customer="C1")
 BILLIONS = b"\xfe\xff\xff\xff\xff\x7f"
-OLDER = changed("order", drop=["market", "preferred", "takes", "tif"])
-NEWER = changed(
+OLDER = changed_schema("order", drop=["market", "preferred", "takes", "tif"])
+NEWER = changed_schema(
     "order",
     add=[
         {"name": "desk", "type": "string", "default": "delta-one"},
@@ -37,7 +37,7 @@ def decoder_of(schema):
 
 
 def with_extra(kind):
-    return changed("order", add=[{"name": "extra", "type": kind}])
+    return changed_schema("order", add=[{"name": "extra", "type": kind}])
 
 
 def array(items):
@@ -50,17 +50,17 @@ def array(items):
         schema_of("order"),
         OLDER,
         NEWER,
-        changed("order", qty="int"),
-        changed("order", member={"type": "string", "avro.java.string": "String"}),
-        changed("order", ts={"type": "long", "logicalType": "timestamp-nanos"}),
-        changed("order") | {"namespace": "com.firm.risk"},
-        changed("order") | {"fields": changed("order")["fields"][::-1]},
+        changed_schema("order", qty="int"),
+        changed_schema("order", member={"type": "string", "avro.java.string": "String"}),
+        changed_schema("order", ts={"type": "long", "logicalType": "timestamp-nanos"}),
+        changed_schema("order") | {"namespace": "com.firm.risk"},
+        changed_schema("order") | {"fields": changed_schema("order")["fields"][::-1]},
     ],
     ids=["ours", "older", "newer", "narrower", "java", "logical", "namespace", "reordered"],
 )
 def test_a_compatible_writer_gives_the_same_order_in_both_framings(schema, tmp_path):
-    data = body(schema, ORDER, **EXTRAS)
-    assert decoder_of(schema).decode(confluent(7, data)) == ORDER
+    data = avro_body(schema, ORDER, **EXTRAS)
+    assert decoder_of(schema).decode(confluent_framed(7, data)) == ORDER
     (tmp_path / "order.avsc").write_text(json.dumps(schema))
     assert Decoder(None, str(tmp_path)).decode(avro.header_of(schema) + data) == ORDER
 
@@ -69,22 +69,25 @@ def test_a_named_type_may_be_defined_in_a_field_that_we_lack():
     rate = schema_of("limits")["fields"]
     rate = next(field["type"] for field in rate if field["name"] == "order_rate")
     added = {"name": "cancel_rate", "type": rate, "default": None}
-    schema = changed("limits", add=[added], order_rate=["null", "Rate"])
+    schema = changed_schema("limits", add=[added], order_rate=["null", "Rate"])
     limits = build.order_limit(5)
-    assert decoder_of(schema).decode(confluent(1, body(schema, limits))) == limits
+    assert decoder_of(schema).decode(confluent_framed(1, avro_body(schema, limits))) == limits
 
 
 def test_a_topic_may_be_registered_as_a_union():
     cancel = Cancel(ts=1, member="BD1", order_id="o1")
     decoder = decoder_of(["null", OLDER, schema_of("cancel")])
-    assert decoder.decode(confluent(1, b"\x02" + body(OLDER, ORDER))) == ORDER
-    assert decoder.decode(confluent(1, b"\x04" + body(schema_of("cancel"), cancel))) == cancel
+    assert decoder.decode(confluent_framed(1, b"\x02" + avro_body(OLDER, ORDER))) == ORDER
+    assert (
+        decoder.decode(confluent_framed(1, b"\x04" + avro_body(schema_of("cancel"), cancel)))
+        == cancel
+    )
     with pytest.raises(InvalidRecord, match="not a riskfuse record"):
-        decoder.decode(confluent(1, b"\x00"))
+        decoder.decode(confluent_framed(1, b"\x00"))
 
 
 def test_a_released_schema_is_read_without_any_setting(monkeypatch):
-    value = avro.header_of(OLDER) + body(OLDER, ORDER)
+    value = avro.header_of(OLDER) + avro_body(OLDER, ORDER)
     with pytest.raises(InvalidRecord, match="unknown schema"):
         Decoder().decode(value)
     monkeypatch.setattr(known_schemas, "released_schemas", lambda: [OLDER])
@@ -94,13 +97,13 @@ def test_a_released_schema_is_read_without_any_setting(monkeypatch):
 @pytest.mark.parametrize(
     ("schema", "fields", "cause"),
     [
-        (changed("order", drop=["qty"]), {}, "qty"),
-        (changed("order", qty="string"), {"qty": "7"}, "not readable as our order"),
-        (changed("order", qty="double"), {"qty": 7.5}, "not readable as our order"),
-        (changed("order", qty=["null", "long"]), {"qty": None}, "not readable as our order"),
-        (changed("order") | {"name": "Invoice"}, {}, "not that of a riskfuse record"),
+        (changed_schema("order", drop=["qty"]), {}, "qty"),
+        (changed_schema("order", qty="string"), {"qty": "7"}, "not readable as our order"),
+        (changed_schema("order", qty="double"), {"qty": 7.5}, "not readable as our order"),
+        (changed_schema("order", qty=["null", "long"]), {"qty": None}, "not readable as our order"),
+        (changed_schema("order") | {"name": "Invoice"}, {}, "not that of a riskfuse record"),
         (
-            changed("order", ts={"type": "long", "logicalType": "timestamp-millis"}),
+            changed_schema("order", ts={"type": "long", "logicalType": "timestamp-millis"}),
             {},
             "ts: .*unit",
         ),
@@ -108,7 +111,7 @@ def test_a_released_schema_is_read_without_any_setting(monkeypatch):
 )
 def test_an_incompatible_writer_is_refused_with_the_cause(schema, fields, cause):
     with pytest.raises(InvalidRecord, match=cause):
-        decoder_of(schema).decode(confluent(1, body(schema, ORDER, **fields)))
+        decoder_of(schema).decode(confluent_framed(1, avro_body(schema, ORDER, **fields)))
 
 
 def doubling(levels):
@@ -142,7 +145,7 @@ def doubling(levels):
 )
 def test_a_few_bytes_cannot_claim_much_memory(schema, data):
     decoder = decoder_of(schema)
-    value = confluent(1, data + body(schema_of("order"), ORDER))
+    value = confluent_framed(1, data + avro_body(schema_of("order"), ORDER))
     tracemalloc.start()
     try:
         with pytest.raises(InvalidRecord):
@@ -154,16 +157,16 @@ def test_a_few_bytes_cannot_claim_much_memory(schema, data):
 
 def test_damaged_bytes_under_a_foreign_schema_give_an_order_or_a_refusal():
     chance, decoder = random.Random(7), decoder_of(NEWER)
-    whole = body(NEWER, ORDER, **EXTRAS)
+    whole = avro_body(NEWER, ORDER, **EXTRAS)
     for length in range(len(whole)):
         with pytest.raises(InvalidRecord, match="end before"):
-            decoder.decode(confluent(1, whole[:length]))
+            decoder.decode(confluent_framed(1, whole[:length]))
     outcomes = set()
     for _ in range(3_000):
         at, width = chance.randrange(len(whole)), chance.randint(1, 4)
         data = whole[:at] + chance.randbytes(chance.choice([width, 1])) + whole[at + width :]
         try:
-            outcomes.add(decoder.decode(confluent(1, data)).type)
+            outcomes.add(decoder.decode(confluent_framed(1, data)).type)
         except InvalidRecord:
             outcomes.add("refused")
     assert outcomes == {"order", "refused"}
@@ -171,8 +174,8 @@ def test_damaged_bytes_under_a_foreign_schema_give_an_order_or_a_refusal():
 
 def test_the_largest_mass_quote_passes_under_a_foreign_schema():
     quote = build.quote(series=[build.call(strike) for strike in range(1, 20_001)])
-    schema = changed("quote", drop=["market"])
-    assert decoder_of(schema).decode(confluent(1, body(schema, quote))) == quote
+    schema = changed_schema("quote", drop=["market"])
+    assert decoder_of(schema).decode(confluent_framed(1, avro_body(schema, quote))) == quote
 
 
 @pytest.mark.parametrize(
@@ -183,7 +186,7 @@ def test_the_largest_mass_quote_passes_under_a_foreign_schema():
         (b'{"type": "order"}', "not Avro"),
         (b"\x00\x00", "not Avro"),
         (bytes(40), "not Avro"),
-        (confluent(7, b"abc"), "schema id 7.*no schema registry is set"),
+        (confluent_framed(7, b"abc"), "schema id 7.*no schema registry is set"),
     ],
 )
 def test_a_value_in_no_known_framing_is_refused(value, cause):

@@ -16,12 +16,20 @@ from riskfuse.schemas.events import Cancel
 from riskfuse.schemas.record import InvalidRecord
 from tests.support import build
 from tests.support.kafka.plugin import options_for, unique_prefix
-from tests.support.kafka.records import body, changed, confluent, first, put, running_worker, stored
+from tests.support.kafka.records import (
+    avro_body,
+    changed_schema,
+    confluent_framed,
+    first,
+    put,
+    running_worker,
+    stored,
+)
 from tests.support.kafka.registry import RegistryDouble, best_registry
 from tests.support.kafka.security import PASSWORD, USER, write_certificates
 
 ORDER = build.order(id="o1")
-OLDER = changed("order", drop=["preferred"])
+OLDER = changed_schema("order", drop=["preferred"])
 
 
 @pytest.fixture(scope="module")
@@ -63,7 +71,7 @@ def test_each_record_type_of_a_topic_has_a_subject_of_its_own(url):
     value = connection.encoder().encode(ORDER)
     subject = f"{connection.prefix}.orders-riskfuse.Order"
     registered = SchemaRegistryClient({"url": url}).get_version(subject, 1)
-    assert value == confluent(registered.schema_id, body(schema_of("order"), ORDER))
+    assert value == confluent_framed(registered.schema_id, avro_body(schema_of("order"), ORDER))
 
 
 def test_a_union_of_references_is_followed(url):
@@ -73,16 +81,19 @@ def test_a_union_of_references_is_followed(url):
         references.append(SchemaReference(f"riskfuse.{schema['name']}", subject, 1))
     union = register(url, ["riskfuse.Order", "riskfuse.Cancel"], references=references)
     cancel, decoder = Cancel(ts=1, member="BD1", order_id="o1"), with_registry(url).decoder()
-    assert decoder.decode(confluent(union, b"\x00" + body(OLDER, ORDER))) == ORDER
-    assert decoder.decode(confluent(union, b"\x02" + body(schema_of("cancel"), cancel))) == cancel
+    assert decoder.decode(confluent_framed(union, b"\x00" + avro_body(OLDER, ORDER))) == ORDER
+    assert (
+        decoder.decode(confluent_framed(union, b"\x02" + avro_body(schema_of("cancel"), cancel)))
+        == cancel
+    )
 
 
 def test_an_id_that_is_unknown_or_not_avro_is_the_records_fault(url):
     decoder = with_registry(url).decoder()
     with pytest.raises(InvalidRecord, match="has no schema id 999999"):
-        decoder.decode(confluent(999_999, b""))
+        decoder.decode(confluent_framed(999_999, b""))
     with pytest.raises(InvalidRecord, match="is JSON, not Avro"):
-        decoder.decode(confluent(register(url, {"type": "object"}, kind="JSON"), b"{}"))
+        decoder.decode(confluent_framed(register(url, {"type": "object"}, kind="JSON"), b"{}"))
 
 
 @pytest.mark.parametrize(
@@ -100,7 +111,7 @@ def test_any_other_failure_means_the_registry_is_unavailable_until_it_recovers(
     double, fault, monkeypatch
 ):
     monkeypatch.setattr("riskfuse.connectors.kafka.encoding.registry.RETRY_AFTER_S", 0)
-    value = confluent(register(double.url, OLDER), body(OLDER, ORDER))
+    value = confluent_framed(register(double.url, OLDER), avro_body(OLDER, ORDER))
     connection = with_registry(double.url)
     decoder = connection.decoder()
     double.fault = fault
@@ -117,7 +128,7 @@ def test_a_failing_registry_is_not_hammered(double):
     double.fault = (500, b"")
     for _ in range(100):
         with pytest.raises(RegistryUnavailable):
-            decoder.decode(confluent(1, b""))
+            decoder.decode(confluent_framed(1, b""))
     assert 1 <= double.requests <= 1 + 2 * (time.monotonic() - started_s)
 
 
@@ -141,7 +152,9 @@ def test_a_registry_may_want_tls_and_a_password(tmp_path):
         return connection.encoder().encode(ORDER)
 
     with RegistryDouble(f"{USER}:{PASSWORD}", context) as double:
-        assert encode(PASSWORD, "ca.pem") == confluent(1, body(schema_of("order"), ORDER))
+        assert encode(PASSWORD, "ca.pem") == confluent_framed(
+            1, avro_body(schema_of("order"), ORDER)
+        )
         with pytest.raises(RegistryUnavailable, match=r"HTTP 401$"):
             encode("wrong", "ca.pem")
         with pytest.raises(RegistryUnavailable, match="CERTIFICATE_VERIFY_FAILED"):
@@ -154,8 +167,10 @@ def test_a_worker_holds_and_alerts_while_the_registry_is_down(kafka, double, tmp
     older = register(double.url, OLDER)
     with Publisher(kafka) as publisher:
         publisher.publish(build.order_limit(1))
-    orders = [confluent(older, body(OLDER, build.order(n, id=f"o{n}"))) for n in (1, 2, 3)]
-    unknown = confluent(999, b"")
+    orders = [
+        confluent_framed(older, avro_body(OLDER, build.order(n, id=f"o{n}"))) for n in (1, 2, 3)
+    ]
+    unknown = confluent_framed(999, b"")
     put(kafka, "orders", orders[0], unknown, *orders[1:], partition=partition_of("BD1", 2))
     double.stop()
 

@@ -10,7 +10,7 @@ from riskfuse.connectors.kafka.encoding.writer_schema import reader_for
 from riskfuse.schemas.catalog import to_fields
 from tests.released.facts import as_known_to
 from tests.released.wire import encode
-from tests.support.kafka.records import changed
+from tests.support.kafka.records import changed_schema
 from tests.support.kafka.schemas import breaking_changes, current_schemas
 
 
@@ -67,7 +67,7 @@ def enum(*symbols):
 
 
 def with_field(name, **keys):
-    schema = changed("order")
+    schema = changed_schema("order")
     next(field for field in schema["fields"] if field["name"] == name).update(keys)
     return schema
 
@@ -75,29 +75,34 @@ def with_field(name, **keys):
 @pytest.mark.parametrize(
     ("schema", "fault"),
     [
-        (changed("order", add=[{"name": "desk", "type": "string"}]), "new reads old"),
-        (changed("order", drop=["qty"]), "old reads new"),
-        (changed("order", qty="string"), "new reads old"),
-        (changed("order", qty="double"), "old reads new"),
-        (changed("order", qty=["long", "null"]), "old reads new"),
-        (changed("order", tif=enum("gtc", "timed", "ioc", "fok", "opening")), "old reads new"),
-        (changed("order", tif=enum("gtc")), "new reads old"),
-        (changed("order") | {"name": "NewOrder"}, "the record is gone"),
+        (changed_schema("order", add=[{"name": "desk", "type": "string"}]), "new reads old"),
+        (changed_schema("order", drop=["qty"]), "old reads new"),
+        (changed_schema("order", qty="string"), "new reads old"),
+        (changed_schema("order", qty="double"), "old reads new"),
+        (changed_schema("order", qty=["long", "null"]), "old reads new"),
+        (
+            changed_schema("order", tif=enum("gtc", "timed", "ioc", "fok", "opening")),
+            "old reads new",
+        ),
+        (changed_schema("order", tif=enum("gtc")), "new reads old"),
+        (changed_schema("order") | {"name": "NewOrder"}, "the record is gone"),
         (with_field("market", default="GEMINI"), "Order.market: its default has changed"),
         (with_field("price", unit="cents"), "Order.price: its unit has changed"),
     ],
 )
 def test_a_breaking_change_is_caught(schema, fault):
-    assert fault in "".join(breaking_changes([changed("order")], [schema]))
+    assert fault in "".join(breaking_changes([changed_schema("order")], [schema]))
 
 
 @pytest.mark.parametrize(
     "schema",
     [
-        changed("order", add=[{"name": "desk", "type": ["null", "string"], "default": None}]),
-        changed("order", drop=["preferred"]),
+        changed_schema(
+            "order", add=[{"name": "desk", "type": ["null", "string"], "default": None}]
+        ),
+        changed_schema("order", drop=["preferred"]),
         with_field("qty", doc="Said better."),
     ],
 )
 def test_a_harmless_change_passes(schema):
-    assert breaking_changes([changed("order")], [schema]) == []
+    assert breaking_changes([changed_schema("order")], [schema]) == []
