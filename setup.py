@@ -25,7 +25,10 @@ HOT_PATH = [
     "riskfuse/topology/loop/*.py",
 ]
 # Seldom run, and slow to compile.
-LEFT_INTERPRETED = {"__init__.py", "control_validation.py", "trips.py", "views.py"}
+LEFT_INTERPRETED = {
+    *("__init__.py", "bounds.py", "control_validation.py", "loosening.py", "saved_state_v1.py"),
+    *("table.py", "trips.py", "views.py"),
+}
 
 
 def hot_modules():
