@@ -68,7 +68,7 @@ def to_fields(record: Record) -> dict[str, Any]:
 
 def from_fields(record_type: str, fields: Mapping[str, Any]) -> Record:
     """Builds a record from fields of the right types. An absent field takes its default."""
-    rates = _rate_fields(record_type)
+    rates = rate_fields(record_type)
     arguments: dict[str, Any] = {
         attribute_of(name): Rate(**value) if value and name in rates else _built(name, value)
         for name, value in fields.items()
@@ -83,7 +83,8 @@ def _names(record_type: str) -> list[tuple[str, str]]:
 
 
 @cache
-def _rate_fields(record_type: str) -> set[str]:
+def rate_fields(record_type: str) -> set[str]:
+    """The fields of a record type that hold a `Rate`."""
     hints = get_type_hints(RECORD_CLASSES[record_type])
     return {name for name, hint in hints.items() if hint == Rate | None}
 

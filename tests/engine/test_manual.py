@@ -6,6 +6,7 @@ import pytest
 
 from riskfuse.connectors.settings import parse_settings
 from riskfuse.engine.core import Engine
+from riskfuse.engine.rule_table.table import all_reasons
 from tests.engine.sessions import SEEDS, decided
 from tests.support import ROOT
 from tests.support.build import decide
@@ -34,6 +35,7 @@ def test_the_table_of_reason_codes_has_those_that_the_sessions_produce_and_no_ot
     produced = {(it.reason, it.type) for it in decisions if hasattr(it, "reason")}
     table = documented()
     assert {reason for reason, _ in produced} == set(table) - RAISED_BY_WORKERS
+    assert set(all_reasons()) == set(table) - RAISED_BY_WORKERS
     assert [(reason, kind) for reason, kind in produced if kind not in table[reason]] == []
 
 

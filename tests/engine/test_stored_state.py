@@ -1,17 +1,22 @@
 """State that a release has stored must open, whole, in every later one.
 
-state-1.json.gz holds engines at the end of some random sessions, and what each then showed.
-Never change it: a new format gets a file of its own.
+Each state-VERSION.json.gz holds engines at the end of some random sessions, and what they showed.
+Never change one: a new format gets a file of its own.
 """
 
 import gzip
 import json
 from pathlib import Path
 
+import pytest
+
 from riskfuse.engine import saved_state, views
 from riskfuse.engine.core import Engine
 
-STORED = json.loads(gzip.decompress(Path(__file__).with_name("state-1.json.gz").read_bytes()))
+
+def stored_engines(version):
+    file = Path(__file__).with_name(f"state-{version}.json.gz")
+    return json.loads(gzip.decompress(file.read_bytes()))
 
 
 def shown_by(member):
@@ -25,9 +30,10 @@ def shown_by(member):
     }
 
 
-def test_state_of_version_1_shows_what_it_showed_when_it_was_stored():
+@pytest.mark.parametrize("version", range(1, saved_state.VERSION + 1))
+def test_state_of_each_version_shows_what_it_showed_when_it_was_stored(version):
     covered = set()
-    for stored in STORED:
+    for stored in stored_engines(version):
         engine = Engine()
         saved_state.load_exchange(engine, stored["exchange"].encode())
         for name, (blobs, shown) in stored["members"].items():

@@ -103,8 +103,10 @@ class IdMemory(Saved):
     def is_new(self, key: str, memory: int) -> bool:
         """Whether the key is absent from the last `memory` keys. If so, it is now remembered."""
         self._oldest = max(self._oldest, self._next - memory)
-        if key > self._highest_by_type.get(key[0], ""):
-            self._highest_by_type[key[0]] = key
+        record_type = key[0]
+        highest = self._highest_by_type.get(record_type)
+        if highest is None or key > highest:
+            self._highest_by_type[record_type] = key
         elif self.holds(key):
             return False
         self._newest.add(key)

@@ -11,10 +11,11 @@ from typing import Any, ClassVar, Final, TypeVar
 
 from riskfuse.engine.base.rulebook import ActiveRulebook
 from riskfuse.engine.base.saved import Saved
-from riskfuse.engine.rule_table.bounds import Bounds, rate
+from riskfuse.engine.rule_table.bounds import Bounds
 from riskfuse.engine.rule_table.loosening import higher_limit
 from riskfuse.engine.rule_table.rule import Reason, Setting
 from riskfuse.engine.rule_table.table import settings_of
+from riskfuse.schemas.catalog import rate_fields
 from riskfuse.schemas.controls import Control, Rate
 from riskfuse.schemas.decisions import Figure
 
@@ -56,6 +57,7 @@ class LimitSetting(Setting):
         self.reason = reason
         self.code = reason.code
         self._create = create
+        self._is_rate = self.field in rate_fields(control.type)
         self.period = period
         self.is_optional = not required and fallback is None
         self.if_unmeasured = if_unmeasured
@@ -74,7 +76,7 @@ class LimitSetting(Setting):
 
     def fields_for(self, limit: int, period_ms: int) -> dict[str, Any]:
         """The fields of a control that set this limit to that value."""
-        if self.bounds is rate:
+        if self._is_rate:
             return {self.field: Rate(limit, period_ms)}
         return {self.field: limit} | ({} if self.period is None else {"period_ms": period_ms})
 

@@ -2,6 +2,8 @@
 
 from typing import Final
 
+from riskfuse.engine.rule_table.table import all_reasons
+
 # Keyed by `name_key`. A column with the field's own name wins over an alias.
 FIELD_ALIASES: Final = {
     **dict.fromkeys(("timestamp", "time", "datetime", "eventtime"), "ts"),
@@ -63,7 +65,7 @@ TIME_OF_DAY_FIELDS: Final = ("order_rate_starts", "session_opens", "session_clos
 # Whole numbers that may be written with a % or $ sign.
 UNIT_SIGNS: Final = {
     **dict.fromkeys(("warn_at", "weights", "continuous_percent"), "%"),
-    **dict.fromkeys(("max_order_notional", "max_daily_notional"), "$"),
+    **{code: "$" for code, it in all_reasons().items() if it.unit.startswith("dollar")},
 }
 
 # Lists whose items hold no spaces, so that spaces may separate them in a cell.
