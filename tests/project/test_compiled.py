@@ -1,0 +1,64 @@
+"""A module that drops out of the compiled build fails no other test. It only runs slowly."""
+
+import sys
+from pathlib import Path
+
+import pytest
+
+import riskfuse
+from riskfuse.connectors.kafka.encoding import codec
+from riskfuse.engine.core import Engine
+from riskfuse.schemas import avro, events
+from riskfuse.schemas.controls import Rate
+from riskfuse.topology import loop
+from tests.engine.script import hit, legs, strategy_quote
+from tests.support.build import execution, order, order_limit, quote, quote_limits
+
+PACKAGE = Path(riskfuse.__file__).parent
+
+pytestmark = pytest.mark.skipif(events.__file__.endswith(".py"), reason="this build is pure Python")
+
+
+def usual_events():
+    return [
+        order(),
+        order(legs=legs("1C100 -1C105"), price=10_000),
+        order(customer="C1", capacity="priority_customer", parent="p1"),
+        execution(),
+        quote(),
+        strategy_quote("1C100 -1C105", 5, 5),
+        hit(0, "1C100"),
+        hit(0, "1C100 -1C105", quote_book="complex"),
+    ]
+
+
+def interpreted_calls_in(work):
+    files = set()
+    sys.setprofile(lambda frame, event, _: event == "call" and files.add(frame.f_code.co_filename))
+    try:
+        work()
+    finally:
+        sys.setprofile(None)
+    return {file for file in files if PACKAGE in Path(file).parents}
+
+
+def test_usual_events_are_decoded_and_decided_without_any_interpreted_code():
+    engine, decoder, wide = Engine(), codec.Decoder(), Rate(1_000, 1_000)
+    optional = {"identical_orders": wide, "simple_order_rate": wide, "simple_execution_rate": wide}
+    optional |= dict.fromkeys(("max_order_qty", "max_order_notional", "max_daily_notional"), 10**9)
+    controls = [order_limit(1_000, **optional), quote_limits(contract_limit=1_000)]
+    # The first events open programs and books, which is seldom done.
+    for record in (*controls, quote_limits(book="complex"), *usual_events()):
+        assert engine.apply(record) == []
+    values = [avro.encode(event) for event in usual_events()]
+    assert (
+        interpreted_calls_in(lambda: [engine.apply(decoder.decode(it)) for it in values]) == set()
+    )
+    assert interpreted_calls_in(lambda: engine.apply(controls[0])) != set()
+
+
+def test_every_module_of_the_workers_loop_is_compiled():
+    folder = Path(loop.__file__).parent
+    compiled = {file.name.partition(".")[0] for file in folder.glob("*.so")}
+    assert compiled == {file.stem for file in folder.glob("*.py")} - {"__init__"}
+    assert {"decider", "merge"} <= compiled
