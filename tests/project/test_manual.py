@@ -28,6 +28,12 @@ def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
 
 
+def test_the_rule_that_the_development_page_walks_through_is_the_real_one():
+    page = (ROOT / "docs" / "development.md").read_text()
+    source = (ROOT / "riskfuse/engine/rules/orders/identical_orders.py").read_text()
+    assert re.search(r"```python\n(.*?)```", page, re.DOTALL)[1] == source[source.index("class ") :]
+
+
 def test_the_example_of_an_embedded_engine_prints_what_is_shown(capsys):
     text = (ROOT / "docs" / "records.md").read_text()
     code, shown = re.search(r"```python\n(.*?)```\n\n```text\n(.*?)```", text, re.DOTALL).groups()
