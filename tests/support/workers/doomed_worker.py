@@ -18,14 +18,14 @@ def die():
 
 def in_a_commit():
     """The decisions and the step are on the broker, and the transaction is open."""
-    insist, calls = TransactionalWriter._insist, count(1)
+    retry, calls = TransactionalWriter._retry, count(1)
 
     def die_instead(self, call):
         if call.__name__ == "commit_transaction" and next(calls) >= 30:
             die()
-        insist(self, call)
+        retry(self, call)
 
-    TransactionalWriter._insist = die_instead
+    TransactionalWriter._retry = die_instead
 
 
 def just_after_a_commit():

@@ -30,6 +30,11 @@ def records_followed(worker):
     return sum(map(int, re.findall(r"then (\d+) records", worker.log)))
 
 
+def decision_counts(engines):
+    members = (pair for engine in engines for pair in engine.members.items())
+    return {name: dict(member.out.counts.items()) for name, member in members}
+
+
 def lose_the_topics(kafka):
     delete(kafka, [*CHANGELOGS, "snapshots"])
     create_topics(kafka)
@@ -48,11 +53,11 @@ def spoil_some_pages(kafka):
     age_out(kafka, ["snapshots"])
 
 
-@pytest.mark.parametrize("mishap", [lose_the_topics, lose_the_heads, spoil_some_pages])
-def test_a_lost_or_damaged_checkpoint_only_costs_time(kafka, fleet, mishap):
+@pytest.mark.parametrize("damage", [lose_the_topics, lose_the_heads, spoil_some_pages])
+def test_a_lost_or_damaged_checkpoint_only_costs_time(kafka, fleet, damage):
     traffic = Traffic(kafka)
     run_a_while(kafka, fleet, traffic)
-    mishap(kafka)
+    damage(kafka)
     traffic.send(1_500)
     successor = fleet.start()
     assert_undisturbed(kafka, 2, fleet, traffic.sent)
@@ -83,8 +88,7 @@ def test_the_hourly_snapshot_serves_when_the_tables_and_the_head_of_the_log_are_
     ]
     then = Engine()
     decide(then, traffic.sent[:early])
-    counts = {name: it.out.counts for state in states for name, it in state.engine.members.items()}
-    assert counts == {name: member.out.counts for name, member in then.members.items()}
+    assert decision_counts(state.engine for state in states) == decision_counts([then])
 
     empty_compacted(kafka, CHANGELOGS)
     traffic.send(500)
