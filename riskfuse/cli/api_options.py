@@ -1,4 +1,4 @@
-"""What `status`, `limits`, `reenable` and `kill` share: where they ask, and how they act."""
+"""What `status`, `limits`, `reenable` and `kill` share: options, an API client, and output."""
 
 import argparse
 import getpass
@@ -19,14 +19,14 @@ from riskfuse.schemas.text import printable
 
 _EFFECTS: Final = {
     "applied": "It has taken effect.",
-    "half": "It is recorded, and the block still stands.",
+    "first_approval": "It is recorded, and the block still stands.",
     "refused": "The monitor refused it.",
     "pending": "It is on the log, and takes effect when a worker reaches it.",
     "unknown": "It is on the log, but its shard does not answer; it takes effect when that does.",
 }
 
 
-def add_desk_options(parser: argparse.ArgumentParser) -> None:
+def add_api_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON Lines")
     group = parser.add_argument_group("through a worker, instead of straight to Kafka")
     group.add_argument("--url", help="any worker's console (default: RISKFUSE_URL)")
@@ -46,12 +46,13 @@ def add_action_options(parser: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         help="how long to wait for it to take effect (default: %(default)g)",
     )
-    add_desk_options(parser)
+    add_api_options(parser)
 
 
-def desk_from(args: argparse.Namespace) -> ApiClient:
-    names_kafka = args.bootstrap or args.prefix or args.connection
-    url = args.url or (None if names_kafka else os.environ.get("RISKFUSE_URL"))
+def client_from(args: argparse.Namespace) -> ApiClient:
+    """A client for the worker that the options or the environment name, or else for Kafka."""
+    has_kafka_options = args.bootstrap or args.prefix or args.connection
+    url = args.url or (None if has_kafka_options else os.environ.get("RISKFUSE_URL"))
     if not url:
         if args.token:
             raise RiskfuseError("--token goes with --url: Kafka itself knows no roles")
@@ -62,29 +63,31 @@ def desk_from(args: argparse.Namespace) -> ApiClient:
     return ApiClient(url if "://" in url else f"http://{url}", token)
 
 
-async def act(args: argparse.Namespace, body: Mapping[str, Any]) -> int:
-    """Sends an action, and reports what it does and whether it has taken effect."""
-    async with desk_from(args) as desk:
-        # A kill must not wait for someone to word a reason.
+async def send_action(args: argparse.Namespace, body: Mapping[str, Any]) -> int:
+    """Sends an action, prints its changes and its outcome, and returns the exit status."""
+    async with client_from(args) as client:
+        # The API requires a note, but a kill must not wait for someone to write one.
         note = args.note or "no reason given"
         signed = {"by": args.by or _login_name(), "note": note, **body}
-        receipt: responses.Receipt = await desk.post("/api/actions", signed)
+        receipt: responses.Receipt = await client.post("/api/actions", signed)
         print_preview(receipt["preview"], args.json)
         try:
-            outcome = await desk.effect_of(receipt["ticket"], args.wait)
+            outcome = await client.wait_for_outcome(receipt["ticket"], args.wait)
         except RiskfuseError as error:
-            say(f"riskfuse: {error}", file=sys.stderr)
+            print_lines(f"riskfuse: {error}", file=sys.stderr)
             outcome = responses.Outcome(effect="unknown", refusals=[])
     if args.json:
         print_json("action", {"ticket": receipt["ticket"], **outcome})
     else:
-        is_half = outcome["effect"] == "applied" and "approval" in receipt["preview"]["counts"]
-        say(*outcome["refusals"], _EFFECTS["half" if is_half else outcome["effect"]])
+        is_first = outcome["effect"] == "applied" and "approval" in receipt["preview"]["counts"]
+        print_lines(
+            *outcome["refusals"], _EFFECTS["first_approval" if is_first else outcome["effect"]]
+        )
     return 1 if outcome["effect"] == "refused" else 0
 
 
 def print_preview(preview: responses.Preview, as_json: bool) -> None:
-    say(*preview["notes"], file=sys.stderr)
+    print_lines(*preview["notes"], file=sys.stderr)
     if as_json:
         for change in preview["rows"]:
             print_json("change", {**change, "control": change["type"]})
@@ -93,15 +96,22 @@ def print_preview(preview: responses.Preview, as_json: bool) -> None:
         if change["verdict"] != "unchanged":
             scope = f" ({change['subject']})" if change["subject"] else ""
             verdict = "" if change["verdict"] == "act" else f": {change['verdict']}"
-            say(f"{change['type']} for {change['member'] or 'the exchange'}{scope}{verdict}")
+            print_lines(
+                f"{change['type']} for {change['member'] or 'the exchange'}{scope}{verdict}"
+            )
             for it in change["fields"]:
-                say(f"  {it['field']}: {it['before'] or 'unset'} -> {it['after'] or 'unset'}")
-            say(*(f"  {remark}" for remark in change["remarks"]))
+                print_lines(
+                    f"  {it['field']}: {it['before'] or 'unset'} -> {it['after'] or 'unset'}"
+                )
+            print_lines(*(f"  {remark}" for remark in change["remarks"]))
     if set(preview["counts"]) - {"act", "approval"}:
-        say(", ".join(f"{count:,} {verdict}" for verdict, count in preview["counts"].items()) + ".")
+        print_lines(
+            ", ".join(f"{count:,} {verdict}" for verdict, count in preview["counts"].items()) + "."
+        )
 
 
 def print_json(record_type: str, row: Mapping[str, Any]) -> None:
+    """Prints a row with `type` as its first field, in place of any `type` that it has."""
     print(json.dumps({"type": None, **row} | {"type": record_type}))
 
 
@@ -113,7 +123,8 @@ def print_table(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> Non
         print(("  " + "  ".join(cells)).rstrip())
 
 
-def say(*lines: str, file: Any = None) -> None:
+def print_lines(*lines: str, file: Any = None) -> None:
+    """Prints each line with its control characters escaped."""
     for line in lines:
         print(printable(line), file=file)
 

@@ -1,6 +1,9 @@
-"""The console for Market Operations: a page, a JSON API, and what monitoring needs.
+"""The console for Market Operations: a web page, a JSON API, health checks and metrics.
 
-`routes` lists the API, whose handlers are in `reading` and `acting`. They know only a `Backend`,
-which is a worker, the simulated market, or Kafka with no worker in between. Each worker answers
-for its own shards and asks its `peers` for the rest.
+`server` serves the files in `page` and the routes in `api`, to the callers that `auth` admits. The
+API's handlers read engines and publish controls through one of the `backends`. `tables` turns an
+engine's state into rows, `preview` works out what controls would change, and `responses` has the
+types of the JSON.
+
+In a worker all this shares a thread with the engines, so long loops use `time_slice`.
 """

@@ -1,10 +1,10 @@
-"""Controls in words, for the audit, previews and the command line."""
+"""Describes controls in words, for the audit, previews and the command line."""
 
 from dataclasses import replace
 from typing import Any, Final
 
 from riskfuse.connectors.files import to_json
-from riskfuse.schemas.controls import Control
+from riskfuse.schemas.controls import Control, MemberControl
 from riskfuse.schemas.text import figure_text, period_text
 
 SCOPE_FIELDS: Final = ("group", "market", "markets", "class", "book")
@@ -13,18 +13,22 @@ _ENVELOPE: Final = ("type", "ts", "member", "by", "note")
 _ITEMS_SHOWN: Final = 40
 
 
-def unsigned(control: Control) -> dict[str, Any]:
-    """As JSON, without the time, the sender and the note."""
+def member_named_by(control: Control | None) -> str | None:
+    return control.member if isinstance(control, MemberControl) else None
+
+
+def unsigned_json(control: Control) -> dict[str, Any]:
+    """The control as JSON, without its time, sender and note."""
     return to_json(replace(control, ts=0, by=None, note=None))
 
 
-def values_of(control: Control) -> dict[str, Any]:
+def setting_values(control: Control) -> dict[str, Any]:
     return {name: value for name, value in to_json(control).items() if name not in _ENVELOPE}
 
 
 def summary(control: Control, only: tuple[str, ...] | None = None) -> str:
-    """Such as `markets ISE, GMNI; order_rate 100 in 1 s; cancel_all on`."""
-    values = values_of(control)
+    """The control on one line: `markets ISE, GMNI; order_rate 100 in 1 s; cancel_all on`."""
+    values = setting_values(control)
     names = [name for name in values if only is None or name in only]
     return "; ".join(f"{name} {value_text(values[name])}" for name in names)
 

@@ -1,4 +1,4 @@
-"""A server's log, on standard error: a line an entry, as text or as JSON."""
+"""Sets up a worker's log on standard error, with one line of text or JSON for each entry."""
 
 import json
 import logging
@@ -7,12 +7,12 @@ from datetime import UTC, datetime
 from riskfuse.schemas.text import printable
 
 
-class _Text(logging.Formatter):
+class _TextFormatter(logging.Formatter):
     def formatMessage(self, record: logging.LogRecord) -> str:
         return f"{_time_of(record)} {record.levelname} {printable(record.message)}"
 
 
-class _Json(logging.Formatter):
+class _JsonFormatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         entry = {
             "ts": _time_of(record),
@@ -26,9 +26,9 @@ class _Json(logging.Formatter):
 
 
 def configure_logging(log_format: str) -> None:
-    """Libraries are heard only when something has failed."""
+    """Logs riskfuse from the level INFO up, and libraries only from ERROR up."""
     handler = logging.StreamHandler()
-    handler.setFormatter(_Json() if log_format == "json" else _Text())
+    handler.setFormatter(_JsonFormatter() if log_format == "json" else _TextFormatter())
     logging.basicConfig(level=logging.ERROR, handlers=[handler], force=True)
     logging.captureWarnings(True)
     logging.getLogger("riskfuse").setLevel(logging.INFO)

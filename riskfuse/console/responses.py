@@ -1,29 +1,48 @@
-"""The API's answers. `openapi` turns these, with their docstrings, into its schemas.
+"""The types of the API's responses.
 
+Their names and docstrings are public, because `api/openapi.py` makes its components from them.
 Times are UTC text, since JavaScript's numbers cannot hold nanoseconds.
 """
 
-from typing import Annotated, Any, Literal, TypedDict
+from typing import Annotated, Any, Final, Literal, TypedDict
 
+from msgspec import Meta
+
+from riskfuse.console.auth.tokens import Role
+from riskfuse.engine.rule_table.table import all_reasons
 from riskfuse.schemas.decisions import Figure
 
-ControlJson = Annotated[dict[str, Any], "Control"]
-AlertJson = Annotated[dict[str, Any], "Alert"]
+COMPONENT_REF: Final = "#/components/schemas/{name}"
 
-Role = Literal["viewer", "operator", "member"]
+# The reasons for which a class's quotes are rejected until a control, its remedy, is sent.
+_HOLDS: Final = [reason for reason in all_reasons().values() if reason.hold]
+_REMEDIES: Final = ["reenable", *sorted({reason.remedy for reason in _HOLDS})]
+_CLASS_STATES: Final = ["quoting", "no_quotes", "pulled", "blocked", *(it.code for it in _HOLDS)]
+
+
+def _ref(name: str) -> Meta:
+    return Meta(extra_json_schema={"$ref": COMPONENT_REF.format(name=name)})
+
+
+ControlJson = Annotated[dict[str, Any], _ref("Control")]
+AlertJson = Annotated[dict[str, Any], _ref("Alert")]
+SchemasByType = Annotated[dict[str, Any], Meta(extra_json_schema={"additionalProperties": {}})]
 Effect = Literal["pending", "applied", "refused", "unknown"]
 Verdict = Literal[
     "forbidden", "refused", "unknown", "new", "changed", "approval", "act", "unchanged"
 ]
 
-_OfClass = TypedDict("_OfClass", {"class": str | None})
-
-
-class Place(_OfClass):
-    member: str
-    markets: list[str]
-    group: str | None
-    book: str | None
+# The fields that say where a limit or a block applies.
+RowScope = TypedDict(
+    "RowScope",
+    {
+        "member": str,
+        "markets": list[str],
+        "group": str | None,
+        "class": str | None,
+        "book": str | None,
+    },
+)
 
 
 class Problem(TypedDict):
@@ -66,7 +85,7 @@ class Status(TypedDict):
     troubles: list[str]
 
 
-class BlockRow(Place):
+class BlockRow(RowScope):
     """A standing block, or a class whose quotes are held out. `remedy` is the control to send.
 
     `approved_by` names the first of two people who must re-enable it.
@@ -78,7 +97,7 @@ class BlockRow(Place):
     all_markets: bool
     reason: str
     finding: str
-    remedy: Literal["reenable", "reenter", "replenish"]
+    remedy: Annotated[str, Meta(extra_json_schema={"enum": _REMEDIES})]
     approved_by: str | None
 
 
@@ -93,7 +112,7 @@ class Meter(TypedDict):
     peak_share: float
 
 
-class UsageRow(Place, Meter):
+class UsageRow(RowScope, Meter):
     """One limit of one member. With no `markets`, it is set but has met no event yet."""
 
     period_ms: int | None
@@ -101,12 +120,10 @@ class UsageRow(Place, Meter):
     blocked: bool
 
 
-class ClassRow(Place):
+class ClassRow(RowScope):
     """A market maker's risk in one market, class and book. The shares are its fullest meter's."""
 
-    state: Literal[
-        "quoting", "no_quotes", "pulled", "blocked", "reentry_required", "contract_limit"
-    ]
+    state: Annotated[str, Meta(extra_json_schema={"enum": _CLASS_STATES})]
     trip: str | None
     leakage: int
     period_ms: int | None
@@ -144,7 +161,7 @@ class SettingRow(TypedDict):
     note: str | None
 
 
-class TripRow(Place):
+class TripRow(RowScope):
     """A limit that was passed, or a kill. `leakage` is in contracts executed after a pull."""
 
     id: str
@@ -167,7 +184,7 @@ class Listing(TypedDict):
     age_ms: int
 
 
-class Rulebook(TypedDict):
+class RulebookInForce(TypedDict):
     """The rulebook in force, as the one control that would give it."""
 
     control: ControlJson
@@ -213,7 +230,7 @@ class TripStep(TypedDict):
     total: Figure
 
 
-class Trip(TripRow):
+class TripEvidence(TripRow):
     """A trip's evidence. `steps` is an even sample where `events` is larger.
 
     `set_by` is the control that set the limit, unless that is a built-in default.
@@ -274,3 +291,8 @@ class Outcome(TypedDict):
 
     effect: Effect
     refusals: list[str]
+
+
+# In Python these two public names belong to the engine's trip and to the control.
+TripEvidence.__name__ = "Trip"
+RulebookInForce.__name__ = "Rulebook"

@@ -1,8 +1,10 @@
-"""Serves the page and the API from an aiohttp application."""
+"""Serves the page and the API with aiohttp."""
 
 import asyncio
 import json
 import logging
+import signal
+import socket
 from collections.abc import AsyncIterator
 from contextlib import suppress
 from functools import partial
@@ -13,13 +15,14 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from riskfuse.console.api import openapi
-from riskfuse.console.api.peers import ApiRequest, Console
-from riskfuse.console.api.proposal import MAX_BODY_BYTES
-from riskfuse.console.api.routes import API, Route
-from riskfuse.console.auth.access import SAFETY_HEADERS, Access, Rejected
-from riskfuse.console.auth.tokens import ANYONE
+from riskfuse.console.api.action_body import MAX_BODY_BYTES
+from riskfuse.console.api.context import ApiContext, ApiRequest
+from riskfuse.console.api.routes import ROUTES, Route
+from riskfuse.console.api_error import ApiError
+from riskfuse.console.auth.access import SECURITY_HEADERS, Access
+from riskfuse.console.auth.tokens import ANONYMOUS
 from riskfuse.console.backends.backend import Backend
-from riskfuse.console.time_slice import TimeSlice
+from riskfuse.console.time_slice import time_sliced
 from riskfuse.errors import RiskfuseError
 
 log = logging.getLogger(__name__)
@@ -30,107 +33,124 @@ _MEDIA_TYPES: Final = {
     "js": "text/javascript",
     "svg": "image/svg+xml",
 }
-_ROWS_AT_ONCE: Final = 200
+_ROWS_PER_CHUNK: Final = 200
 
 
 def mount(app: web.Application, backend: Backend, access: Access) -> None:
-    console = Console(backend)
+    """Adds the console to an application. The backend runs for as long as the application does."""
+    context = ApiContext(backend)
 
     @web.middleware
-    async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
-        response = await _guarded(access, request, handler)
-        response.headers.update(SAFETY_HEADERS)
+    async def secure(request: web.Request, handler: Handler) -> web.StreamResponse:
+        response = await _check_and_handle(access, request, handler)
+        response.headers.update(SECURITY_HEADERS)
         return response
 
-    async def lifetime(_: web.Application) -> AsyncIterator[None]:
+    async def run_backend(_: web.Application) -> AsyncIterator[None]:
         task = asyncio.create_task(backend.run())
         task.add_done_callback(_log_failure)
         yield
         task.cancel()
         with suppress(asyncio.CancelledError):
             await task
-        await console.close()
+        await context.close()
 
-    app.middlewares.append(guard)
-    app.cleanup_ctx.append(lifetime)
-    for route in API:
-        app.router.add_route(route.method, route.path, partial(_answer, console, access, route))
+    app.middlewares.append(secure)
+    app.cleanup_ctx.append(run_backend)
+    for route in ROUTES.values():
+        app.router.add_route(route.method, route.path, partial(_handle, context, access, route))
     description = json.dumps(openapi.document(), indent=1).encode()
-    app.router.add_get("/openapi.json", partial(_fixed, description, "application/json"))
+    app.router.add_get("/openapi.json", partial(_bytes_response, description, "application/json"))
     for file in (resources.files(__package__) / "page").iterdir():
         if media_type := _MEDIA_TYPES.get(file.name.rpartition(".")[2]):
             path = "/" if file.name == "index.html" else f"/page/{file.name}"
-            app.router.add_get(path, partial(_fixed, file.read_bytes(), media_type))
+            app.router.add_get(path, partial(_bytes_response, file.read_bytes(), media_type))
 
 
-async def _guarded(access: Access, request: web.Request, handler: Handler) -> web.StreamResponse:
+async def serve(listener: socket.socket, backend: Backend, access: Access, greeting: str) -> None:
+    """Serves a console outside a worker until SIGINT or SIGTERM. Prints `greeting` once it can."""
+    app = web.Application()
+    mount(app, backend, access)
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
+    await runner.setup()
+    stopped = asyncio.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        asyncio.get_running_loop().add_signal_handler(number, stopped.set)
+    await web.SockSite(runner, listener).start()
+    print(greeting, flush=True)
+    await stopped.wait()
+    await runner.cleanup()
+
+
+async def _check_and_handle(
+    access: Access, request: web.Request, handler: Handler
+) -> web.StreamResponse:
+    """Refuses requests from other sites, and turns every exception into a JSON error."""
     try:
-        access.check_site(request.headers, may_be_linked_to=request.path == "/")
+        access.check_site(request.headers, allow_links=request.path == "/")
         return await handler(request)
-    except Rejected as rejection:
-        return _problem(rejection.status, str(rejection))
+    except ApiError as error:
+        return _error_response(error.status, str(error))
     except RiskfuseError as error:
-        return _problem(503, str(error))
+        return _error_response(503, str(error))
     except web.HTTPException as error:
-        return _problem(error.status, f"{error.reason}; /openapi.json lists what is served")
+        return _error_response(error.status, f"{error.reason}; /openapi.json lists what is served")
     except ConnectionError:
-        return _problem(400, "the request was cut short")
+        return _error_response(400, "the request was cut short")
     except Exception:
         log.exception("the console failed on %s", request.path)
-        return _problem(500, "the console failed; its log has the cause")
+        return _error_response(500, "the console failed; its log has the cause")
 
 
-async def _answer(
-    console: Console, access: Access, route: Route, request: web.Request
+async def _handle(
+    context: ApiContext, access: Access, route: Route, request: web.Request
 ) -> web.Response:
-    caller = access.caller_of(request.headers) if route.roles else ANYONE
+    caller = access.authenticate(request.headers) if route.roles else ANONYMOUS
     if route.roles and caller.role not in route.roles:
-        raise Rejected(403, f"this is not open to a {caller.role}")
-    ask = ApiRequest(
+        raise ApiError(403, f"this is not open to a {caller.role}")
+    api_request = ApiRequest(
         caller=caller,
         path=route.path,
-        query=route.query_of(request.query) if route.path.startswith("/api/") else {},
-        body=await _body(request) if route.method == "POST" else None,
+        query=route.parse_query(request.query) if route.path.startswith("/api/") else {},
+        body=await _read_body(request) if route.method == "POST" else None,
         authorization=request.headers.get("Authorization"),
     )
-    answer = await route.handler(console, ask)
-    if isinstance(route.answer, str):
-        return await _fixed(answer, route.answer, request)
-    return web.json_response(text=await _json_text(answer), status=route.status)
+    result = await route.handler(context, api_request)
+    if route.media_type is not None:
+        return await _bytes_response(result, route.media_type, request)
+    return web.json_response(text=await _json_text(result), status=route.status)
 
 
-async def _body(request: web.Request) -> bytes:
-    # A form on another site cannot send this type without asking first, and is never told yes.
+async def _read_body(request: web.Request) -> bytes:
+    # Another site can send this type only after a CORS preflight, which is never granted.
     if request.content_type != "application/json":
-        raise Rejected(415, "the body must be sent as application/json")
+        raise ApiError(415, "the body must be sent as application/json")
     body = bytearray()
     async for chunk in request.content.iter_any():
         body += chunk
         if len(body) > MAX_BODY_BYTES:
-            raise Rejected(413, f"the body may have up to {MAX_BODY_BYTES:,} bytes")
+            raise ApiError(413, f"the body may have up to {MAX_BODY_BYTES:,} bytes")
     return bytes(body)
 
 
-async def _json_text(answer: dict[str, Any]) -> str:
-    """A long table is written a piece at a time."""
-    rows = answer.get("rows", ())
-    if len(rows) <= _ROWS_AT_ONCE:
-        return json.dumps(answer)
-    pieces, pace = [], TimeSlice()
-    for start in range(0, len(rows), _ROWS_AT_ONCE):
-        pieces.append(json.dumps(rows[start : start + _ROWS_AT_ONCE])[1:-1])
-        await pace.breathe()
-    rest = json.dumps({name: value for name, value in answer.items() if name != "rows"})
-    return f'{{"rows": [{", ".join(pieces)}], {rest[1:]}'
+async def _json_text(result: dict[str, Any]) -> str:
+    """Encodes a response. A long table is encoded in chunks, so that it delays no decision."""
+    rows = result.get("rows", ())
+    if len(rows) <= _ROWS_PER_CHUNK:
+        return json.dumps(result)
+    starts = time_sliced(range(0, len(rows), _ROWS_PER_CHUNK))
+    chunks = [json.dumps(rows[start : start + _ROWS_PER_CHUNK])[1:-1] async for start in starts]
+    rest = json.dumps({name: value for name, value in result.items() if name != "rows"})
+    return f'{{"rows": [{", ".join(chunks)}], {rest[1:]}'
 
 
-async def _fixed(body: bytes, media_type: str, request: web.Request) -> web.Response:
+async def _bytes_response(body: bytes, media_type: str, request: web.Request) -> web.Response:
     return web.Response(body=body, content_type=media_type, charset="utf-8")
 
 
-def _problem(status: int, cause: str) -> web.Response:
+def _error_response(status: int, message: str) -> web.Response:
     headers = {"WWW-Authenticate": "Bearer"} if status == 401 else None
-    return web.json_response({"error": cause}, status=status, headers=headers)
+    return web.json_response({"error": message}, status=status, headers=headers)
 
 
 def _log_failure(task: asyncio.Task[None]) -> None:

@@ -14,7 +14,7 @@ def exchange():
 
 @pytest.fixture
 def tokens(tmp_path):
-    """By name. Their file is tokens.json in `tmp_path`."""
+    """Tokens by their names. Their file is tokens.json in `tmp_path`."""
     callers = [
         Caller("ops-desk", "operator"),
         Caller("ops-lead", "operator"),
@@ -27,5 +27,6 @@ def tokens(tmp_path):
 
 @pytest.fixture
 def guarded(tokens, tmp_path):
+    """An exchange whose consoles require those tokens."""
     with closing(Exchange(tmp_path / "tokens.json")) as exchange:
         yield exchange

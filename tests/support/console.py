@@ -17,9 +17,8 @@ from aiohttp import web
 from riskfuse.connectors.kafka.partitioning import partition_of
 from riskfuse.console.auth.access import Access, WebSettings
 from riskfuse.console.backends.alert_feed import AlertFeed
-from riskfuse.console.backends.backend import RecoveredShard
+from riskfuse.console.backends.backend import Backend, ShardProgress
 from riskfuse.console.backends.control_log import ControlLog, ControlOffset
-from riskfuse.console.backends.metrics import Metrics
 from riskfuse.console.server import mount
 from riskfuse.engine.core import Engine
 from riskfuse.schemas.controls import Control
@@ -81,13 +80,13 @@ def upload(text, name="limits.toml"):
     return {"name": name, "base64": base64.b64encode(text.encode()).decode()}
 
 
-def eventually(look, within_s=60):
-    """What `look` gives, once that is true."""
+def eventually(probe, within_s=60):
+    """Polls `probe` until its result is true, and returns that result."""
     deadline_s = time.monotonic() + within_s
-    while not (seen := look()):
+    while not (result := probe()):
         assert time.monotonic() < deadline_s, "it did not come about"
         time.sleep(0.05)
-    return seen
+    return result
 
 
 def free_port():
@@ -111,7 +110,7 @@ def serving(*words, **options):
 class Exchange:
     """Two shards, each an engine behind its own console. The log is a list, and not Kafka.
 
-    BD1 and MM1 are on different shards. While `is_paused`, controls stay on the log.
+    BD1 and MM1 are on different shards. While `is_paused`, controls are logged but not applied.
     """
 
     def __init__(self, tokens=None):
@@ -119,16 +118,16 @@ class Exchange:
         self.log, self.feed = ControlLog(2), AlertFeed(2)
         self.now_ns = self.appended_ns = at(0)
         self.is_paused = False
-        self.controls, self.decisions, self.passed, self._waiting = [], [], [0, 0], []
+        self.controls, self.decisions, self.committed, self._waiting = [], [], [0, 0], []
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
         self._thread.start()
-        self.nodes, self._runners = [], {}
+        self.backends, self._runners = [], {}
         for shard in range(2):
             self.run(self._serve(shard, tokens))
 
     def client(self, token=None, shard=0):
-        return Client(self.nodes[shard].url, token)
+        return Client(self.backends[shard].url, token)
 
     def send(self, *records):
         async def on_the_loop():
@@ -144,20 +143,20 @@ class Exchange:
         if not isinstance(record, Control):
             self.now_ns = max(self.now_ns, record.ts)
             return self._decide(shards[0], record)
-        positions = [ControlOffset(shard, self.log.read_to[shard]) for shard in shards]
+        offsets = [ControlOffset(shard, self.log.read_to[shard]) for shard in shards]
         self.controls.append(record)
-        for position in positions:
-            self.log.add(position, self.appended_ns, record)
-            self._waiting.append((position.shard, record))
+        for offset in offsets:
+            self.log.add(offset, self.appended_ns, record)
+            self._waiting.append((offset.shard, record))
         if not self.is_paused:
             self.catch_up()
-        return positions
+        return offsets
 
     def catch_up(self):
         while self._waiting:
             shard, control = self._waiting.pop(0)
             self._decide(shard, control)
-            self.passed[shard] += 1
+            self.committed[shard] += 1
 
     def stop(self, shard):
         self.run(self._runners.pop(shard).cleanup())
@@ -175,27 +174,30 @@ class Exchange:
     def _decide(self, shard, record):
         decisions = self.engines[shard].apply(record, self.appended_ns)
         self.decisions += decisions
-        self.nodes[shard].metrics.count(Commit(shard, 1, 0, decisions, [0.02] if decisions else []))
+        self.backends[shard].counters.count(
+            Commit(shard, 1, 0, decisions, [0.02] if decisions else [])
+        )
         for decision in decisions:
             if isinstance(decision, Alert):
                 self.feed.add(shard, self.appended_ns, decision)
 
     async def _serve(self, shard, tokens):
         listener = socket.create_server(("127.0.0.1", 0))
-        self.nodes.append(_Node(self, shard, f"http://127.0.0.1:{listener.getsockname()[1]}"))
+        self.backends.append(
+            _ShardBackend(self, shard, f"http://127.0.0.1:{listener.getsockname()[1]}")
+        )
         app = web.Application()
-        mount(app, self.nodes[shard], Access(WebSettings(tokens=tokens)))
+        mount(app, self.backends[shard], Access(WebSettings(tokens=tokens)))
         runner = self._runners[shard] = web.AppRunner(app, shutdown_timeout=0.1)
         await runner.setup()
         await web.SockSite(runner, listener).start()
 
 
-class _Node:
-    shard_count = 2
-
+class _ShardBackend(Backend):
     def __init__(self, exchange, shard, url):
-        self.url, self.is_recovered, self.lag = url, True, 0
-        self.log, self.feed, self.metrics = exchange.log, exchange.feed, Metrics()
+        super().__init__(url, shard_count=2)
+        self.is_recovered, self.lag = True, 0
+        self.control_log, self.alert_feed = exchange.log, exchange.feed
         self._exchange, self._shard = exchange, shard
 
     def is_ready(self):
@@ -205,26 +207,26 @@ class _Node:
         return [self._shard]
 
     def owner_urls(self):
-        return {shard: node.url for shard, node in enumerate(self._exchange.nodes)}
+        return {shard: backend.url for shard, backend in enumerate(self._exchange.backends)}
 
     def engine(self, shard):
         return self._exchange.engines[shard] if shard == self._shard and self.is_recovered else None
 
-    def standing(self, shard):
+    def progress(self, shard):
         if (engine := self.engine(shard)) is None:
             return None
-        return RecoveredShard(
-            controls_offset=self._exchange.passed[shard],
+        return ShardProgress(
+            controls_offset=self._exchange.committed[shard],
             now_ns=self._exchange.now_ns,
             lag=self.lag,
             members=len(engine.members),
         )
 
     async def publish(self, controls):
-        return [position for control in controls for position in self._exchange.put(control)]
+        return [offset for control in controls for offset in self._exchange.put(control)]
 
-    async def control_ends(self):
-        return dict(enumerate(self.log.read_to))
+    async def controls_end_offset(self, shard):
+        return self.control_log.read_to[shard]
 
     async def run(self):
         await asyncio.Event().wait()

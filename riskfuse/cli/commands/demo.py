@@ -1,14 +1,17 @@
 """`riskfuse demo`: a simulated market, with and without protection."""
 
 import argparse
+import asyncio
 import json
 import shutil
 import sys
 
 from riskfuse.cli.output import print_decision
 from riskfuse.cli.web_options import add_web_options, web_settings_from
+from riskfuse.console.auth.access import Access
 from riskfuse.simulator.comparison import compare
 from riskfuse.simulator.comparison_text import comparison_lines
+from riskfuse.topology.faust_app.listener import listen, url_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,9 +29,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     if args.web:
-        from riskfuse.console.demo_console import serve_demo
-
-        return serve_demo(web_settings_from(args), seed=args.seed)
+        asyncio.run(_serve_console(args))
+        return 0
     comparison = compare(args.seed)
     if args.json:
         for decision in comparison.decisions:
@@ -41,3 +43,15 @@ def run(args: argparse.Namespace) -> int:
         is_bold = is_terminal and line[:1].strip()
         print(f"\033[1m{line}\033[0m" if is_bold else line)
     return 0
+
+
+async def _serve_console(args: argparse.Namespace) -> None:
+    # These are slow to import, and the plain demo does not need them.
+    from riskfuse.console.backends.demo_backend import DemoBackend
+    from riskfuse.console.server import serve
+
+    settings = web_settings_from(args)
+    access, listener = Access(settings), listen(settings.host, settings.port)
+    url = settings.url or url_of(listener)
+    greeting = f"The console is at {url}/ on a simulated market. Ctrl-C ends it."
+    await serve(listener, DemoBackend(url, args.seed), access, greeting)

@@ -5,7 +5,7 @@ import asyncio
 import sys
 from contextlib import suppress
 
-from riskfuse.cli.api_options import act, add_action_options, desk_from, say
+from riskfuse.cli.api_options import add_action_options, client_from, print_lines, send_action
 from riskfuse.errors import RiskfuseError
 
 
@@ -15,16 +15,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    status = asyncio.run(act(args, {"controls": [{"type": "kill", "member": args.member}]}))
-    # Only afterwards, so that the kill waits for nothing and stands whatever comes of this.
+    status = asyncio.run(send_action(args, {"controls": [{"type": "kill", "member": args.member}]}))
+    # The name is checked afterwards, so that the check can neither delay nor stop the kill.
     with suppress(RiskfuseError):
-        if asyncio.run(_is_a_stranger(args)):
-            doubt = f"no limit of {args.member} is set or in use: check the spelling"
-            say(f"riskfuse: {doubt}", file=sys.stderr)
+        if asyncio.run(_is_unknown_member(args)):
+            warning = f"no limit of {args.member} is set or in use: check the spelling"
+            print_lines(f"riskfuse: {warning}", file=sys.stderr)
     return status
 
 
-async def _is_a_stranger(args: argparse.Namespace) -> bool:
-    async with desk_from(args) as desk:
-        usage = await desk.get("/api/usage", member=args.member, limit=0)
+async def _is_unknown_member(args: argparse.Namespace) -> bool:
+    async with client_from(args) as client:
+        usage = await client.get("/api/usage", member=args.member, limit=0)
     return not usage["total"] and not usage["unknown_shards"]

@@ -3,7 +3,7 @@
 import argparse
 import asyncio
 
-from riskfuse.cli.api_options import act, add_action_options
+from riskfuse.cli.api_options import add_action_options, send_action
 from riskfuse.schemas.decisions import ORDERS, QUOTES
 
 
@@ -17,4 +17,4 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     scope = {name: getattr(args, name) for name in ("member", "what", "group", "market")}
-    return asyncio.run(act(args, {"controls": [{"type": "reenable", **scope}]}))
+    return asyncio.run(send_action(args, {"controls": [{"type": "reenable", **scope}]}))

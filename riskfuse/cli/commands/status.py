@@ -3,7 +3,13 @@
 import argparse
 import asyncio
 
-from riskfuse.cli.api_options import add_desk_options, desk_from, print_json, print_table, say
+from riskfuse.cli.api_options import (
+    add_api_options,
+    client_from,
+    print_json,
+    print_lines,
+    print_table,
+)
 from riskfuse.console import responses
 from riskfuse.console.api.routes import MAX_ROWS
 from riskfuse.schemas.text import figure_text, period_text
@@ -14,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--top", type=int, default=10, metavar="N", help="limits to list (default: %(default)s)"
     )
-    add_desk_options(parser)
+    add_api_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -22,12 +28,14 @@ def run(args: argparse.Namespace) -> int:
 
 
 async def _run(args: argparse.Namespace) -> int:
-    async with desk_from(args) as desk:
-        status: responses.Status = await desk.get("/api/status", member=args.member)
-        blocks: responses.Listing = await desk.get("/api/blocks", member=args.member)
+    async with client_from(args) as client:
+        status: responses.Status = await client.get("/api/status", member=args.member)
+        blocks: responses.Listing = await client.get("/api/blocks", member=args.member)
         if blocks["total"] > len(blocks["rows"]):
-            blocks = await desk.get("/api/blocks", member=args.member, limit=MAX_ROWS)
-        usage: responses.Listing = await desk.get("/api/usage", member=args.member, limit=args.top)
+            blocks = await client.get("/api/blocks", member=args.member, limit=MAX_ROWS)
+        usage: responses.Listing = await client.get(
+            "/api/usage", member=args.member, limit=args.top
+        )
     unknown = blocks["unknown_shards"]
     if args.json:
         for row in status["shards"]:
@@ -42,19 +50,25 @@ async def _run(args: argparse.Namespace) -> int:
     return 1 if unknown else 0
 
 
-def _print_blocks(blocks: list[responses.BlockRow], unknown: list[int], lags: bool) -> None:
+def _print_blocks(blocks: list[responses.BlockRow], unknown: list[int], is_behind: bool) -> None:
     if unknown:
-        say(f"UNKNOWN: nothing is known of the members on shard {', '.join(map(str, unknown))}.")
+        print_lines(
+            f"UNKNOWN: nothing is known of the members on shard {', '.join(map(str, unknown))}."
+        )
     if blocks:
-        say("Blocked")
-        print_table(("member", "what", "where", "since", "reason", "why"), map(_block, blocks))
+        print_lines("Blocked")
+        print_table(
+            ("member", "what", "where", "since", "reason", "why"), map(_block_cells, blocks)
+        )
     elif unknown:
-        say("No block is known on the shards that answer.")
+        print_lines("No block is known on the shards that answer.")
     else:
-        say("Nobody is blocked" + (", as far as the input has been decided." if lags else "."))
+        print_lines(
+            "Nobody is blocked" + (", as far as the input has been decided." if is_behind else ".")
+        )
 
 
-def _block(row: responses.BlockRow) -> tuple[object, ...]:
+def _block_cells(row: responses.BlockRow) -> tuple[object, ...]:
     where = "every market" if row["all_markets"] else _where(row)
     since = row["ts"] and row["ts"][:19] + "Z"
     pending = f"; {row['approved_by']} has re-enabled, and a second person must"
@@ -64,25 +78,25 @@ def _block(row: responses.BlockRow) -> tuple[object, ...]:
 
 def _print_usage(usage: list[responses.UsageRow]) -> None:
     if usage:
-        say("", "Fullest limits")
+        print_lines("", "Fullest limits")
         heading = ("member", "limit", "where", "use", "now", "peak", "of", "in")
-        print_table(heading, map(_use, usage))
+        print_table(heading, map(_usage_cells, usage))
 
 
-def _use(row: responses.UsageRow) -> tuple[object, ...]:
+def _usage_cells(row: responses.UsageRow) -> tuple[object, ...]:
     reason = row["reason"] + (" (on trial)" if row["notify_only"] else "")
     figures = map(figure_text, (row["observed"], row["peak"], row["limit"]))
     period = row["period_ms"] and period_text(row["period_ms"])
     return row["member"], reason, _where(row), f"{row['share']:.0%}", *figures, period
 
 
-def _where(row: responses.Place) -> str:
+def _where(row: responses.RowScope) -> str:
     parts = ("+".join(row["markets"]), row["group"], row["class"], row["book"])
     return " ".join(filter(None, parts)) or "each market"
 
 
 def _print_shards(status: responses.Status) -> None:
-    say("", "Shards")
+    print_lines("", "Shards")
     print_table(
         ("shard", "state", "lag", "worker", ""),
         (
@@ -90,4 +104,4 @@ def _print_shards(status: responses.Status) -> None:
             for row in status["shards"]
         ),
     )
-    say(*status["troubles"])
+    print_lines(*status["troubles"])

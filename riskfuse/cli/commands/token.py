@@ -1,4 +1,4 @@
-"""`riskfuse token`: keeps the file of tokens that a console admits."""
+"""`riskfuse token`: creates, lists and revokes the console's access tokens."""
 
 import argparse
 import json
@@ -40,8 +40,7 @@ def run(args: argparse.Namespace) -> int:
         revoke_token(args.tokens, args.name)
     else:
         for caller in read_tokens(args.tokens).values():
-            line = f"{caller.role:<9}{caller.name}" + (
-                f" ({caller.member})" if caller.member else ""
-            )
+            member = f" ({caller.member})" if caller.member else ""
+            line = f"{caller.role:<9}{caller.name}{member}"
             print(json.dumps(asdict(caller)) if args.json else printable(line))
     return 0

@@ -1,14 +1,14 @@
 """`riskfuse worker`: runs the monitor, and serves the console."""
 
 import argparse
-from functools import partial
 from pathlib import Path
 
 from riskfuse.cli.kafka_options import add_kafka_options, connection_from
 from riskfuse.cli.web_options import add_web_options, web_settings_from
 from riskfuse.console.auth.access import Access
+from riskfuse.console.backends.worker_backend import WorkerBackend
 from riskfuse.console.logs import configure_logging
-from riskfuse.console.worker_console import mount_console
+from riskfuse.console.server import mount
 from riskfuse.topology.worker import WorkerSettings, run_worker
 
 
@@ -50,7 +50,11 @@ def run(args: argparse.Namespace) -> int:
         checkpoint_s=args.checkpoint_seconds,
         stall_s=args.stall_seconds,
     )
-    run_worker(connection, settings, partial(mount_console, connection, access))
+    run_worker(
+        connection,
+        settings,
+        lambda app, worker: mount(app, WorkerBackend(connection, worker), access),
+    )
 
 
 def _seconds(text: str) -> float:

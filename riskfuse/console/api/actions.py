@@ -1,7 +1,7 @@
-"""The API's actions. Each is signed, rehearsed, and then put on the controls topic.
+"""The handlers that preview an action, submit it, and report its outcome.
 
-Nothing here changes an engine. A shard takes the control from the log like any other, so that it
-replays, and the action has taken effect once the shard has committed that offset.
+Nothing here changes a live engine. An action's controls go to the controls topic like any others,
+so a replay includes them. The action has taken effect once the shards have committed those offsets.
 """
 
 import logging
@@ -11,186 +11,153 @@ from dataclasses import replace
 from typing import Final, get_args
 
 from riskfuse.connectors.files import from_json
-from riskfuse.console import responses
 from riskfuse.console.api import queries
-from riskfuse.console.api.peers import ApiRequest, Console, answered
-from riskfuse.console.api.proposal import Proposal, read_proposal
-from riskfuse.console.auth.access import Rejected
+from riskfuse.console.api.action_body import ActionBody, parse_action_body
+from riskfuse.console.api.context import ApiContext, ApiRequest
+from riskfuse.console.api_error import ApiError
 from riskfuse.console.backends.control_log import ControlOffset, effect_of
-from riskfuse.console.preview.dry_run import DryRun, change_of
-from riskfuse.console.time_slice import TimeSlice, comes_true
-from riskfuse.engine.base.rulebook import ActiveRulebook
-from riskfuse.engine.control_validation import refusal_of
-from riskfuse.schemas.controls import Kill, MemberControl, Rulebook
+from riskfuse.console.control_text import member_named_by
+from riskfuse.console.preview.dry_run import change_of, preview_blind, preview_on_engines
+from riskfuse.console.responses import Change, Outcome, Preview, Receipt, Verdict
+from riskfuse.console.time_slice import time_sliced, wait_until
+from riskfuse.schemas.controls import Kill, Rulebook
 
 log = logging.getLogger(__name__)
 
-_CHANGES_SHOWN: Final = 500
+_MAX_LISTED: Final = 500
 _CATCH_UP_S: Final = 3.0
-_VERDICTS: Final = get_args(responses.Verdict)
+_VERDICTS_WORST_FIRST: Final = get_args(Verdict)
 _TICKET_PART: Final = re.compile(r"(\d{1,9})-(\d{1,18})-(\d{1,18})", re.ASCII)
 
 
-async def preview(console: Console, ask: ApiRequest) -> responses.Preview:
-    proposal = await read_proposal(ask, lambda: _rulebook(console, ask))
-    return await _preview(console, ask, proposal)
+async def preview(context: ApiContext, request: ApiRequest) -> Preview:
+    action = await parse_action_body(request, lambda: _rulebook_if_known(context, request))
+    return await _preview(context, request, action)
 
 
-async def act(console: Console, ask: ApiRequest) -> responses.Receipt:
-    proposal = await read_proposal(ask, lambda: _rulebook(console, ask))
-    controls = proposal.signed()
-    # A kill needs no rehearsal, and must not wait for a shard that is in trouble.
-    if all(isinstance(control, Kill) for control in controls):
-        changes = [change_of(index, control, "act") for index, control in enumerate(controls)]
-        seen = _summed(changes, [], [], proposal.notes)
+async def submit(context: ApiContext, request: ApiRequest) -> Receipt:
+    action = await parse_action_body(request, lambda: _rulebook_if_known(context, request))
+    if action.by is None:
+        raise ApiError(400, "by is missing: without tokens, an action must say who takes it")
+    if action.note is None:
+        raise ApiError(400, "note is missing: an action must say why")
+    # A kill needs no dry run, and must not wait for a shard that is slow or down.
+    if all(isinstance(control, Kill) for control in action.controls):
+        changes = [change_of(index, kill, "act") for index, kill in enumerate(action.controls)]
+        result = _merge(changes, [], set(), action.warnings)
     else:
-        if ask.caller.member is not None:
-            await _await_earlier_controls(console, ask)
-        rehearsing = replace(ask, path="/api/preview", query={"member": ask.member})
-        seen = await _preview(console, rehearsing, proposal)
-        _require_allowed(seen, ask)
-    positions = await console.backend.publish(controls)
-    ticket = _ticket(positions)
-    log.info("an action by %s is on the log; its ticket is %s", controls[0].by, ticket)
-    return responses.Receipt(ticket=ticket, controls=len(controls), preview=seen)
+        if request.caller.member is not None:
+            await _wait_for_earlier_controls(context, request)
+        as_preview = replace(request, path="/api/preview", query={"member": request.member})
+        result = await _preview(context, as_preview, action)
+        _require_allowed(result, request)
+    ticket = _format_ticket(await context.backend.publish(action.controls))
+    log.info("an action by %s is on the log; its ticket is %s", action.by, ticket)
+    return Receipt(ticket=ticket, controls=len(action.controls), preview=result)
 
 
-async def outcome(console: Console, ask: ApiRequest) -> responses.Outcome:
-    spans = _spans(ask.query["ticket"], console.shards_of(ask.member))
-    controls, passed = console.backend.log, await queries.passed_offsets(console, ask)
-    effect = effect_of({shard: last for shard, (_, last) in spans.items()}, passed)
+async def outcome(context: ApiContext, request: ApiRequest) -> Outcome:
+    ranges = _parse_ticket(request.query["ticket"], context.shards_of(request.member))
+    committed = await queries.committed_offsets(context, request)
+    effect = effect_of({shard: last for shard, (_, last) in ranges.items()}, committed)
     if effect != "applied":
-        return responses.Outcome(effect=effect, refusals=[])
-    if any(controls.read_to[shard] <= last for shard, (_, last) in spans.items()):
-        return responses.Outcome(effect="pending", refusals=[])
+        return Outcome(effect=effect, refusals=[])
+    control_log = context.backend.control_log
+    if any(control_log.read_to[shard] <= last for shard, (_, last) in ranges.items()):
+        return Outcome(effect="pending", refusals=[])
     refusals: list[str] = []
-    for shard, (first, last) in spans.items():
-        entries = list(controls.between(shard, first, last))
+    for shard, (first, last) in ranges.items():
+        entries = list(control_log.between(shard, first, last))
         # Another sender's control may lie between two of the action's.
         senders = {it.control.by for it in entries if it.control and it.at.offset in (first, last)}
         refusals += [
             it.refusal
             for it in reversed(entries)
             if it.refusal and it.control and it.control.by in senders
-            if ask.member in (None, it.member)
+            if request.member in (None, it.member)
         ]
-    return {"effect": "refused" if refusals else "applied", "refusals": refusals[:_CHANGES_SHOWN]}
+    return Outcome(effect="refused" if refusals else "applied", refusals=refusals[:_MAX_LISTED])
 
 
-async def _preview(console: Console, ask: ApiRequest, proposal: Proposal) -> responses.Preview:
-    pace = TimeSlice()
-    # A control for the whole exchange bears on every shard, and the first reports on it.
-    told_by: list[int] = []
-    for control in proposal.controls:
-        member = control.member if isinstance(control, MemberControl) else None
-        told_by.append(console.shards_of(member)[0])
-        await pace.breathe()
-    rehearsals: dict[int, DryRun] = {}
-    for shard in sorted(set(told_by)):
-        if (engine := console.backend.engine(shard)) is not None:
-            rehearsals[shard] = DryRun(engine, may_loosen=ask.member is None)
-    changes: list[responses.Change] = []
-    for index, (shard, control) in enumerate(zip(told_by, proposal.controls, strict=True)):
-        for number, rehearsal in rehearsals.items():
-            if number == shard:
-                changes.append(await rehearsal.try_out(index, control))
-            elif isinstance(control, Rulebook):
-                await rehearsal.try_out(index, control)
-        await pace.breathe()
-
-    unknown = set(told_by) - set(rehearsals)
-    parts: list[responses.Preview] = []
-    for answer in answered(await console.ask_peers(ask, unknown)):
-        theirs = set(told_by) - set(answer["unknown_shards"])
-        if theirs <= unknown:
-            parts.append(answer)
-            unknown -= theirs
-    if unknown and not ask.query.get("local"):
-        rules = ActiveRulebook()
-        rules.change(await _rulebook(console, ask) or Rulebook())
-        for index, (shard, control) in enumerate(zip(told_by, proposal.controls, strict=True)):
-            refusal = refusal_of(control, rules)
-            if isinstance(control, Rulebook) and refusal is None:
-                rules.change(control)
-            if shard in unknown and refusal is not None:
-                changes.append(change_of(index, control, "refused", [str(refusal)]))
-            elif shard in unknown:
-                changes.append(change_of(index, control, "unknown", [_silent(shard)]))
-            await pace.breathe()
-    return _summed(changes, parts, sorted(unknown), proposal.notes)
+async def _preview(context: ApiContext, request: ApiRequest, action: ActionBody) -> Preview:
+    """Previews each control on the worker that owns its shard, or blind if that gives no reply."""
+    # A control for the whole exchange goes to every shard, and is previewed on shard 0.
+    routed = [
+        (context.shards_of(member_named_by(control))[0], control)
+        async for control in time_sliced(action.controls)
+    ]
+    shards = {shard for shard, _ in routed}
+    engines = {shard: engine for shard in shards if (engine := context.backend.engine(shard))}
+    changes = await preview_on_engines(routed, engines, may_loosen=request.member is None)
+    parts, unknown = await context.fill_from_peers(request, shards, shards - set(engines))
+    if unknown and not request.query.get("local"):
+        rulebook = await _rulebook_if_known(context, request) or Rulebook()
+        changes += await preview_blind(routed, unknown, rulebook)
+    return _merge(changes, parts, unknown, action.warnings)
 
 
-def _summed(
-    changes: list[responses.Change],
-    parts: list[responses.Preview],
-    unknown: list[int],
-    notes: list[str],
-) -> responses.Preview:
+def _merge(
+    changes: list[Change], peer_parts: list[Preview], unknown: set[int], warnings: list[str]
+) -> Preview:
     counts = Counter[str](change["verdict"] for change in changes)
-    for part in parts:
+    for part in peer_parts:
         counts.update(part["counts"])
         changes = changes + part["rows"]
-    changes.sort(key=lambda change: (_VERDICTS.index(change["verdict"]), change["index"]))
-    return responses.Preview(
-        rows=changes[:_CHANGES_SHOWN], counts=dict(counts), notes=notes, unknown_shards=unknown
-    )
+    changes.sort(key=lambda it: (_VERDICTS_WORST_FIRST.index(it["verdict"]), it["index"]))
+    rows = changes[:_MAX_LISTED]
+    return Preview(rows=rows, counts=dict(counts), notes=warnings, unknown_shards=sorted(unknown))
 
 
-def _require_allowed(seen: responses.Preview, ask: ApiRequest) -> None:
-    """All or nothing. An operator may send to a shard that is down, and a member may not."""
-    worst = seen["rows"][0]
+def _require_allowed(result: Preview, request: ApiRequest) -> None:
+    """Stops the whole action if any control fails. Only an operator may send to a silent shard."""
+    worst = result["rows"][0]
     subject = " ".join(filter(None, (worst["type"], worst["member"], worst["subject"])))
     causes = f"{subject}: {'; '.join(worst['remarks'])}"
     if worst["verdict"] == "forbidden":
-        raise Rejected(403, f"a member may only tighten, so nothing was sent: {causes}")
+        raise ApiError(403, f"a member may only tighten, so nothing was sent: {causes}")
     if worst["verdict"] == "refused":
-        raise Rejected(422, f"the monitor would refuse it, so nothing was sent: {causes}")
-    if worst["verdict"] == "unknown" and ask.caller.member is not None:
-        raise Rejected(503, f"the limits in force are unknown, so nothing was sent: {causes}")
+        raise ApiError(422, f"the monitor would refuse it, so nothing was sent: {causes}")
+    if worst["verdict"] == "unknown" and request.caller.member is not None:
+        raise ApiError(503, f"the limits in force are unknown, so nothing was sent: {causes}")
 
 
-async def _await_earlier_controls(console: Console, ask: ApiRequest) -> None:
-    """Else a member's change could be judged against limits that an operator has just cut."""
-    [shard] = console.shards_of(ask.member)
-    end = (await console.backend.control_ends())[shard]
+async def _wait_for_earlier_controls(context: ApiContext, request: ApiRequest) -> None:
+    """Keeps a member's change from being compared with limits that an operator has just cut."""
+    [shard] = context.shards_of(request.member)
+    control_log, end = context.backend.control_log, await context.backend.controls_end_offset(shard)
 
     async def has_caught_up() -> bool:
-        reached = (await queries.passed_offsets(console, ask))[shard]
-        controls = console.backend.log
-        is_read = controls.read_to[shard] >= end
-        return is_read and reached is not None and reached >= controls.records_end[shard]
+        committed = (await queries.committed_offsets(context, request))[shard]
+        is_read = control_log.read_to[shard] >= end
+        return is_read and committed is not None and committed >= control_log.records_end[shard]
 
-    if not await comes_true(has_caught_up, _CATCH_UP_S):
-        raise Rejected(503, "earlier controls have yet to take effect, so nothing was sent")
+    if not await wait_until(has_caught_up, _CATCH_UP_S):
+        raise ApiError(503, "earlier controls have yet to take effect, so nothing was sent")
 
 
-async def _rulebook(console: Console, ask: ApiRequest) -> Rulebook | None:
-    inner = replace(ask, path="/api/rulebook", query={"local": ask.query.get("local")}, body=None)
+async def _rulebook_if_known(context: ApiContext, request: ApiRequest) -> Rulebook | None:
+    query = {"local": request.query.get("local")}
+    inner = replace(request, path="/api/rulebook", query=query, body=None)
     try:
-        answer = await queries.rulebook(console, inner)
-    except Rejected:
+        control = from_json((await queries.rulebook(context, inner))["control"])
+    except ApiError:
         return None
-    control = from_json(answer["control"])
     return control if isinstance(control, Rulebook) else None
 
 
-def _silent(shard: int) -> str:
-    return f"Shard {shard} does not answer. The control would wait for it on the log."
-
-
-def _ticket(positions: list[ControlOffset]) -> str:
-    """For each shard, its first and last offset. Any worker can answer for it."""
+def _format_ticket(published: list[ControlOffset]) -> str:
+    """Lists each shard's first and last offset, as in `0-7-9.1-4-4`. Any worker can read it."""
     offsets: dict[int, list[int]] = {}
-    for shard, offset in positions:
+    for shard, offset in published:
         offsets.setdefault(shard, []).append(offset)
     return ".".join(f"{shard}-{min(it)}-{max(it)}" for shard, it in sorted(offsets.items()))
 
 
-def _spans(ticket: str, shards: list[int]) -> dict[int, tuple[int, int]]:
-    spans: dict[int, tuple[int, int]] = {}
+def _parse_ticket(ticket: str, allowed_shards: list[int]) -> dict[int, tuple[int, int]]:
+    ranges: dict[int, tuple[int, int]] = {}
     for part in ticket.split("."):
         match = _TICKET_PART.fullmatch(part)
-        if match is None or int(match[1]) not in shards:
-            raise Rejected(404, "that is not a ticket of yours")
-        spans[int(match[1])] = (int(match[2]), int(match[3]))
-    return spans
+        if match is None or int(match[1]) not in allowed_shards:
+            raise ApiError(404, "that is not a ticket of yours")
+        ranges[int(match[1])] = (int(match[2]), int(match[3]))
+    return ranges

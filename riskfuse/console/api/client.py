@@ -1,4 +1,4 @@
-"""The API as the command line calls it: on a worker, or in this process straight from Kafka."""
+"""The command line's client for the API."""
 
 import asyncio
 import json
@@ -9,32 +9,32 @@ from typing import Any, Final, Self
 import aiohttp
 
 from riskfuse.connectors.kafka.connection import Connection
-from riskfuse.console import responses
-from riskfuse.console.api.peers import ApiRequest, Console, fetch
-from riskfuse.console.api.routes import API
-from riskfuse.console.auth.tokens import ANYONE
-from riskfuse.console.backends.direct import DirectBackend
-from riskfuse.console.time_slice import comes_true
+from riskfuse.console.api.context import ApiContext, ApiRequest, send_request
+from riskfuse.console.api.routes import ROUTES
+from riskfuse.console.auth.tokens import ANONYMOUS
+from riskfuse.console.backends.direct_backend import DirectBackend
+from riskfuse.console.responses import Outcome
+from riskfuse.console.time_slice import wait_until
 
 _TIMEOUT_S: Final = 60.0
 
 
 class ApiClient:
-    """`where` is a worker's URL, or a connection to Kafka."""
+    """Calls the worker at a URL or, given a connection to Kafka, runs the handlers itself."""
 
-    def __init__(self, where: str | Connection, token: str | None = None) -> None:
-        self._where = where
+    def __init__(self, target: str | Connection, token: str | None = None) -> None:
+        self._target = target
         self._authorization = f"Bearer {token}" if token else None
         self._closing = AsyncExitStack()
         self._direct: DirectBackend | None = None
 
     async def __aenter__(self) -> Self:
-        if isinstance(self._where, str):
+        if isinstance(self._target, str):
             self._session = await self._closing.enter_async_context(aiohttp.ClientSession())
         else:
-            self._direct = DirectBackend(self._where)
+            self._direct = DirectBackend(self._target)
             self._closing.callback(self._direct.close)
-            self._console = Console(self._direct)
+            self._context = ApiContext(self._direct)
         return self
 
     async def __aexit__(self, *_: object) -> None:
@@ -46,9 +46,9 @@ class ApiClient:
     async def post(self, path: str, body: Mapping[str, Any]) -> Any:
         return await self._call(path, {}, json.dumps(body).encode())
 
-    async def effect_of(self, ticket: str, within_s: float) -> responses.Outcome:
-        """Waits until the action has been applied or refused, if a worker is there to do it."""
-        outcome = responses.Outcome(effect="pending", refusals=[])
+    async def wait_for_outcome(self, ticket: str, timeout_s: float) -> Outcome:
+        """Waits until an action has been applied or refused, unless no worker is running."""
+        outcome = Outcome(effect="pending", refusals=[])
         if self._direct is not None:
             if not self._direct.has_workers:
                 return outcome
@@ -58,14 +58,14 @@ class ApiClient:
             outcome.update(await self.get("/api/action", ticket=ticket))
             return outcome["effect"] in ("applied", "refused")
 
-        await comes_true(is_settled, within_s)
+        await wait_until(is_settled, timeout_s)
         return outcome
 
     async def _call(self, path: str, query: Mapping[str, Any], body: bytes | None) -> Any:
-        if isinstance(self._where, str):
-            session, authorization = self._session, self._authorization
-            return await fetch(session, self._where, path, query, body, authorization, _TIMEOUT_S)
-        route = next(route for route in API if route.path == path)
-        given = {name: str(value) for name, value in query.items() if value is not None}
-        ask = ApiRequest(caller=ANYONE, path=path, query=route.query_of(given), body=body)
-        return await route.handler(self._console, ask)
+        if isinstance(self._target, str):
+            request = ApiRequest(ANONYMOUS, path, query, body, self._authorization)
+            return await send_request(self._session, self._target, request, _TIMEOUT_S)
+        route = ROUTES[path]
+        texts = {name: str(value) for name, value in query.items() if value is not None}
+        request = ApiRequest(ANONYMOUS, path, route.parse_query(texts), body)
+        return await route.handler(self._context, request)

@@ -1,30 +1,29 @@
-"""Describes the API as OpenAPI 3.1, from its routes, its shapes and the Avro schemas."""
+"""Describes the API as OpenAPI 3.1, from the routes, the response types and the Avro schemas."""
 
-import inspect
 from functools import cache
-from types import NoneType, UnionType
-from typing import Annotated, Any, Final, Literal, Union, get_args, get_origin, get_type_hints
+from typing import Any, Final, get_type_hints
+
+import msgspec
 
 import riskfuse
 from riskfuse.connectors.files.fields.field_specs import CONTROL_TYPES, FieldSpec, record_spec
-from riskfuse.console import responses
-from riskfuse.console.api.routes import API, Route
+from riskfuse.console.api.routes import ROUTES, Route
+from riskfuse.console.responses import COMPONENT_REF, Listing, Problem
 from riskfuse.schemas.catalog import schema_of
 
 Schema = dict[str, Any]
 
-_PYTHON: Final = {str: "string", int: "integer", float: "number", bool: "boolean", NoneType: "null"}
-_AVRO: Final = {"long": "integer", "int": "integer", "double": "number", "boolean": "boolean"}
+_JSON_TYPES: Final = {"long": "integer", "int": "integer", "double": "number", "boolean": "boolean"}
 
 
 @cache
 def document() -> Schema:
-    named: dict[str, Schema] = {
-        "Control": {"oneOf": [_of_record(name) for name in CONTROL_TYPES]},
-        "Alert": _of_record("alert"),
+    components: dict[str, Schema] = {
+        "Control": {"oneOf": [_record_schema(name) for name in CONTROL_TYPES]},
+        "Alert": _record_schema("alert"),
         "Action": _ACTION,
     }
-    paths = {route.path: {route.method.lower(): _operation(route, named)} for route in API}
+    paths = {path: {it.method.lower(): _operation(it, components)} for path, it in ROUTES.items()}
     return {
         "openapi": "3.1.0",
         "info": {
@@ -34,14 +33,14 @@ def document() -> Schema:
         },
         "paths": paths,
         "components": {
-            "schemas": named,
+            "schemas": components,
             "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}},
         },
     }
 
 
 def _reference(name: str) -> Schema:
-    return {"$ref": f"#/components/schemas/{name}"}
+    return {"$ref": COMPONENT_REF.format(name=name)}
 
 
 _ACTION: Final[Schema] = {
@@ -62,15 +61,21 @@ _ACTION: Final[Schema] = {
 }
 
 
-def _operation(route: Route, named: dict[str, Schema]) -> Schema:
-    if isinstance(route.answer, str):
-        content = {route.answer: {"schema": {"type": "string"}}}
-    elif route.row is not None:
-        listing = _of_shape(route.answer, named)
-        listing["properties"]["rows"] = {"type": "array", "items": _of(route.row, named)}
+def _operation(route: Route, components: dict[str, Schema]) -> Schema:
+    if route.media_type is not None:
+        content = {route.media_type: {"schema": {"type": "string"}}}
+    elif route.row_type is not None:
+        # Each table has its own type of row, so `Listing` is written out instead of referred to.
+        _schema(Listing, components)
+        listing = components.pop("Listing")
+        listing["properties"]["rows"] = {
+            "type": "array",
+            "items": _schema(route.row_type, components),
+        }
         content = _json(listing)
     else:
-        content = _json(_of(route.answer, named))
+        response_type = get_type_hints(route.handler, include_extras=True)["return"]
+        content = _json(_schema(response_type, components))
     operation: Schema = {
         "operationId": route.path.removeprefix("/api").strip("/").replace(".", "_"),
         "summary": route.summary,
@@ -82,13 +87,14 @@ def _operation(route: Route, named: dict[str, Schema]) -> Schema:
                 "in": "query",
                 "description": it.description,
                 "required": it.is_required,
-                "schema": _of(it.kind, named) | ({"default": it.default} if it.default else {}),
+                "schema": _schema(it.kind, components)
+                | ({"default": it.default} if it.default else {}),
             }
             for it in route.parameters
         ],
         "responses": {
             str(route.status): {"description": "Done", "content": content},
-            "default": {"description": "Not done", "content": _json(_of(responses.Problem, named))},
+            "default": {"description": "Not done", "content": _json(_schema(Problem, components))},
         },
     }
     if route.method == "POST":
@@ -100,63 +106,49 @@ def _json(schema: Schema) -> Schema:
     return {"application/json": {"schema": schema}}
 
 
-def _of(kind: Any, named: dict[str, Schema]) -> Schema:
-    origin, arguments = get_origin(kind), get_args(kind)
-    if kind is Any:
-        return {}
-    if origin is Annotated:
-        return _reference(arguments[1])
-    if origin is Literal:
-        return {"type": "string", "enum": list(arguments)}
-    if origin in (Union, UnionType):
-        return {"anyOf": [_of(argument, named) for argument in arguments]}
-    if origin is list:
-        return {"type": "array", "items": _of(arguments[0], named)}
-    if origin is dict:
-        return {"type": "object", "additionalProperties": _of(arguments[1], named)}
-    if kind in _PYTHON:
-        return {"type": _PYTHON[kind]}
-    named[kind.__name__] = _of_shape(kind, named)
-    return _reference(kind.__name__)
+def _schema(kind: Any, components: dict[str, Schema]) -> Schema:
+    """The schema of a Python type. The classes that it refers to are added to `components`."""
+    [schema], found = msgspec.json.schema_components([kind], ref_template=COMPONENT_REF)
+    for name, component in found.items():
+        # msgspec leaves objects open and enums untyped, and the API promises more than that.
+        components[name] = component | {"additionalProperties": False}
+        for field in component["properties"].values():
+            if "enum" in field:
+                field["type"] = "string"
+    return schema
 
 
-def _of_shape(shape: type, named: dict[str, Schema]) -> Schema:
-    hints = get_type_hints(shape, include_extras=True)
-    properties = {name: _of(hint, named) for name, hint in hints.items()}
-    return _object(properties, list(hints)) | {"description": inspect.cleandoc(shape.__doc__ or "")}
-
-
-def _of_record(record_type: str) -> Schema:
-    avro, shape = schema_of(record_type), record_spec(record_type)
+def _record_schema(record_type: str) -> Schema:
+    avro, spec = schema_of(record_type), record_spec(record_type)
     properties = {"type": {"const": record_type}} | {
-        field.name: _of_field(field) | {"description": _meaning(source)}
-        for field, source in zip(shape.fields, avro["fields"], strict=True)
+        field.name: _field_schema(field) | {"description": _description(source)}
+        for field, source in zip(spec.fields, avro["fields"], strict=True)
     }
-    required = [field.name for field in shape.fields if field.required and field.name != "ts"]
-    return _object(properties, ["type", *required]) | {
+    required = [field.name for field in spec.fields if field.required and field.name != "ts"]
+    return _closed_object(properties, ["type", *required]) | {
         "title": record_type,
         "description": avro["doc"],
     }
 
 
-def _meaning(field: Schema) -> str:
+def _description(field: Schema) -> str:
     doc: str = field.get("doc", "")
     if field.get("unit") == "time":
         return "ISO 8601 text. An action's controls need none, since they take effect at once."
     return doc.replace("units of $0.0001", "dollars")
 
 
-def _of_field(field: FieldSpec) -> Schema:
-    """As JSON spells it, where times and prices are text."""
+def _field_schema(field: FieldSpec) -> Schema:
+    """The schema of an Avro field in JSON, where times and prices are text."""
     if field.kind == "record":
-        return _object({part.name: _of_field(part) for part in field.fields}, [])
+        return _closed_object({part.name: _field_schema(part) for part in field.fields}, [])
     if field.item is not None and field.kind == "map":
-        return {"type": "object", "additionalProperties": _of_field(field.item)}
+        return {"type": "object", "additionalProperties": _field_schema(field.item)}
     if field.item is not None:
-        return {"type": "array", "items": _of_field(field.item)}
-    return {"type": _AVRO.get(field.kind, "string")}
+        return {"type": "array", "items": _field_schema(field.item)}
+    return {"type": _JSON_TYPES.get(field.kind, "string")}
 
 
-def _object(properties: Schema, required: list[str]) -> Schema:
+def _closed_object(properties: Schema, required: list[str]) -> Schema:
     closed = {"required": required, "additionalProperties": False}
     return {"type": "object", "properties": properties} | closed

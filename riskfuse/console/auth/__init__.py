@@ -1,1 +1,1 @@
-"""Who may use the console, and as what."""
+"""Who may use the console: `tokens` keeps the token file, and `access` checks each request."""

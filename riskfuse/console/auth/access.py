@@ -1,9 +1,8 @@
-"""Where the console listens, and whom it answers.
+"""Checks where the console listens, which site a request comes from, and who sent it.
 
-Without tokens it trusts whoever can reach loopback, and so must keep out other sites' pages in the
-same browser. The Host check stops one that has pointed its own name at this machine, and the
-Origin checks stop one that sends a request across sites. With tokens there is no cookie, so such
-a page has nothing to borrow.
+Without tokens the console trusts anyone who can reach loopback, so it must keep out other sites'
+pages in the same browser. The Host check stops DNS rebinding, and the Origin checks stop cross-site
+requests. With tokens there is no cookie, so such a page has no credentials to use.
 """
 
 import ipaddress
@@ -13,12 +12,13 @@ from pathlib import Path
 from typing import Final
 from urllib.parse import urlsplit
 
-from riskfuse.console.auth.tokens import ANYONE, Caller, TokenFile
+from riskfuse.console.api_error import ApiError
+from riskfuse.console.auth.tokens import ANONYMOUS, Caller, TokenFile
 from riskfuse.errors import RiskfuseError
 
 LOOPBACK: Final = "127.0.0.1"
 
-SAFETY_HEADERS: Final = {
+SECURITY_HEADERS: Final = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; "
     "img-src 'self'; connect-src 'self'; base-uri 'none'; form-action 'none'; "
     "frame-ancestors 'none'; require-trusted-types-for 'script'",
@@ -31,17 +31,9 @@ SAFETY_HEADERS: Final = {
 }
 
 
-class Rejected(RiskfuseError):
-    """A request that is not carried out, and its HTTP status."""
-
-    def __init__(self, status: int, cause: str) -> None:
-        super().__init__(cause)
-        self.status = status
-
-
 @dataclass(frozen=True, kw_only=True)
 class WebSettings:
-    """`url` is how others reach this console, if not at its host and port."""
+    """Where the console listens. `url` is how others reach it, if not at its host and port."""
 
     host: str = LOOPBACK
     port: int | None = None
@@ -50,7 +42,7 @@ class WebSettings:
 
 
 class Access:
-    """Raises `RiskfuseError` for settings that would expose the console without tokens."""
+    """Checks requests. It refuses settings that would expose the console without tokens."""
 
     def __init__(self, settings: WebSettings) -> None:
         names = [settings.host]
@@ -62,40 +54,41 @@ class Access:
                 raise RiskfuseError("--web-url must be such as http://NAME:PORT, with no path")
             names.append(name)
             self._own_origin = f"{scheme}://{authority}".lower()
-        exposed = [name for name in names if not is_loopback(name)]
+        exposed = [name for name in names if not _is_loopback(name)]
         if exposed and settings.tokens is None:
             raise RiskfuseError(
                 f"{exposed[0] or 'every address'} is not loopback, so the console needs tokens: "
                 "make one with `riskfuse token create`, and give its file as --tokens"
             )
         self._tokens = None if settings.tokens is None else TokenFile(settings.tokens)
-        self._takes_any_name = bool(exposed)
+        self._accepts_any_host = bool(exposed)
 
-    def check_site(self, headers: Mapping[str, str], may_be_linked_to: bool) -> None:
+    def check_site(self, headers: Mapping[str, str], allow_links: bool) -> None:
+        """Refuses a request from another site. With `allow_links`, following a link is fine."""
         host = headers.get("Host", "").lower()
-        if not self._takes_any_name and not is_loopback(_host_name(host)):
-            raise Rejected(403, "this console answers only to a loopback address, or localhost")
+        if not self._accepts_any_host and not _is_loopback(_host_name(host)):
+            raise ApiError(403, "this console answers only to a loopback address, or localhost")
         origin = headers.get("Origin")
         own_origins = (f"http://{host}", f"https://{host}", self._own_origin)
         is_foreign = origin is not None and origin.lower() not in own_origins
         if headers.get("Sec-Fetch-Site", "none") not in ("none", "same-origin"):
-            is_foreign |= not (may_be_linked_to and headers.get("Sec-Fetch-Dest") == "document")
+            is_foreign |= not (allow_links and headers.get("Sec-Fetch-Dest") == "document")
         if is_foreign:
-            raise Rejected(403, "requests from other sites are refused")
+            raise ApiError(403, "requests from other sites are refused")
 
-    def caller_of(self, headers: Mapping[str, str]) -> Caller:
+    def authenticate(self, headers: Mapping[str, str]) -> Caller:
         if self._tokens is None:
-            return ANYONE
+            return ANONYMOUS
         scheme, _, token = headers.get("Authorization", "").partition(" ")
         if scheme.lower() != "bearer":
-            raise Rejected(401, "a token is needed")
+            raise ApiError(401, "a token is needed")
         caller = self._tokens.caller_of(token.strip())
         if caller is None:
-            raise Rejected(401, "the token is not known, or has been revoked")
+            raise ApiError(401, "the token is not known, or has been revoked")
         return caller
 
 
-def is_loopback(host: str) -> bool:
+def _is_loopback(host: str) -> bool:
     try:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:
@@ -103,7 +96,7 @@ def is_loopback(host: str) -> bool:
 
 
 def _host_name(authority: str) -> str:
-    """The name in NAME:PORT. Empty if the text is anything more."""
+    """The NAME of `NAME` or `NAME:PORT`, or "" if the text has any other form."""
     try:
         parts = urlsplit(f"//{authority}")
         is_plain = parts.netloc == authority and "@" not in authority and parts.port != 0

@@ -1,6 +1,6 @@
 """Access tokens. The file holds only their hashes, so reading it lets nobody in.
 
-A token is 256 random bits, which no dictionary holds, so a plain SHA-256 is enough.
+A token is 256 random bits, which cannot be guessed, so a plain SHA-256 is enough.
 """
 
 import fcntl
@@ -14,14 +14,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Final, get_args
+from typing import Final, Literal, get_args
 
-from riskfuse.console.responses import Role
 from riskfuse.errors import RiskfuseError
 from riskfuse.schemas.validation import MAX_NAME_LENGTH
 
 log = logging.getLogger(__name__)
 
+Role = Literal["viewer", "operator", "member"]
 ROLES: Final = get_args(Role)
 
 _VERSION: Final = 1
@@ -30,15 +30,15 @@ _PREFIX: Final = "rf_"
 
 @dataclass(frozen=True)
 class Caller:
-    """`name` signs its actions. Only the role `member` has a `member`, and sees nothing else."""
+    """Whom a token stands for. Only the role `member` has a `member`, the one firm it sees."""
 
     name: str | None
     role: Role
     member: str | None = None
 
 
-ANYONE: Final = Caller(None, "operator")
-"""Whoever reaches a console that has no tokens, which is served on loopback alone."""
+ANONYMOUS: Final = Caller(None, "operator")
+"""The caller where no token is checked: on loopback without tokens, or directly on Kafka."""
 
 
 class TokenFile:
@@ -46,20 +46,20 @@ class TokenFile:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._stamp = self._stamp_now()
+        self._file_version = self._read_file_version()
         self._callers = read_tokens(path)
 
     def caller_of(self, token: str) -> Caller | None:
-        stamp = self._stamp_now()
-        if stamp != self._stamp:
-            self._stamp, self._callers = stamp, {}
+        file_version = self._read_file_version()
+        if file_version != self._file_version:
+            self._file_version, self._callers = file_version, {}
             try:
                 self._callers = read_tokens(self._path)
             except RiskfuseError as error:
                 log.error("every token is refused until this is mended: %s", error)
         return self._callers.get(_hash(token))
 
-    def _stamp_now(self) -> tuple[int, ...]:
+    def _read_file_version(self) -> tuple[int, ...]:
         try:
             status = self._path.stat()
         except OSError:
@@ -68,7 +68,7 @@ class TokenFile:
 
 
 def read_tokens(path: Path) -> dict[str, Caller]:
-    """By hash."""
+    """The callers in a token file, by the hash of their token."""
     try:
         document = json.loads(path.read_bytes())
         if document["version"] != _VERSION:
@@ -76,7 +76,7 @@ def read_tokens(path: Path) -> dict[str, Caller]:
         callers: dict[str, Caller] = {}
         for entry in document["tokens"]:
             caller = Caller(entry["name"], entry["role"], entry.get("member"))
-            _require_fit(caller, callers)
+            _validate(caller, callers)
             callers[entry["sha256"]] = caller
     except OSError as error:
         raise RiskfuseError(f"{path}: cannot be read: {error.strerror}") from None
@@ -88,11 +88,11 @@ def read_tokens(path: Path) -> dict[str, Caller]:
 
 
 def create_token(path: Path, caller: Caller) -> str:
-    """Makes the file if need be. The token is returned, and kept nowhere."""
+    """Adds a token to the file, which is created if need be. The token itself is not stored."""
     token = _PREFIX + secrets.token_urlsafe(32)
     with _editing(path) as callers:
         try:
-            _require_fit(caller, callers)
+            _validate(caller, callers)
         except ValueError as error:
             raise RiskfuseError(str(error)) from None
         callers[_hash(token)] = caller
@@ -107,7 +107,7 @@ def revoke_token(path: Path, name: str) -> None:
         del callers[digest]
 
 
-def _require_fit(caller: Caller, others: dict[str, Caller]) -> None:
+def _validate(caller: Caller, others: dict[str, Caller]) -> None:
     name = caller.name or ""
     if not 0 < len(name) <= MAX_NAME_LENGTH or name != name.strip() or not name.isprintable():
         raise ValueError(f"the name {name!r} must be printable, with no space at either end")
@@ -116,14 +116,14 @@ def _require_fit(caller: Caller, others: dict[str, Caller]) -> None:
     names_a_member = isinstance(caller.member, str) and caller.member != ""
     if not (names_a_member if caller.role == "member" else caller.member is None):
         raise ValueError(f"{name}: the role member needs a member, and no other role takes one")
-    # The engine tells two people apart in the same way.
+    # The two-person rule also ignores case when it compares names.
     if any((it.name or "").casefold() == name.casefold() for it in others.values()):
         raise ValueError(f"there is already a token named {name}")
 
 
 @contextmanager
 def _editing(path: Path) -> Iterator[dict[str, Caller]]:
-    """One editor at a time, and a worker sees either the old file or the new."""
+    """Yields the callers under a lock, and then replaces the file with them atomically."""
     path = path.resolve()
     try:
         folder = os.open(path.parent, os.O_RDONLY)

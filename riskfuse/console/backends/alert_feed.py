@@ -1,30 +1,25 @@
-"""The latest alerts of every shard."""
+"""The latest alerts of every shard, each with the time at which Kafka appended it."""
 
 import heapq
 from collections import deque
 from collections.abc import Iterator
-from typing import Final, NamedTuple
+from typing import Final
 
 from riskfuse.schemas.decisions import Alert
 
-KEPT_ALERTS_A_SHARD: Final = 1_000
-
-
-class Told(NamedTuple):
-    appended_ns: int
-    alert: Alert
+MAX_ALERTS_PER_SHARD: Final = 1_000
 
 
 class AlertFeed:
-    """`trouble` says why the latest alerts may be missing."""
-
     def __init__(self, shard_count: int) -> None:
-        self.trouble: str | None = None
-        self._told = [deque[Told](maxlen=KEPT_ALERTS_A_SHARD) for _ in range(shard_count)]
+        self.problem: str | None = None  # Why the latest alerts may be missing.
+        self._shards = [
+            deque[tuple[int, Alert]](maxlen=MAX_ALERTS_PER_SHARD) for _ in range(shard_count)
+        ]
 
     def add(self, shard: int, appended_ns: int, alert: Alert) -> None:
-        self._told[shard].append(Told(appended_ns, alert))
+        self._shards[shard].append((appended_ns, alert))
 
-    def newest_first(self) -> Iterator[Told]:
-        copies = [reversed(list(told)) for told in self._told]
-        return heapq.merge(*copies, key=lambda told: -told.appended_ns)
+    def newest_first(self) -> Iterator[tuple[int, Alert]]:
+        copies = [reversed(list(entries)) for entries in self._shards]
+        return heapq.merge(*copies, key=lambda entry: -entry[0])

@@ -1,69 +1,67 @@
-"""What the console needs of the thing that decides."""
+"""The interface between the API's handlers and whatever runs the engines."""
 
-import time
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Protocol
 
 from riskfuse.console.backends.alert_feed import AlertFeed
+from riskfuse.console.backends.commit_counters import CommitCounters
 from riskfuse.console.backends.control_log import ControlLog, ControlOffset
-from riskfuse.console.backends.metrics import Metrics
 from riskfuse.engine.core import Engine
 from riskfuse.schemas.controls import Control, Rulebook
 
 
 @dataclass(frozen=True, kw_only=True)
-class RecoveredShard:
-    """A recovered shard. It has committed every control below `controls_offset`.
+class ShardProgress:
+    """How far a recovered shard has got."""
 
-    `now_ns` is the time by its events' clock, which runs on while none arrive.
-    """
-
-    controls_offset: int
-    now_ns: int
-    lag: int | None
+    controls_offset: int  # Every control below this offset has been committed.
+    now_ns: int  # The time in the event stream, which keeps running while no events arrive.
+    lag: int | None  # None if the shard cannot fetch from Kafka.
     members: int | None
-    held: str | None = None
+    held: str | None = None  # Why the shard is not deciding, if it is not.
 
 
-class Backend(Protocol):
-    """It is used from one event loop, which may also be deciding."""
+class Backend(ABC):
+    """A source of shards, used from one event loop. By default it has them all, and no peers."""
 
-    url: str
-    shard_count: int
-    log: ControlLog
-    feed: AlertFeed
-    metrics: Metrics
+    def __init__(self, url: str, shard_count: int) -> None:
+        self.url = url
+        self.shard_count = shard_count
+        self.control_log = ControlLog(shard_count)
+        self.alert_feed = AlertFeed(shard_count)
+        self.counters = CommitCounters()
 
-    def is_ready(self) -> bool: ...
+    def is_ready(self) -> bool:
+        return True
 
-    def own_shards(self) -> list[int]: ...
+    def own_shards(self) -> list[int]:
+        return list(range(self.shard_count))
 
-    def owner_urls(self) -> dict[int, str]: ...
+    def owner_urls(self) -> dict[int, str]:
+        """The URL of the worker that owns each shard."""
+        return {}
 
-    def standing(self, shard: int) -> RecoveredShard | None:
-        """None unless the shard is here, and has recovered."""
+    def rulebook(self) -> Rulebook | None:
+        """The rulebook of any recovered shard, since every shard has the same one."""
+        engine = next(filter(None, map(self.engine, self.own_shards())), None)
+        return None if engine is None else engine.rulebook.as_control()
 
+    @abstractmethod
     def engine(self, shard: int) -> Engine | None:
-        """The same."""
+        """The shard's engine, or None if the shard is elsewhere or still recovering."""
 
+    @abstractmethod
+    def progress(self, shard: int) -> ShardProgress | None:
+        """The shard's progress, or None if the shard is elsewhere or still recovering."""
+
+    @abstractmethod
     async def publish(self, controls: list[Control]) -> list[ControlOffset]:
-        """Puts controls on the log, and says where they are."""
+        """Appends controls to the controls topic, and returns their offsets."""
 
-    async def control_ends(self) -> dict[int, int]:
-        """For each shard, the offset that its next control will take."""
+    @abstractmethod
+    async def controls_end_offset(self, shard: int) -> int:
+        """The offset that the shard's next control will get."""
 
+    @abstractmethod
     async def run(self) -> None:
-        """Keeps `log` and `feed` filled, until it is cancelled."""
-
-
-def event_clock_ns(latest_ts: int, committed_ns: int) -> int:
-    """The newest event's time, plus what has passed since its commit. Before any event, 0."""
-    return latest_ts and latest_ts + max(0, time.time_ns() - committed_ns)
-
-
-def rulebook_of(backend: Backend) -> Rulebook | None:
-    """Every shard has the same one, so any that has recovered will do."""
-    for shard in backend.own_shards():
-        if (engine := backend.engine(shard)) is not None:
-            return engine.rulebook.as_control()
-    return None
+        """Keeps the control log and the alert feed up to date, until it is cancelled."""

@@ -1,5 +1,5 @@
-// Taking an action: a dialog shows what it would do and asks why, and a notice then follows it
-// from the log to its effect.
+// Actions. A dialog previews the action and asks for a reason. A notice then shows its progress
+// until it has been applied or refused.
 
 import { get, post, session } from "./api.js";
 import { byId, h, render } from "./dom.js";
@@ -10,39 +10,41 @@ import { figure, plain, sentence } from "./words.js";
 const TYPING_PAUSE_MS = 300;
 const FOLLOW_EVERY_MS = 300;
 const NOTICE_MS = 12_000;
-const MOST_NOTICES = 4;
+const MAX_NOTICES = 4;
 const VERBS = { reenable: "Re-enable", reenter: "Re-enter", replenish: "Replenish", kill: "Kill" };
 const TONES = { forbidden: "bad", refused: "bad", unknown: "unknown", changed: "warn" };
 const EFFECTS = {
   pending: ["warn", "is on the log, and has not taken effect yet"],
   unknown: ["unknown", "is on the log, but its shard does not answer"],
   applied: ["good", "has taken effect"],
-  half: ["warn", "is recorded, and the block still stands"],
+  firstApproval: ["warn", "is recorded, and the block still stands"],
   refused: ["bad", "was refused"],
 };
 
+export const verbOf = (type) => VERBS[type] ?? sentence(plain(type));
+
 export function kill(member) {
-  ask(["Kill ", name(member)], "Kill", () => ({ controls: [{ type: "kill", member }] }), {
-    lead: "Blocks its orders and quotes on every market, cancels all and pulls all.",
+  openDialog(["Kill ", name(member)], "Kill", () => ({ controls: [{ type: "kill", member }] }), {
+    intro: "Blocks its orders and quotes on every market, cancels all and pulls all.",
   });
 }
 
-/** Lifts the block, or ends the hold, of a row. */
+/** Opens the dialog for the control that ends a row's block: a re-enable, re-enter or the like. */
 export function remedy(row) {
   const { member, what, group, book, markets, remedy: type } = row;
   const [market] = markets;
   if (type !== "reenable") return edit({ type, member, market, class: row.class, book });
   const scope = row.all_markets ? {} : { what, group, market };
   const controls = [{ type, member, ...scope }];
-  return ask(["Re-enable ", name(member)], "Re-enable", () => ({ controls }));
+  return openDialog(["Re-enable ", name(member)], "Re-enable", () => ({ controls }));
 }
 
 export function edit(control) {
   const { element, read } = fieldsFor(session.schemas[control.type], control);
   const verb = VERBS[control.type];
   const subject = control.member ? name(control.member) : null;
-  const title = [verb ?? sentence(plain(control.type)), subject && [verb ? " " : " of ", subject]];
-  ask(title, verb ?? "Apply", () => ({ controls: [read()] }), { fields: element });
+  const title = [verbOf(control.type), subject && [verb ? " " : " of ", subject]];
+  openDialog(title, verb ?? "Apply", () => ({ controls: [read()] }), { fields: element });
 }
 
 export async function upload(chosen) {
@@ -51,30 +53,31 @@ export async function upload(chosen) {
     reader.onloadend = resolve;
     reader.readAsDataURL(chosen);
   });
-  if (reader.error) return tell(reader.error);
+  if (reader.error) return showError(reader.error);
   const file = { name: chosen.name, base64: reader.result.split("base64,")[1] ?? "" };
-  return ask(["Settings from ", name(chosen.name)], "Apply", () => ({ file }));
+  return openDialog(["Settings from ", name(chosen.name)], "Apply", () => ({ file }));
 }
 
-export function tell(error) {
-  notice()("bad", sentence(error.message));
+export function showError(error) {
+  addNotice()("bad", sentence(error.message));
 }
 
-function ask(title, verb, bodyOf, { lead, fields } = {}) {
+/** Opens the dialog. `bodyOf` returns the request's body, from the form's present values. */
+function openDialog(title, verb, bodyOf, { intro, fields } = {}) {
   const dialog = byId("dialog");
   const [preview, problem] = [h("div", { class: "preview" }), h("p", { role: "alert" })];
   const note = h("input", { id: "note", required: true, maxlength: 2_000, autocomplete: "off" });
   const lastName = sessionStorage.getItem("by");
   const by = !session.name && h("input", { id: "by", required: true, value: lastName });
   const send = h("button", { class: verb === "Kill" ? "danger solid" : "solid" }, verb);
-  let looks = 0;
+  let previewCount = 0;
   let timer;
 
-  async function look() {
-    const turn = ++looks;
+  async function updatePreview() {
+    const previewNumber = ++previewCount;
     const body = { ...bodyOf(), by: by.value || "you" };
-    const shown = await post("preview", body).then(changes, fault);
-    if (turn === looks) render(preview, shown);
+    const shown = await post("preview", body).then(previewView, errorView);
+    if (previewNumber === previewCount) render(preview, shown);
   }
 
   async function onsubmit(event) {
@@ -84,10 +87,10 @@ function ask(title, verb, bodyOf, { lead, fields } = {}) {
       if (by) sessionStorage.setItem("by", by.value);
       const receipt = await post("actions", { ...bodyOf(), note: note.value, by: by.value });
       dialog.close();
-      follow(heading.textContent, receipt);
+      trackOutcome(heading.textContent, receipt);
     } catch (error) {
-      const doubt = error.status ? "" : ". It may have been sent: look at the audit";
-      render(problem, fault({ message: error.message + doubt }));
+      const warning = error.status ? "" : ". It may have been sent: look at the audit";
+      render(problem, errorView({ message: error.message + warning }));
       send.disabled = false;
     }
   }
@@ -95,31 +98,31 @@ function ask(title, verb, bodyOf, { lead, fields } = {}) {
   if (fields) {
     fields.oninput = () => {
       clearTimeout(timer);
-      timer = setTimeout(look, TYPING_PAUSE_MS);
+      timer = setTimeout(updatePreview, TYPING_PAUSE_MS);
       render(problem);
     };
   }
-  if (by) by.onchange = look;
+  if (by) by.onchange = updatePreview;
   const heading = h("h2", { id: "dialog-title" }, title);
-  const signing = [
+  const footer = [
     by && h("label", {}, "Who ", by),
     h("label", { class: "grow" }, "Why ", note),
     send,
     button("Cancel", () => dialog.close()),
   ];
-  const content = [heading, lead && h("p", {}, lead), fields, preview, problem];
-  dialog.replaceChildren(h("form", { onsubmit }, content, h("div", { class: "line" }, signing)));
+  const content = [heading, intro && h("p", {}, intro), fields, preview, problem];
+  dialog.replaceChildren(h("form", { onsubmit }, content, h("div", { class: "line" }, footer)));
   dialog.onclose = () => document.activeElement === document.body && byId("main").focus();
   dialog.showModal();
   if (!fields) (by && !by.value ? by : note).focus();
   render(preview, quiet("Working out what this changes…"));
-  look();
+  updatePreview();
 }
 
 const isAct = (row) => row.verdict === "act" || row.verdict === "approval";
-const fault = (error) => h("span", { class: "fault" }, sentence(error.message));
+const errorView = (error) => h("span", { class: "fault" }, sentence(error.message));
 
-function changes({ rows, counts, notes }) {
+function previewView({ rows, counts, notes }) {
   const remarks = (row) => row.remarks.map((it) => h("div", {}, name(sentence(it))));
   if (rows.length === 1 && isAct(rows[0])) return [quiet("If you go on:"), remarks(rows[0])];
   const arrow = (from, to) => [quiet(from ?? "unset"), " → ", h("b", {}, to ?? "unset")];
@@ -132,24 +135,24 @@ function changes({ rows, counts, notes }) {
   ];
   const shown = rows.filter((row) => row.verdict !== "unchanged");
   const total = Object.values(counts).reduce((sum, count) => sum + count);
-  const tally = Object.entries(counts).map(([verdict, count]) => `${figure(count)} ${verdict}`);
-  const isCut = total - (counts.unchanged ?? 0) > shown.length;
+  const summary = Object.entries(counts).map(([verdict, count]) => `${figure(count)} ${verdict}`);
+  const isTruncated = total - (counts.unchanged ?? 0) > shown.length;
   return [
     shown.length > 0 && table(columns, shown, (row) => row.index),
     shown.length === 0 && h("p", {}, "This changes nothing."),
-    total > 1 && h("p", {}, tally.join(", "), isCut && `; ${shown.length} are listed`, "."),
+    total > 1 && h("p", {}, summary.join(", "), isTruncated && `; ${shown.length} are listed`, "."),
     notes.map((it) => h("p", { class: "quiet" }, it)),
   ];
 }
 
-async function follow(title, { ticket, preview }) {
-  const show = notice();
-  const acts = preview.rows.filter(isAct).flatMap((row) => row.remarks);
-  const isHalf = Boolean(preview.counts.approval);
+async function trackOutcome(title, { ticket, preview }) {
+  const show = addNotice();
+  const remarks = preview.rows.filter(isAct).flatMap((row) => row.remarks);
+  const whenApplied = preview.counts.approval ? "firstApproval" : "applied";
   for (let effect = "pending", refusals = []; ; ) {
-    const [tone, words] = EFFECTS[effect === "applied" && isHalf ? "half" : effect];
+    const [tone, words] = EFFECTS[effect === "applied" ? whenApplied : effect];
     const isSettled = effect === "applied" || effect === "refused";
-    const details = effect === "applied" ? acts.slice(0, 2) : refusals.slice(0, 3);
+    const details = effect === "applied" ? remarks.slice(0, 2) : refusals.slice(0, 3);
     const text = [h("b", {}, name(title)), ` ${words}.`];
     const isShown = show(tone, text, details, effect === "applied");
     if (isSettled || !isShown) return session.changed();
@@ -161,11 +164,11 @@ async function follow(title, { ticket, preview }) {
   }
 }
 
-/** A place in the corner. What it returns fills that, and says whether it is still there. */
-function notice() {
+/** Adds an empty notice. The function that it returns fills it, and is false once it is gone. */
+function addNotice() {
   const element = h("div", {});
   const activity = byId("activity");
-  if (activity.children.length >= MOST_NOTICES) activity.firstChild.remove();
+  if (activity.children.length >= MAX_NOTICES) activity.firstChild.remove();
   activity.append(element);
   return (tone, text, details = [], fades = false) => {
     element.className = `notice ${tone}`;

@@ -3,10 +3,10 @@
 const READ_TIMEOUT_MS = 6_000;
 const SLOW_TIMEOUT_MS = 60_000;
 
-/** Who is signed in, and what every page needs. `changed` asks the page to look again. */
+/** Who is signed in, and the data that every page needs. Calling `changed` refreshes the page. */
 export const session = { role: null, schemas: null, rulebook: null, changed() {} };
 
-export class Failure extends Error {
+class ApiError extends Error {
   constructor(status, message) {
     super(message);
     this.status = status;
@@ -51,9 +51,9 @@ async function call(path, timeoutMs, body) {
   try {
     response = await fetch(`api/${path}`, { method: body ? "POST" : "GET", headers, body, signal });
   } catch {
-    throw new Failure(0, "the worker does not answer");
+    throw new ApiError(0, "the worker does not answer");
   }
   if (response.ok) return response;
   const problem = await response.json().catch(() => ({ error: response.statusText }));
-  throw new Failure(response.status, problem.error);
+  throw new ApiError(response.status, problem.error);
 }

@@ -1,19 +1,20 @@
 // Builds elements, and brings the page up to date without losing the focus or a selection.
 // Strings only ever become text nodes, so a member's name cannot become markup.
 
+const SVG = "http://www.w3.org/2000/svg";
 const HANDLERS = ["onclick", "onchange", "onsubmit"];
 
 export const byId = (id) => document.getElementById(id);
 
 export function h(tag, attributes, ...children) {
-  return filled(document.createElement(tag), attributes, children);
+  return populate(document.createElement(tag), attributes, children);
 }
 
 export function svg(tag, attributes, ...children) {
-  return filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+  return populate(document.createElementNS(SVG, tag), attributes, children);
 }
 
-/** Makes the element's children like these. Those with the same `data-key` are kept. */
+/** Updates an element's children to match these. Nodes with the same `data-key` are reused. */
 export function render(element, ...children) {
   const focused = document.activeElement;
   patchChildren(element, nodesOf(children));
@@ -23,7 +24,7 @@ export function render(element, ...children) {
   }
 }
 
-function filled(element, attributes, children) {
+function populate(element, attributes, children) {
   for (const [name, value] of Object.entries(attributes ?? {})) {
     if (name.startsWith("on")) element[name] = value;
     else if (isShown(value)) element.setAttribute(name, value === true ? "" : value);
@@ -41,7 +42,7 @@ function nodesOf(children) {
 
 function patchChildren(element, wanted) {
   const spare = Map.groupBy(element.childNodes, keyOf);
-  const nodes = wanted.map((node) => patched(spare.get(keyOf(node))?.shift(), node));
+  const nodes = wanted.map((node) => patchNode(spare.get(keyOf(node))?.shift(), node));
   for (const node of [...spare.values()].flat()) node.remove();
   let next = element.firstChild;
   for (const node of nodes) {
@@ -52,7 +53,7 @@ function patchChildren(element, wanted) {
 
 const keyOf = (node) => `${node.nodeName} ${node.dataset?.key ?? ""}`;
 
-function patched(old, wanted) {
+function patchNode(old, wanted) {
   if (!old) return wanted;
   if (old.nodeType === Node.TEXT_NODE) {
     if (old.data !== wanted.data) old.data = wanted.data;

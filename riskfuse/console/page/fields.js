@@ -8,14 +8,14 @@ const HINTS = { array: "with commas between", map: "name=value, ..." };
 const ENVELOPE = ["ts", "member", "by", "note"];
 
 /** A schema counts prices in its own units, but here they are shown and typed in dollars. */
-export const meaningOf = ({ doc }) =>
+export const descriptionOf = ({ doc }) =>
   doc.replaceAll("`", "").replace("units of $0.0001", "dollars");
 
 export function textOf(value) {
   if (typeof value === "boolean") return value ? "on" : "off";
   if (typeof value === "number") return figure(value);
   if (value?.period_ms) return `${figure(value.max)} in ${period(value.period_ms)}`;
-  return typed(value) || "none";
+  return inputText(value) || "none";
 }
 
 /** The form's rows, and a function that reads the control from them. */
@@ -26,10 +26,10 @@ export function fieldsFor(schema, control) {
   const rows = fields.map(({ name, doc, inputs }) => [
     h("label", { for: `field-${name}` }, plain(name)),
     h("div", { class: "inputs" }, inputs),
-    h("span", { class: "quiet", id: `doc-${name}` }, meaningOf({ doc })),
+    h("span", { class: "quiet", id: `doc-${name}` }, descriptionOf({ doc })),
   ]);
   function read() {
-    // A rulebook changes only the fields that it has. The others replace the whole.
+    // A rulebook control changes only the fields that it has. Any other replaces all its settings.
     const isPartial = control.type === "rulebook";
     const result = isPartial ? { type: control.type } : { ...control };
     for (const field of fields.filter((it) => it.isChanged())) {
@@ -50,18 +50,18 @@ function editor(field, value) {
     return { inputs: box, isChanged, value: () => box.checked };
   }
   const input = (initial, more) =>
-    h("input", { ...common, value: typed(initial), autocomplete: "off", ...more });
+    h("input", { ...common, value: inputText(initial), autocomplete: "off", ...more });
   const isChanged = (...boxes) => () => boxes.some((box) => box.value !== box.defaultValue);
   if (kind === "record") {
-    const most = input(value?.max);
+    const max = input(value?.max);
     const ms = input(value?.period_ms, {
       id: `field-${field.name}-period`,
       "aria-label": `${plain(field.name)}: period in milliseconds`,
     });
-    const rate = () => ({ max: most.value.trim(), period_ms: ms.value.trim() });
+    const rate = () => ({ max: max.value.trim(), period_ms: ms.value.trim() });
     return {
-      inputs: [most, "in", ms, "ms"],
-      isChanged: isChanged(most, ms),
+      inputs: [max, "in", ms, "ms"],
+      isChanged: isChanged(max, ms),
       value: () => (rate().max || rate().period_ms ? rate() : undefined),
     };
   }
@@ -74,7 +74,7 @@ function editor(field, value) {
   };
 }
 
-function typed(value) {
+function inputText(value) {
   if (value === null || value === undefined) return "";
   if (Array.isArray(value)) return value.join(", ");
   if (typeof value !== "object") return String(value);

@@ -1,4 +1,4 @@
-// Signs in, keeps the page that the address names up to date, and listens to the keyboard.
+// The entry point. It signs in, keeps the current page up to date, and handles the keyboard.
 
 import { get, session, useToken } from "./api.js";
 import { byId, h, render } from "./dom.js";
@@ -8,41 +8,41 @@ import { counted, figure, sentence, time, zone } from "./words.js";
 
 const POLL_MS = 1_000;
 const SLOWEST_POLL_MS = 5_000;
-const REST_RATIO = 4;
-const RULEBOOK_EVERY_TURNS = 30;
-const BEHIND_RECORDS = 10_000;
+const BACKOFF_RATIO = 4;
+const RULEBOOK_EVERY_REFRESHES = 30;
+const HIGH_LAG_RECORDS = 10_000;
 
 const [main, search, dialog] = ["main", "search", "dialog"].map(byId);
-let [turns, timer, isPaused, shownPage, answeredAt] = [0, null, false, null, null];
+let [refreshCount, timer, isPaused, shownPage, answeredAt] = [0, null, false, null, null];
 
-function address() {
+function currentRoute() {
   const [path, query] = location.hash.replace(/^#\/?/, "").split("?");
   const page = Object.hasOwn(PAGES, path) ? path : "";
   return [page, Object.fromEntries(new URLSearchParams(query))];
 }
 
-/** The longer a look takes, the longer the rest after it, so a busy worker is asked less. */
+/** Loads and shows the page. A slow load delays the next one, to spare a busy worker. */
 async function refresh() {
   clearTimeout(timer);
-  const [turn, began] = [++turns, performance.now()];
-  const [page, parameters] = address();
+  const [refreshNumber, began] = [++refreshCount, performance.now()];
+  const [page, parameters] = currentRoute();
   try {
     if (!session.role) await signIn();
-    if (!session.rulebook || turn % RULEBOOK_EVERY_TURNS === 0) {
+    if (!session.rulebook || refreshNumber % RULEBOOK_EVERY_REFRESHES === 0) {
       session.rulebook = await get("rulebook").then((it) => it.control, () => session.rulebook);
     }
     const status = get("status");
-    const content = PAGES[page](parameters, status).catch(pageProblem);
+    const content = PAGES[page](parameters, status).catch(errorPanel);
     const answers = await Promise.all([status, content]);
-    if (turn !== turns) return;
+    if (refreshNumber !== refreshCount) return;
     show(page, parameters, ...answers);
   } catch (error) {
-    if (turn !== turns) return;
+    if (refreshNumber !== refreshCount) return;
     if (error.status === 401) return askForToken(error);
-    showLost(error);
+    showDisconnected(error);
   }
-  const restMs = document.hidden ? Infinity : REST_RATIO * (performance.now() - began);
-  if (!isPaused) timer = setTimeout(refresh, Math.min(Math.max(restMs, POLL_MS), SLOWEST_POLL_MS));
+  const delayMs = document.hidden ? Infinity : BACKOFF_RATIO * (performance.now() - began);
+  if (!isPaused) timer = setTimeout(refresh, Math.min(Math.max(delayMs, POLL_MS), SLOWEST_POLL_MS));
 }
 
 async function signIn() {
@@ -50,7 +50,7 @@ async function signIn() {
   Object.assign(session, caller, { schemas });
 }
 
-function pageProblem(error) {
+function errorPanel(error) {
   if (!error.status || error.status === 401) throw error;
   const mark = error.status >= 500 && [tag("unknown", "unknown"), " "];
   const cause = h("p", { class: "doubt" }, mark, sentence(error.message));
@@ -73,31 +73,31 @@ function show(page, parameters, status, content) {
   main.classList.remove("stale");
   document.title = `${TABS[page] ?? parameters.member ?? parameters.id ?? page} · riskfuse`;
   render(byId("zone"), `Times are ${zone()}`);
-  render(byId("standing"), health(status), who());
+  render(byId("health"), healthTag(status), signedInAs());
   const paused = isPaused && `Paused at ${time(answeredAt)}. Press p to go on.`;
-  banner(paused, ...doubts(status));
+  banner(paused, ...warnings(status));
 }
 
-function health({ shards }) {
+function healthTag({ shards }) {
   const live = shards.filter((shard) => shard.state === "live").length;
   const lag = shards.reduce((sum, shard) => sum + shard.lag, 0);
   const all = counted(shards.length, "shard");
   if (live < shards.length) return tag(`${live} of ${all} live`, "unknown");
-  const tone = lag > BEHIND_RECORDS ? "warn" : "good";
+  const tone = lag > HIGH_LAG_RECORDS ? "warn" : "good";
   return tag(`${all} live · lag ${figure(lag)}`, tone);
 }
 
-function doubts({ shards, troubles }) {
-  const ailing = shards.filter((shard) => shard.state !== "live");
-  const alike = Map.groupBy(ailing, (it) => it.state + (it.detail ? `: ${it.detail}` : ""));
-  const told = [...alike].map(([state, group]) => {
+function warnings({ shards, troubles }) {
+  const notLive = shards.filter((shard) => shard.state !== "live");
+  const byState = Map.groupBy(notLive, (it) => it.state + (it.detail ? `: ${it.detail}` : ""));
+  const sentences = [...byState].map(([state, group]) => {
     const numbers = group.map((it) => it.shard).join(", ");
     return group.length > 1 ? `Shards ${numbers} are ${state}.` : `Shard ${numbers} is ${state}.`;
   });
-  return [...told, ...troubles.map((it) => `${sentence(it)}.`)];
+  return [...sentences, ...troubles.map((it) => `${sentence(it)}.`)];
 }
 
-function who() {
+function signedInAs() {
   if (!session.name) return null;
   const signOut = () => {
     useToken(null);
@@ -107,10 +107,10 @@ function who() {
   return [name(session.name), role, button("Sign out", signOut)];
 }
 
-function showLost(error) {
+function showDisconnected(error) {
   if (error.status === undefined) console.error(error);
   main.classList.add("stale");
-  render(byId("standing"), tag("unknown", "unknown"));
+  render(byId("health"), tag("unknown", "unknown"));
   const last = answeredAt && `What is shown is from ${time(answeredAt)}.`;
   banner(`Everything is unknown: ${error.message}.`, last);
 }
@@ -134,14 +134,14 @@ function askForToken(error) {
   const problem = wasTried && h("p", { class: "doubt fault" }, sentence(error.message));
   const form = h("form", { class: "line", onsubmit }, content);
   main.replaceChildren(h("div", { class: "gate" }, panel("Sign in", null, form, problem)));
-  for (const id of ["nav", "standing", "banner"]) render(byId(id));
+  for (const id of ["nav", "health", "banner"]) render(byId(id));
   input.focus();
 }
 
 function moveByRows(step) {
-  const stops = [...main.querySelectorAll("tbody tr:has(a, button)")];
-  const at = stops.findIndex((row) => row.contains(document.activeElement));
-  stops[Math.max(0, at + step)]?.querySelector("a, button").focus();
+  const rows = [...main.querySelectorAll("tbody tr:has(a, button)")];
+  const at = rows.findIndex((row) => row.contains(document.activeElement));
+  rows[Math.max(0, at + step)]?.querySelector("a, button").focus();
 }
 
 function onKey(event) {
@@ -164,12 +164,12 @@ function togglePause() {
 }
 
 function onNavigation() {
-  search.value = address()[1].q ?? "";
+  search.value = currentRoute()[1].q ?? "";
   refresh();
 }
 
 search.oninput = () => {
-  const [page, parameters] = address();
+  const [page, parameters] = currentRoute();
   history.replaceState(null, "", pathOf(page, { ...parameters, q: search.value }));
   clearTimeout(timer);
   timer = setTimeout(refresh, 120);

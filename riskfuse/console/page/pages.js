@@ -1,16 +1,16 @@
-// The pages. Each asks the API for what it shows, and returns its panels.
+// The pages. Each function fetches its data from the API, and returns its panels.
 
-import { edit, kill, tell, upload } from "./actions.js";
+import { edit, kill, showError, upload } from "./actions.js";
 import { download, get, isOperator, mayAct, session } from "./api.js";
 import { h } from "./dom.js";
-import { meaningOf, textOf } from "./fields.js";
-import { button, extent, name, panel, pathOf, quiet, table } from "./parts.js";
+import { descriptionOf, textOf } from "./fields.js";
+import { button, rowCount, name, panel, pathOf, quiet, table } from "./parts.js";
 import * as tables from "./tables.js";
 import { tripPage } from "./trip.js";
 import { plain } from "./words.js";
 
 const ROWS = 100;
-const MOST_ROWS = 2_000;
+const MAX_ROWS = 2_000;
 const TITLES = {
   blocks: "Blocked",
   usage: "Use of limits",
@@ -39,30 +39,30 @@ export const PAGES = {
   member: memberPage,
   trip: tripPage,
   settings: settingsPage,
-  ...Object.fromEntries(Object.keys(TITLES).map((kind) => [pageOf(kind), whole(kind)])),
+  ...Object.fromEntries(Object.keys(TITLES).map((kind) => [pageOf(kind), tablePage(kind)])),
 };
 
 /** The first rows of a table, with a link to the rest. */
 async function excerpt(kind, { q, member }, limit, options = {}, aside = null) {
-  const found = await get(kind, { q, member, limit });
-  const rest = extent(found, pathOf(pageOf(kind), { q, member }));
-  const content = tables[kind](found, { own: Boolean(member), searching: Boolean(q), ...options });
-  return panel(TITLES[kind], [rest, aside], content);
+  const result = await get(kind, { q, member, limit });
+  const rest = rowCount(result, pathOf(pageOf(kind), { q, member }));
+  const view = { onMemberPage: Boolean(member), searching: Boolean(q), ...options };
+  return panel(TITLES[kind], [rest, aside], tables[kind](result, view));
 }
 
-function whole(kind) {
+function tablePage(kind) {
   return async ({ q, member, rows }) => {
-    const limit = Math.min(Number(rows) || ROWS, MOST_ROWS);
-    const found = await get(kind, { q, member, limit });
+    const limit = Math.min(Number(rows) || ROWS, MAX_ROWS);
+    const result = await get(kind, { q, member, limit });
     const more = h("a", { href: pathOf(pageOf(kind), { q, member, rows: 4 * limit }) }, "More");
-    const save = () => download("audit.csv", { q, member }, "riskfuse-audit.csv").catch(tell);
+    const save = () => download("audit.csv", { q, member }, "riskfuse-audit.csv").catch(showError);
     const aside = [
       member && quiet("of ", name(member)),
-      extent(found),
-      found.total > limit && limit < MOST_ROWS && more,
+      rowCount(result),
+      result.total > limit && limit < MAX_ROWS && more,
       kind === "audit" && button("Export CSV", save),
     ];
-    return panel(TITLES[kind], aside, tables[kind](found, { searching: Boolean(q) }));
+    return panel(TITLES[kind], aside, tables[kind](result, { searching: Boolean(q) }));
   };
 }
 
@@ -81,13 +81,13 @@ async function overview({ q }, status) {
 
 async function memberPage({ q, member }) {
   const add = (label, type) => mayAct() && button(label, () => edit({ type, member }));
-  const adders = [
+  const addButtons = [
     add("Add limits", "limits"),
     add("Add quote limits", "quote_limits"),
     add("Add speed bump", "speed_bump"),
     isOperator() && add("Appoint", "appointments"),
   ];
-  const acts = mayAct() && [
+  const buttons = mayAct() && [
     button("Re-enter", () => edit({ type: "reenter", member })),
     button("Replenish", () => edit({ type: "replenish", member })),
     isOperator() && button("Re-enable all", () => edit({ type: "reenable", member })),
@@ -96,38 +96,38 @@ async function memberPage({ q, member }) {
   const [blocks, usage, settings, trips, audit, classes, customers] = await Promise.all([
     excerpt("blocks", { member }, ROWS),
     excerpt("usage", { q, member }, 12),
-    excerpt("settings", { q, member }, 20, {}, adders),
+    excerpt("settings", { q, member }, 20, {}, addButtons),
     excerpt("trips", { q, member }, 6),
     excerpt("audit", { q, member }, 6, { brief: true }),
     excerpt("classes", { q, member }, 12),
     excerpt("customers", { q, member }, 6),
   ]);
-  const ifAny = (section) => section.querySelector("table") && section;
+  const unlessEmpty = (section) => section.querySelector("table") && section;
   return [
-    h("div", { class: "title" }, h("h1", {}, name(member)), h("div", { class: "aside" }, acts)),
+    h("div", { class: "title" }, h("h1", {}, name(member)), h("div", { class: "aside" }, buttons)),
     blocks,
     columns([usage], [trips, audit]),
     settings,
-    ifAny(classes),
-    ifAny(customers),
+    unlessEmpty(classes),
+    unlessEmpty(customers),
   ];
 }
 
 async function settingsPage({ q = "" }) {
   const { control } = await get("rulebook");
-  const folded = (text) => plain(text).toLowerCase();
+  const normalized = (text) => plain(text).toLowerCase();
   const fields = session.schemas.rulebook.fields.filter(
-    (field) => field.name in control && folded(field.name + field.doc).includes(folded(q)),
+    (field) => field.name in control && normalized(field.name + field.doc).includes(normalized(q)),
   );
-  const rules = [
+  const rulebookColumns = [
     ["Rule", (field) => plain(field.name)],
     ["Value", (field) => name(textOf(control[field.name]))],
-    ["Meaning", (field) => quiet(meaningOf(field)), "wide"],
+    ["Meaning", (field) => quiet(descriptionOf(field)), "wide"],
   ];
   const editing = isOperator() && button("Edit", () => edit(control));
   return [
     columns([memberPicker()], [mayAct() && filePicker()]),
-    panel("Rulebook", editing, table(rules, fields, (field) => field.name)),
+    panel("Rulebook", editing, table(rulebookColumns, fields, (field) => field.name)),
   ];
 }
 

@@ -36,7 +36,7 @@ export function meter(share, peakShare = 0) {
   return h("span", { class: `meter ${tone}` }, bar, h("span", {}, percent(share)));
 }
 
-/** Each column is a heading, a function from a row to its cell, and perhaps a class. */
+/** Builds a table. Each column is `[heading, cellOf, cssClass]`, or is falsy and left out. */
 export function table(columns, rows, keyOf) {
   const shown = columns.filter(Boolean);
   const heads = shown.map(([title, , kind]) => h("th", { scope: "col", class: kind }, title));
@@ -46,21 +46,22 @@ export function table(columns, rows, keyOf) {
   return h("div", { class: "scroll" }, whole);
 }
 
-/** A table from the API. It says that there is nothing only if every shard has answered. */
-export function listing(found, columns, keyOf, nothing) {
-  const unknown = found.unknown_shards ?? [];
+/** Builds a table from an API result. `emptyText` is shown only if every shard has answered. */
+export function listing(result, columns, keyOf, emptyText) {
+  const unknown = result.unknown_shards ?? [];
   const shards = `shard${unknown.length > 1 ? "s" : ""} ${unknown.join(", ")}`;
-  const doubt = unknown.length ? `nothing is known of the members on ${shards}` : found.trouble;
+  const warning = unknown.length ? `nothing is known of the members on ${shards}` : result.trouble;
   return [
-    doubt && h("p", { class: "doubt" }, tag("unknown", "unknown"), " ", doubt),
-    found.rows.length > 0 && table(columns, found.rows, keyOf),
-    found.rows.length === 0 && !doubt && h("p", { class: "nothing" }, nothing),
+    warning && h("p", { class: "doubt" }, tag("unknown", "unknown"), " ", warning),
+    result.rows.length > 0 && table(columns, result.rows, keyOf),
+    result.rows.length === 0 && !warning && h("p", { class: "nothing" }, emptyText),
   ];
 }
 
-export function extent(found, href) {
-  const age = found.age_ms > 3_000 && quiet(`as of ${Math.round(found.age_ms / 1_000)} s ago`);
-  if (found.total <= found.rows.length) return age;
-  const text = `${figure(found.rows.length)} of ${figure(found.total)}`;
+/** Says how old a table is and how many of its rows are shown, where either matters. */
+export function rowCount(result, href) {
+  const age = result.age_ms > 3_000 && quiet(`as of ${Math.round(result.age_ms / 1_000)} s ago`);
+  if (result.total <= result.rows.length) return age;
+  const text = `${figure(result.rows.length)} of ${figure(result.total)}`;
   return [age, href ? h("a", { href }, text) : quiet(text)];
 }

@@ -1,14 +1,13 @@
-// One function for each table. `brief` leaves out what the overview has no room for, and `own`
-// leaves out the member on its own page.
+// One function for each table. `brief` leaves out the columns that the overview has no room for,
+// and `onMemberPage` leaves out the member's name.
 
-import { edit, remedy } from "./actions.js";
-import { isOperator, mayAct } from "./api.js";
+import { edit, remedy, verbOf } from "./actions.js";
+import { isOperator, mayAct, session } from "./api.js";
 import { button, listing, memberLink, meter, name, quiet, table, tag, tripLink } from "./parts.js";
 import { figure, period, plain, time, where } from "./words.js";
 
 const ORDERS_A_DAY = 390;
-const REMEDIES = { reenable: "Re-enable", reenter: "Re-enter", replenish: "Replenish" };
-const PARAMETERS = ["volume", "percentage", "delta", "vega", "contract_limit"];
+// Any other state is the reason for which a class's quotes are rejected, and is shown as it is.
 const STATES = {
   quoting: () => quiet("quoting"),
   no_quotes: () => quiet("no quotes seen"),
@@ -28,145 +27,150 @@ const TONES = {
   unknown: "unknown",
 };
 
-const member = (own, kind) =>
-  !own && ["Member", (row) => row.member && memberLink(row.member), kind];
-const place = ["Where", (row) => name(where(row))];
-const placeKey = (row) => [row.member, row.markets, row.group, row.class, row.book];
-const trial = (row) => row.notify_only && [" ", tag("on trial", "trial")];
-const when = (title) => [title, (row) => time(row.ts), "time"];
-const toned = (word) => tag(word, TONES[word]);
+const memberColumn = (onMemberPage, kind) =>
+  !onMemberPage && ["Member", (row) => row.member && memberLink(row.member), kind];
+const scopeColumn = ["Where", (row) => name(where(row))];
+const scopeKey = (row) => [row.member, row.markets, row.group, row.class, row.book];
+const trialTag = (row) => row.notify_only && [" ", tag("on trial", "trial")];
+const timeColumn = (title) => [title, (row) => time(row.ts), "time"];
+const statusTag = (word) => tag(word, TONES[word]);
 
-export function blocks(found, { own, searching } = {}) {
+export function blocks(result, { onMemberPage, searching } = {}) {
   const action = (row) =>
     (row.remedy === "reenable" ? isOperator() : mayAct()) &&
-    button(REMEDIES[row.remedy], () => remedy(row), {
-      "aria-label": `${REMEDIES[row.remedy]} the ${row.what} of ${row.member}`,
+    button(verbOf(row.remedy), () => remedy(row), {
+      "aria-label": `${verbOf(row.remedy)} the ${row.what} of ${row.member}`,
     });
   const why = (row) => [
     tripLink(row.trip, row.finding),
     row.approved_by && [" ", tag(["1 of 2 approvals: ", name(row.approved_by)], "warn")],
   ];
   const columns = [
-    member(own),
+    memberColumn(onMemberPage),
     ["Stopped", (row) => tag(row.what, "bad")],
-    place,
+    scopeColumn,
     ["Reason", (row) => plain(row.reason)],
     ["Finding", why, "wide"],
-    when("Since"),
+    timeColumn("Since"),
     ["", action, "action"],
   ];
-  const nothing = searching ? "No block matches the search." : "Nobody is blocked.";
-  const keyOf = (row) => [...placeKey(row), row.what, row.trip];
-  return listing(found, columns, keyOf, own && !searching ? "Not blocked." : nothing);
+  const emptyText = searching ? "No block matches the search." : "Nobody is blocked.";
+  const keyOf = (row) => [...scopeKey(row), row.what, row.trip];
+  return listing(result, columns, keyOf, onMemberPage && !searching ? "Not blocked." : emptyText);
 }
 
-export function usage(found, { own, brief } = {}) {
-  const blocked = (row) => row.blocked && !own && [" ", tag("blocked", "bad")];
+export function usage(result, { onMemberPage, brief } = {}) {
+  const blocked = (row) => row.blocked && !onMemberPage && [" ", tag("blocked", "bad")];
   const columns = [
-    member(own, "steady"),
-    ["Limit", (row) => [plain(row.reason), trial(row), blocked(row)], "steady long"],
-    [...place, "steady long"],
+    memberColumn(onMemberPage, "steady"),
+    ["Limit", (row) => [plain(row.reason), trialTag(row), blocked(row)], "steady long"],
+    [...scopeColumn, "steady long"],
     ["Use", (row) => meter(row.share, row.peak_share), "bar"],
     ["Now", (row) => figure(row.observed), "number"],
     !brief && ["Peak", (row) => figure(row.peak), "number"],
     ["Of", (row) => figure(row.limit), "number"],
     ["In", (row) => quiet(period(row.period_ms)), "time"],
   ];
-  const keyOf = (row) => [...placeKey(row), row.reason, row.notify_only];
-  return listing(found, columns, keyOf, "No limits to show.");
+  const keyOf = (row) => [...scopeKey(row), row.reason, row.notify_only];
+  return listing(result, columns, keyOf, "No limits to show.");
 }
 
-export function classes(found, { own, brief } = {}) {
+export function classes(result, { onMemberPage, brief } = {}) {
   const meterOf = (row, reason) => row.meters.find((it) => it.reason === reason);
-  const parameter = (reason) => (row) => {
+  const meterCell = (reason) => (row) => {
     const use = meterOf(row, reason);
     if (!use) return quiet("–");
     const figures = quiet(`${figure(use.observed)} / ${figure(use.limit)}`);
     return [meter(use.share, use.peak_share), !brief && figures];
   };
-  const shown = PARAMETERS.filter((it) => found.rows.some((row) => meterOf(row, it)));
+  // One column for each limit that some row has, in the order of the schema.
+  const reasons = new Set(result.rows.flatMap((row) => row.meters.map((it) => it.reason)));
+  const fields = session.schemas.quote_limits.fields.map((field) => field.name);
+  const shown = new Set([...fields.filter((it) => reasons.has(it)), ...reasons]);
+  const state = (row) => STATES[row.state]?.() ?? tag(plain(row.state), "bad");
   const columns = [
-    member(own, "steady"),
-    ["Class", (row) => [name(where(row)), trial(row)], "steady long"],
-    ["State", (row) => tripLink(row.trip, STATES[row.state]())],
-    ...shown.map((reason) => [plain(reason), parameter(reason), brief ? "bar short" : "bar pair"]),
+    memberColumn(onMemberPage, "steady"),
+    ["Class", (row) => [name(where(row)), trialTag(row)], "steady long"],
+    ["State", (row) => tripLink(row.trip, state(row))],
+    ...[...shown].map((it) => [plain(it), meterCell(it), brief ? "bar short" : "bar pair"]),
     !brief && ["In", (row) => quiet(period(row.period_ms)), "time"],
     !brief && ["Leakage", (row) => figure(row.leakage || null), "number"],
   ];
-  const keyOf = (row) => [...placeKey(row), row.notify_only];
-  return listing(found, columns, keyOf, "No market maker's classes to show.");
+  const keyOf = (row) => [...scopeKey(row), row.notify_only];
+  return listing(result, columns, keyOf, "No market maker's classes to show.");
 }
 
-export function customers(found, { own, brief } = {}) {
-  const pace = ({ daily_pace: orders }) =>
+export function customers(result, { onMemberPage, brief } = {}) {
+  const dailyAverage = ({ daily_pace: orders }) =>
     orders > ORDERS_A_DAY ? tag(figure(Math.ceil(orders)), "warn") : figure(Math.round(orders));
-  const standing = (row) => [
+  const tags = (row) => [
     row.over && [" ", tag("over", "bad")],
     row.professional && [" ", tag("Professional", "warn")],
   ];
   const columns = [
-    member(own),
-    ["Customer", (row) => [name(row.customer), standing(row)]],
+    memberColumn(onMemberPage),
+    ["Customer", (row) => [name(row.customer), tags(row)]],
     !brief && ["Month", (row) => row.month],
     ["Of the month's line", (row) => meter(row.share), "bar"],
     ["Orders", (row) => figure(row.orders), "number"],
     !brief && ["Line", (row) => figure(row.limit), "number"],
-    ["A day so far", pace, "number"],
+    ["A day so far", dailyAverage, "number"],
   ];
-  return listing(found, columns, (row) => [row.member, row.customer], "No customers to show.");
+  return listing(result, columns, (row) => [row.member, row.customer], "No customers to show.");
 }
 
-export function alerts(found, { own, brief } = {}) {
+export function alerts(result, { onMemberPage, brief } = {}) {
   const columns = [
-    when("Time"),
-    !brief && member(own),
+    timeColumn("Time"),
+    !brief && memberColumn(onMemberPage),
     ["Reason", (row) => tripLink(row.trip, tag(plain(row.reason), TONES[row.severity]))],
     !brief && ["Severity", (row) => quiet(row.severity)],
     ["Message", (row) => name(row.message), brief ? "wide clipped" : "wide"],
   ];
-  return listing(found, columns, (row) => row.id, "No alerts to show.");
+  return listing(result, columns, (row) => row.id, "No alerts to show.");
 }
 
-export function trips(found) {
+export function trips(result) {
   const columns = [
-    when("Time"),
+    timeColumn("Time"),
     ["Reason", (row) => [plain(row.reason), row.stands && [" ", tag("stands", "bad")]]],
-    place,
+    scopeColumn,
     ["Finding", (row) => tripLink(row.id, row.finding), "wide"],
     ["Leakage", (row) => figure(row.leakage || null), "number"],
   ];
-  return listing(found, columns, (row) => row.id, "No trips.");
+  return listing(result, columns, (row) => row.id, "No trips.");
 }
 
-export function audit(found, { own, brief, nothing = "No controls to show." } = {}) {
+export function audit(result, { onMemberPage, brief, emptyText = "No controls to show." } = {}) {
+  const subject = (row) => (row.member ? memberLink(row.member) : quiet("the exchange"));
   const columns = [
-    when("Time"),
+    timeColumn("Time"),
     ["Who", (row) => (row.by ? name(row.by) : quiet("unsigned"))],
     ["Control", (row) => plain(row.type)],
-    !own && ["Member", (row) => (row.member ? memberLink(row.member) : quiet("the exchange"))],
+    !onMemberPage && ["Member", subject],
     !brief && ["Settings", (row) => name(row.summary), "half"],
     ["Why", (row) => [row.note && name(row.note), row.refusal && quiet(" ", row.refusal)], "half"],
-    ["Effect", (row) => (row.effect === "applied" ? quiet("applied") : toned(row.effect))],
+    ["Effect", (row) => (row.effect === "applied" ? quiet("applied") : statusTag(row.effect))],
   ];
-  return listing(found, columns, (row) => row.id, nothing);
+  return listing(result, columns, (row) => row.id, emptyText);
 }
 
-export function settings(found) {
+export function settings(result) {
   const mayEdit = (row) => (row.control.type === "appointments" ? isOperator() : mayAct());
   const columns = [
-    ["Control", (row) => [plain(row.control.type), trial(row.control)]],
+    ["Control", (row) => [plain(row.control.type), trialTag(row.control)]],
     ["Settings", (row) => name(row.summary), "wide"],
     ["Set by", (row) => row.by && name(row.by)],
     ["", (row) => mayEdit(row) && button("Edit", () => edit(row.control)), "action"],
   ];
   const keyOf = (row) => [row.member, row.order];
-  return listing(found, columns, keyOf, "None is set, so the rulebook's defaults apply.");
+  return listing(result, columns, keyOf, "None is set, so the rulebook's defaults apply.");
 }
 
 export function shards(status) {
   const columns = [
     ["Shard", (row) => row.shard],
-    ["State", (row) => toned(row.state)],
+    ["State", (row) => statusTag(row.state)],
     ["Lag", (row) => figure(row.lag) || quiet("?"), "number"],
     ["Members", (row) => figure(row.members), "number"],
     ["Worker", (row) => quiet(row.detail ?? row.worker), "wide"],

@@ -1,4 +1,4 @@
-// A trip: its count against the limit, the events behind it, the leakage, and what was done since.
+// A trip's page: its chart, the events behind it, the leakage, and the controls sent since.
 
 import { remedy } from "./actions.js";
 import { get, isOperator } from "./api.js";
@@ -15,10 +15,11 @@ export async function tripPage({ id }) {
     "div",
     { class: "title" },
     h("h1", {}, memberLink(trip.member), ` · ${plain(trip.reason)}`),
-    standing(trip),
+    statusTags(trip),
     h("div", { class: "aside" }, trip.stands && isOperator() && button("Re-enable", lift)),
   );
-  const since = audit({ rows: trip.since }, { own: true, nothing: "Nobody has done anything." });
+  const emptyText = "Nobody has done anything.";
+  const since = audit({ rows: trip.since }, { onMemberPage: true, emptyText });
   const left = [
     panel(sentence(trip.finding), null, trip.steps.length > 0 && chart(trip), facts(trip)),
     panel("Since the trip", null, since),
@@ -27,7 +28,7 @@ export async function tripPage({ id }) {
   return [title, h("div", { class: "columns", "data-key": id }, h("div", {}, left), right)];
 }
 
-function standing(trip) {
+function statusTags(trip) {
   if (!trip.stands) return trip.class ? tag("quotes were pulled", "warn") : tag("no block stands");
   const approval = trip.approved_by && ["1 of 2 approvals: ", name(trip.approved_by)];
   return [tag(`${trip.what} blocked`, "bad"), approval && tag(approval, "warn")];
@@ -60,11 +61,11 @@ function events(trip) {
     ["Added", (step) => figure(step.amount), "number"],
     ["Count", total, "number"],
   ];
-  const extent =
+  const count =
     trip.events > trip.steps.length
       ? `${trip.steps.length} of ${figure(trip.events)}; riskfuse explain lists all`
       : counted(trip.events, "event");
   const rows = table(columns, trip.steps.toReversed(), (step) => [step.cause, step.total]);
   const scrolling = h("div", { class: "tall", tabindex: 0 }, rows);
-  return panel("The events in the window", quiet(extent), scrolling);
+  return panel("The events in the window", quiet(count), scrolling);
 }

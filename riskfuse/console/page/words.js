@@ -1,10 +1,10 @@
-// Figures, times and codes, as people read them. Times are in the exchange's own zone.
+// Formats figures, times and codes for people. Times are in the exchange's time zone.
 
 import { session } from "./api.js";
 
 const FIGURES = new Intl.NumberFormat("en-US", { maximumFractionDigits: 2 });
 const UNITS = [[3_600_000, "h"], [60_000, "min"], [1_000, "s"]];
-const clocks = new Map();
+const formatsByZone = new Map();
 
 export const figure = (value) => (typeof value === "number" ? FIGURES.format(value) : "");
 export const percent = (share) => (share > 9.99 ? ">999%" : `${Math.floor(share * 100 + 1e-9)}%`);
@@ -36,10 +36,10 @@ export function where(row) {
 
 function local(date) {
   const timeZone = zone();
-  if (!clocks.has(timeZone)) {
+  if (!formatsByZone.has(timeZone)) {
     // Sweden writes dates and times as ISO 8601 does.
     const style = { timeZone, dateStyle: "short", timeStyle: "medium" };
-    clocks.set(timeZone, new Intl.DateTimeFormat("sv-SE", style));
+    formatsByZone.set(timeZone, new Intl.DateTimeFormat("sv-SE", style));
   }
-  return clocks.get(timeZone).format(date).split(" ");
+  return formatsByZone.get(timeZone).format(date).split(" ");
 }

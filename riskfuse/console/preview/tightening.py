@@ -1,7 +1,8 @@
-"""A member may tighten its limits, and never loosen them.
+"""Checks that a member's control only tightens its limits.
 
-A change passes only if whatever trips the old settings trips the new ones no later. Where that
-cannot be shown from the settings alone it is refused, and an operator can still make it.
+A change passes only if whatever trips the old settings trips the new ones no later. If the settings
+alone do not prove that, the change is forbidden, though an operator can still make it. Each rule
+says which way its own settings are tighter; this module finds the old settings to compare with.
 """
 
 from collections.abc import Iterator
@@ -23,18 +24,18 @@ from riskfuse.schemas.controls import (
     SpeedBump,
 )
 
-MEMBERS_CONTROLS: Final = (Limits, QuoteLimits, SpeedBump, Kill, Reenter, Replenish)
+CONTROLS_OPEN_TO_MEMBERS: Final = (Limits, QuoteLimits, SpeedBump, Kill, Reenter, Replenish)
 
 
 def loosenings(scratch: Member, control: Control) -> list[str]:
-    """How a valid control could let more through. `scratch` is a copy: this adds programs."""
-    faults: Iterator[str] = iter(())
+    """The ways in which a valid control could let more through. This may change `scratch`."""
+    found: Iterator[str] = iter(())
     # A trial stops nothing, and the enforced limits stay beside it.
     if isinstance(control, QuoteLimits) and not control.notify_only:
-        faults = _of_quotes(scratch.maker, control)
+        found = _quote_loosenings(scratch.maker, control)
     elif isinstance(control, Limits | SpeedBump) and not control.notify_only:
-        faults = _of_programs(programs_for(scratch, control), control)
-    return list(dict.fromkeys(faults))
+        found = _program_loosenings(programs_for(scratch, control), control)
+    return list(dict.fromkeys(found))
 
 
 def programs_for(member: Member, control: ProgramControl) -> ProgramSet:
@@ -42,18 +43,20 @@ def programs_for(member: Member, control: ProgramControl) -> ProgramSet:
 
 
 def quote_limits_at(maker: MarketMaker, market: str, control: QuoteLimits) -> QuoteLimits | None:
-    """Those enforced in the control's class and book. The market "" is any that has none."""
+    """The limits enforced in the control's class and book. Market "" is any without its own."""
     return maker.settings_for((market, control.option_class or "*", control.book))[0]
 
 
-def _of_programs(programs: ProgramSet, control: ProgramControl) -> Iterator[str]:
+def _program_loosenings(programs: ProgramSet, control: ProgramControl) -> Iterator[str]:
     group, markets = group_of(control), control.markets or []
     escape = f"group {group} would get a count of its own, and escape the member's"
     if not markets:
         if group and group not in programs.for_each_market:
             yield escape
         else:
-            yield from _weaker(programs.for_each_market.get(group), control, programs.rulebook)
+            yield from _setting_loosenings(
+                programs.for_each_market.get(group), control, programs.rulebook
+            )
     for market in markets:
         old = programs.find(group, market)
         if old.group != group:
@@ -63,27 +66,32 @@ def _of_programs(programs: ProgramSet, control: ProgramControl) -> Iterator[str]
             yield f"{' and '.join(old.markets)} share one count, which would be split"
         elif old.limits and set(old.markets) != set(markets):
             yield "in a joint window, one market's events can make another's too late to count"
-        yield from _weaker(old.control, control, programs.rulebook)
+        yield from _setting_loosenings(old.control, control, programs.rulebook)
 
 
-def _of_quotes(maker: MarketMaker, new: QuoteLimits) -> Iterator[str]:
-    """A class with limits of its own is untouched by `*`, so one class stands for all."""
+def _quote_loosenings(maker: MarketMaker, new: QuoteLimits) -> Iterator[str]:
+    """Compares the control with the limits in force in each market that it would cover.
+
+    Only its own class is compared, because `*` does not change a class that has its own limits.
+    """
     if new.market is not None:
         markets = {new.market}
     else:
-        places = [place for place in maker.limits if place[2] == new.book]
-        overriding = {market for market, name, _ in places if name == new.option_class}
-        markets = {market for market, _, _ in places} - overriding | {""}
+        keys = [key for key in maker.limits if key[2] == new.book]
+        overriding = {market for market, name, _ in keys if name == new.option_class}
+        markets = {market for market, _, _ in keys} - overriding | {""}
     for market in sorted(markets):
         old = quote_limits_at(maker, market, new)
         if old is None:
             yield f"it would allow quotes in {new.option_class}, which are rejected now"
         else:
-            yield from _weaker(old, new, maker.rulebook)
+            yield from _setting_loosenings(old, new, maker.rulebook)
 
 
-def _weaker(old: Control | None, new: Control, rulebook: ActiveRulebook) -> Iterator[str]:
-    """Asks each setting's rule. Where there is no old control, the defaults are in force."""
+def _setting_loosenings(
+    old: Control | None, new: Control, rulebook: ActiveRulebook
+) -> Iterator[str]:
+    """Compares two controls setting by setting. With no old control, the defaults apply."""
     if old is None and isinstance(new, SpeedBump):
         return  # There is no default Speed Bump, so any is tighter than none.
     old = old or Limits(member="")

@@ -1,205 +1,134 @@
-"""Builds a table over all of a shard's members, without holding up its decisions.
+"""Builds, caches and searches a shard's tables without delaying its decisions.
 
-A survey yields as it goes, is shared by everyone who asks, and rests nine times as long as its
-table took on all shards. However many pages are open, a table takes a tenth of the thread at most.
+A table is built in time slices and shared by all viewers. It is then not rebuilt for nine times as
+long as it took on all shards, so it uses at most a tenth of the thread however many pages are open.
 """
 
 import asyncio
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any, Final, NamedTuple
+from operator import attrgetter
+from typing import Final, NamedTuple
 
-from riskfuse.console import responses
-from riskfuse.console.tables import member_rows
-from riskfuse.console.time_slice import TimeSlice
+from riskfuse.console.tables.table_specs import Row, SortKey, TableSpec
+from riskfuse.console.time_slice import TimeSlice, time_sliced
 from riskfuse.engine.core import Engine
 from riskfuse.engine.member import Member
 
-Row = Mapping[str, Any]
-
 _FRESH_S: Final = 0.5
-_REST_RATIO: Final = 9
-_PATIENCE_S: Final = 0.3
-_USABLE_S: Final = 30.0
-_CHUNK: Final = 1_000
+_COOLDOWN_RATIO: Final = 9
+_REBUILD_WAIT_S: Final = 0.3
+_EXPIRY_S: Final = 30.0
+_ROWS_PER_CHUNK: Final = 1_000
 _SEARCHED: Final = ("member", "customer", "group", "class", "book", "reason", "state", "what")
 
 
-@dataclass(frozen=True)
-class TableSpec:
-    """Rows of the lowest rank come first."""
-
-    name: str
-    summary: str
-    shape: type
-    rows_of: Callable[[Member, int], Iterator[Row | None]]
-    rank: Callable[[Row], tuple[Any, ...]]
-
-
-def _fullest(row: Row) -> tuple[Any, ...]:
-    return -row["share"], -row.get("peak_share", 0), row["member"]
-
-
-def _stopped_then_fullest(row: Row) -> tuple[Any, ...]:
-    return row["state"] in ("quoting", "no_quotes"), *_fullest(row)
-
-
-def _newest(row: Row) -> tuple[Any, ...]:
-    return -int("".join(filter(str.isdigit, row["ts"] or "0"))), row["member"]
-
-
-def _by_member(row: Row) -> tuple[Any, ...]:
-    return row["member"], row["order"]
-
-
-TABLES: Final = (
-    TableSpec(
-        "blocks",
-        "Who is blocked and why, newest first",
-        responses.BlockRow,
-        member_rows.blocks,
-        _newest,
-    ),
-    TableSpec(
-        "usage",
-        "The use of each limit, fullest first",
-        responses.UsageRow,
-        member_rows.usage,
-        _fullest,
-    ),
-    TableSpec(
-        "classes",
-        "Quote risk by class: those that are stopped, then the fullest",
-        responses.ClassRow,
-        member_rows.classes,
-        _stopped_then_fullest,
-    ),
-    TableSpec(
-        "customers",
-        "Customers by how near they are to 390 orders a day",
-        responses.CustomerRow,
-        member_rows.customers,
-        _fullest,
-    ),
-    TableSpec(
-        "trips", "The latest trips, newest first", responses.TripRow, member_rows.trips, _newest
-    ),
-    TableSpec(
-        "settings", "The settings in force", responses.SettingRow, member_rows.settings, _by_member
-    ),
-)
-
-
-class Ranked(NamedTuple):
-    rank: tuple[Any, ...]
-    text: str
+class _IndexedRow(NamedTuple):
+    sort_key: SortKey
+    search_text: str
     row: Row
 
 
 @dataclass
-class TableBuilder:
-    found: list[Ranked] = field(default_factory=list)
+class BuiltTable:
+    """The unsorted rows of one table, for one shard or one member."""
+
+    rows: list[_IndexedRow] = field(default_factory=list)
     began_s: float = field(default_factory=time.monotonic)
-    cost_s: float = 0.0
-    rested_s: float = 0.0
+    cpu_s: float = 0.0
+    cooldown_end_s: float = 0.0
     controls_offset: int = -1
 
+    async def search(self, query: str, max_rows: int) -> tuple[list[Row], int]:
+        """The first rows that contain every word of the query, and the number of all such rows."""
+        words, sort_key = search_words(query), attrgetter("sort_key")
+        first: list[_IndexedRow] = []
+        total = 0
+        async for start in time_sliced(range(0, len(self.rows), _ROWS_PER_CHUNK)):
+            chunk = self.rows[start : start + _ROWS_PER_CHUNK]
+            for word in words:
+                chunk = [it for it in chunk if word in it.search_text]
+            total += len(chunk)
+            first += chunk
+            if len(first) > 2 * max_rows:
+                first = sorted(first, key=sort_key)[:max_rows]
+        return [it.row for it in sorted(first, key=sort_key)[:max_rows]], total
 
-class TableBuilders:
+
+class TableCache:
+    """The latest build of each table on each shard."""
+
     def __init__(self) -> None:
-        self._latest: dict[tuple[str, int], TableBuilder] = {}
-        self._running: dict[tuple[str, int], asyncio.Task[TableBuilder]] = {}
+        self._latest: dict[tuple[str, int], BuiltTable] = {}
+        self._building: dict[tuple[str, int], asyncio.Task[BuiltTable]] = {}
 
-    async def of_shard(
+    async def get(
         self, table: TableSpec, shard: int, engine: Engine, now_ns: int, controls_offset: int
-    ) -> TableBuilder:
-        """A control makes a survey stale at once. A slow one is answered by the one before."""
+    ) -> BuiltTable:
+        """Returns a shard's table. After its cooldown, age or a new control causes a rebuild.
+
+        If the rebuild is slow, the previous build is returned meanwhile.
+        """
+
+        async def rebuild(members: list[Member]) -> BuiltTable:
+            try:
+                built = self._latest[key] = await build_table(table, members, now_ns)
+            finally:
+                del self._building[key]
+            cpu_s = sum(it.cpu_s for (name, _), it in self._latest.items() if name == table.name)
+            built.cooldown_end_s = time.monotonic() + _COOLDOWN_RATIO * cpu_s
+            built.controls_offset = controls_offset
+            return built
+
         key, now_s = (table.name, shard), time.monotonic()
-        self._forget_old(now_s)
+        self._drop_expired(now_s)
         latest = self._latest.get(key)
         if latest is not None:
-            is_fresh = latest.controls_offset == controls_offset
-            if now_s < latest.rested_s or (is_fresh and now_s < latest.began_s + _FRESH_S):
+            is_fresh = (
+                latest.controls_offset == controls_offset and now_s < latest.began_s + _FRESH_S
+            )
+            if is_fresh or now_s < latest.cooldown_end_s:
                 return latest
-        task = self._running.get(key)
-        if task is None:
-            members = list(engine.members.values())
-            task = asyncio.create_task(self._renew(key, table, members, now_ns, controls_offset))
-            self._running[key] = task
-        await asyncio.wait([task], timeout=None if latest is None else _PATIENCE_S)
+        if key not in self._building:
+            self._building[key] = asyncio.create_task(rebuild(list(engine.members.values())))
+        task = self._building[key]
+        await asyncio.wait([task], timeout=None if latest is None else _REBUILD_WAIT_S)
         return task.result() if task.done() or latest is None else latest
 
-    async def _renew(
-        self,
-        key: tuple[str, int],
-        table: TableSpec,
-        members: list[Member],
-        now_ns: int,
-        offset: int,
-    ) -> TableBuilder:
-        try:
-            latest = self._latest[key] = await survey(table, members, now_ns)
-            latest.controls_offset = offset
-            of_all_shards_s = sum(it.cost_s for at, it in self._latest.items() if at[0] == key[0])
-            latest.rested_s = time.monotonic() + _REST_RATIO * of_all_shards_s
-            return latest
-        finally:
-            del self._running[key]
-
-    def _forget_old(self, now_s: float) -> None:
-        for key in [key for key, it in self._latest.items() if now_s > it.rested_s + _USABLE_S]:
-            del self._latest[key]
+    def _drop_expired(self, now_s: float) -> None:
+        for key, built in list(self._latest.items()):
+            if now_s > built.cooldown_end_s + _EXPIRY_S:
+                del self._latest[key]
 
 
-async def survey(table: TableSpec, members: Iterable[Member], now_ns: int) -> TableBuilder:
-    result, pace = TableBuilder(), TimeSlice()
+async def build_table(table: TableSpec, members: Iterable[Member], now_ns: int) -> BuiltTable:
+    built, time_slice = BuiltTable(), TimeSlice()
     for member in members:
         for row in table.rows_of(member, now_ns):
             if row is not None:
-                result.found.append(Ranked(table.rank(row), _text_of(row), row))
-            await pace.breathe()
-        await pace.breathe()
-    result.cost_s = pace.spent_s
-    return result
+                built.rows.append(_IndexedRow(table.sort_key(row), _search_text(row), row))
+            await time_slice.yield_if_due()
+        await time_slice.yield_if_due()
+    built.cpu_s = time_slice.cpu_s
+    return built
 
 
-async def select(found: list[Ranked], search: str, most: int) -> tuple[list[Row], int]:
-    """The first rows that hold every word of the search, and how many do."""
-    words, pace = words_of(search), TimeSlice()
-    best: list[Ranked] = []
-    total = 0
-    for start in range(0, len(found), _CHUNK):
-        chunk = found[start : start + _CHUNK]
-        for word in words:
-            chunk = [it for it in chunk if word in it.text]
-        total += len(chunk)
-        best += chunk
-        if len(best) > 2 * most:
-            best = sorted(best, key=_rank_of)[:most]
-        await pace.breathe()
-    return [it.row for it in sorted(best, key=_rank_of)[:most]], total
+def search_words(query: str) -> list[str]:
+    return _normalized(query).split()
 
 
-def words_of(search: str) -> list[str]:
-    return _folded(search).split()
-
-
-def holds_all(words: list[str], *texts: str | None) -> bool:
-    whole = _folded(" ".join(filter(None, texts))) if words else ""
+def has_all_words(words: list[str], *texts: str | None) -> bool:
+    whole = _normalized(" ".join(filter(None, texts))) if words else ""
     return all(word in whole for word in words)
 
 
-def _text_of(row: Row) -> str:
+def _search_text(row: Row) -> str:
     names = [*filter(None, map(row.get, _SEARCHED)), *row.get("markets", ())]
     if row.get("notify_only"):
         names.append("on trial")
-    return _folded(" ".join(names))
+    return _normalized(" ".join(names))
 
 
-def _folded(text: str) -> str:
+def _normalized(text: str) -> str:
     return text.casefold().replace("_", " ")
-
-
-def _rank_of(ranked: Ranked) -> tuple[Any, ...]:
-    return ranked.rank

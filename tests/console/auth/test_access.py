@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from riskfuse.console.api.routes import API
+from riskfuse.console.api.routes import ROUTES
 from riskfuse.console.auth.access import Access, WebSettings
 from riskfuse.console.auth.tokens import Caller, create_token, read_tokens, revoke_token
 from riskfuse.errors import RiskfuseError
@@ -22,7 +22,9 @@ def limits(most, member="BD1"):
 
 @pytest.mark.parametrize("token", [None, "rf_wrong"])
 def test_without_a_good_token_only_the_page_and_the_probes_answer(guarded, token):
-    statuses = {it.path: guarded.client(token).send(it.method, it.path).status for it in API}
+    statuses = {
+        it.path: guarded.client(token).send(it.method, it.path).status for it in ROUTES.values()
+    }
     assert {path for path, status in statuses.items() if status != 401} == {"/healthz", "/readyz"}
     assert "<title>riskfuse</title>" in guarded.client(token).get("/")
 
@@ -79,7 +81,7 @@ def test_a_member_sees_no_other_firm_in_any_route(guarded, tokens, shard):
         guarded.send(order_limit(0, member=member), order(member=member, **marks))
         guarded.send(quote_limits(member=member), quote(member=member), Kill(member=member))
     operator, member = guarded.client(tokens["ops-desk"]), guarded.client(tokens["bd1-risk"], shard)
-    for route in API:
+    for route in ROUTES.values():
         seen = str(member.send("GET", route.path).body)
         assert "BD2" not in seen
         assert "MM1" not in seen
@@ -165,7 +167,7 @@ def test_the_token_command_stores_only_a_hash(tmp_path):
     token = made.stdout.strip()
     assert token[3:] not in file.read_text()
     assert file.stat().st_mode & 0o077 == 0
-    caller = Access(WebSettings(tokens=file)).caller_of({"Authorization": f"Bearer {token}"})
+    caller = Access(WebSettings(tokens=file)).authenticate({"Authorization": f"Bearer {token}"})
     assert caller == Caller("bd1", "member", "BD1")
     listed = cli.run("token", "list", "--json", env={"RISKFUSE_TOKENS": str(file)})
     assert cli.json_lines(listed.stdout) == [{"name": "bd1", "role": "member", "member": "BD1"}]
@@ -180,7 +182,7 @@ def test_the_token_command_stores_only_a_hash(tmp_path):
         (Caller("firm", "viewer", "BD1"), "no other role"),
     ],
 )
-def test_a_token_that_would_blur_who_is_who_is_not_made(tokens, tmp_path, caller, words):
+def test_a_token_that_has_an_ambiguous_name_or_role_is_not_created(tokens, tmp_path, caller, words):
     with pytest.raises(RiskfuseError, match=words):
         create_token(tmp_path / "tokens.json", caller)
 

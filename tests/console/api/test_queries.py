@@ -1,10 +1,11 @@
-"""What the API shows. BD1 is on shard 1 and MM1 on shard 0, and the first is asked unless said."""
+"""The API's reads. BD1 is on shard 1 and MM1 on shard 0, and clients call shard 0 by default."""
 
 import asyncio
 
 import pytest
 
-from riskfuse.console.tables.table_builder import TABLES, TableBuilders, select
+from riskfuse.console.tables.table_builder import TableCache
+from riskfuse.console.tables.table_specs import TABLES
 from riskfuse.engine.core import Engine
 from riskfuse.schemas.controls import Kill, Limits, Rate, Reenable, Rulebook, SpeedBump
 from tests.support.build import at, execution, order, order_limit, quote, quote_limits
@@ -71,7 +72,7 @@ def test_optional_limits_and_trials_show_like_any_limit(exchange):
     ]
 
 
-def test_a_limit_that_has_met_no_event_is_listed_once(exchange):
+def test_a_limit_that_has_counted_no_event_is_listed_once(exchange):
     exchange.send(order_limit(7), quote_limits(volume=9))
     rows = exchange.client().rows("usage")
     assert ("BD1", "order_rate", 7, []) in pick(rows, "member", "reason", "limit", "markets")
@@ -132,16 +133,17 @@ def test_alerts_come_newest_first_and_can_be_searched(exchange):
 
 
 @pytest.mark.parametrize(
-    ("ailment", "state"), [("down", "unknown"), ("recovering", "recovering"), ("deaf", "unknown")]
+    ("failure", "state"),
+    [("down", "unknown"), ("recovering", "recovering"), ("cut off", "unknown")],
 )
-def test_a_shard_that_cannot_answer_is_unknown_in_every_table(exchange, ailment, state):
+def test_a_shard_that_cannot_answer_is_unknown_in_every_table(exchange, failure, state):
     exchange.send(order_limit(0), order())
     client = exchange.client()
     assert client.get("/api/blocks")["unknown_shards"] == []
-    if ailment == "down":
+    if failure == "down":
         exchange.stop(1)
-    exchange.nodes[1].is_recovered = ailment != "recovering"
-    exchange.nodes[1].lag = None
+    exchange.backends[1].is_recovered = failure != "recovering"
+    exchange.backends[1].lag = None
     assert [row["state"] for row in client.get("/api/status")["shards"]] == ["live", state]
     for table in TABLES:
         assert client.get(f"/api/{table.name}")["unknown_shards"] == [1]
@@ -157,7 +159,7 @@ def test_a_new_block_shows_although_tables_are_cached(exchange):
     assert eventually(lambda: exchange.client().rows("blocks"))[0]["member"] == "BD1"
 
 
-def test_an_export_is_never_older_than_the_question(exchange):
+def test_an_export_is_never_older_than_its_request(exchange):
     client = exchange.client()
     for number in range(3):
         exchange.send(order(member=f"FIRM-{number}"))
@@ -166,25 +168,25 @@ def test_an_export_is_never_older_than_the_question(exchange):
         assert client.get("/api/usage", limit=2_001)["total"] == 4 * (number + 1)
 
 
-def test_a_survey_is_shared_and_lets_deciding_go_on():
+def test_a_tables_build_is_shared_and_lets_deciding_go_on():
     engine, usage = Engine(), TABLES[1]
     for number in range(5_000):
         engine.apply(Limits(member=f"FIRM-{number}", max_order_qty=5))
 
-    async def look_while_deciding():
-        surveys = TableBuilders()
-        looks = asyncio.gather(*(surveys.of_shard(usage, 0, engine, 0, 0) for _ in range(3)))
+    async def read_while_deciding():
+        cache = TableCache()
+        reads = asyncio.gather(*(cache.get(usage, 0, engine, 0, 0) for _ in range(3)))
         turns = 0
-        while not looks.done():
+        while not reads.done():
             engine.apply(order(member=f"NEW-{turns}"))
             turns += 1
             await asyncio.sleep(0)
-        first, *others = looks.result()
+        first, *others = reads.result()
         assert all(other is first for other in others)
-        assert await surveys.of_shard(usage, 0, engine, 0, 1) is first, "it should be resting"
-        return turns, (await select(first.found, "firm-", 1))[1]
+        assert await cache.get(usage, 0, engine, 0, 1) is first, "it should be in its cooldown"
+        return turns, (await first.search("firm-", 1))[1]
 
-    turns, total = asyncio.run(look_while_deciding())
+    turns, total = asyncio.run(read_while_deciding())
     assert total == 15_000
     assert turns > 10
 
@@ -203,7 +205,7 @@ def test_a_survey_is_shared_and_lets_deciding_go_on():
         ("/page/../tokens.py", {}, 404, "/openapi.json"),
     ],
 )
-def test_a_bad_question_is_told_why(exchange, path, query, status, words):
+def test_a_bad_query_gets_an_error_that_says_why(exchange, path, query, status, words):
     reply = exchange.client().send("GET", path, **query)
     assert reply.status == status
     assert words in reply.body["error"]

@@ -10,8 +10,8 @@ from confluent_kafka import Producer, TopicPartition
 from riskfuse.connectors.kafka.cluster import connect
 from riskfuse.connectors.kafka.publisher import Publisher
 from riskfuse.connectors.kafka.topic_reader import TopicReader
-from riskfuse.console.backends.console_topics import ConsoleTopics
-from riskfuse.console.time_slice import comes_true
+from riskfuse.console.backends.direct_backend import DirectBackend
+from riskfuse.console.time_slice import wait_until
 from riskfuse.schemas.controls import Rulebook
 from tests.support import cli
 from tests.support.build import order, order_limit
@@ -133,16 +133,21 @@ def test_the_audit_survives_junk_and_a_rulebook_that_has_aged_out(kafka):
         deleted.result()
 
     async def read_the_audit():
-        topics = ConsoleTopics(kafka, 2)
-        following = asyncio.create_task(topics.follow_controls(lambda: rulebook))
+        backend = DirectBackend(kafka)
+        backend.rulebook = lambda: rulebook
+        backend.control_log.problem = "not read yet"
+        following = asyncio.create_task(backend.follow_controls())
 
         async def is_read():
-            return topics.log.trouble is None
+            return backend.control_log.problem is None
 
-        assert await comes_true(is_read, 60)
+        assert await wait_until(is_read, 60)
         following.cancel()
-        topics.close()
-        return [topics.log.row(entry, {0: 9, 1: 9}) for entry in topics.log.newest_first()]
+        backend.close()
+        return [
+            backend.control_log.row(entry, {0: 9, 1: 9})
+            for entry in backend.control_log.newest_first()
+        ]
 
     assert [(row["type"], row["effect"]) for row in asyncio.run(read_the_audit())] == [
         ("unreadable", "refused"),

@@ -101,7 +101,7 @@ def test_names_and_notes_stay_text_in_the_page_and_its_export(page, exchange):
     eventually(lambda: export.exists() and "'=1+1<script" in export.read_text())
 
 
-def test_what_cannot_be_reached_is_shown_as_unknown_and_never_as_calm(page, exchange):
+def test_what_cannot_be_reached_is_shown_as_unknown_and_never_as_all_clear(page, exchange):
     page.open(exchange.client().url)
     page.find(BLOCKED, "Nobody is blocked")
     exchange.stop(1)

@@ -29,7 +29,7 @@ period_ms = 5000
 """
 
 
-def test_an_action_is_pending_until_its_shard_has_passed_it(exchange):
+def test_an_action_is_pending_until_its_shard_has_committed_it(exchange):
     exchange.is_paused = True
     client = exchange.client()
     reply = client.act(KILL, note="runaway")
@@ -155,7 +155,7 @@ def test_a_member_is_killed_under_its_exact_name(exchange, member):
         ),
     ],
 )
-def test_a_bad_action_is_told_why_and_none_of_it_is_sent(exchange, body, status, words):
+def test_a_bad_action_gets_an_error_and_none_of_it_is_sent(exchange, body, status, words):
     reply = exchange.client().send("POST", "/api/actions", body)
     assert (reply.status, exchange.controls) == (status, [])
     assert words in reply.body["error"]
@@ -171,15 +171,15 @@ def test_the_export_keeps_names_and_notes_as_text(exchange):
 
 def test_the_audit_lists_each_control_once_however_it_was_sent():
     log, rulebook = ControlLog(2), Rulebook(max_legs=4)
-    log.add(ControlOffset(0, 0), 1, Reenable(member="BD1"))  # astray, and forwarded as the next
+    log.add(ControlOffset(0, 0), 1, Reenable(member="BD1"))  # on the wrong partition
     log.add(ControlOffset(1, 0), 2, Reenable(member="BD1"))
     log.add(ControlOffset(1, 1), 3, rulebook)
     log.add(ControlOffset(0, 1), 4, rulebook)
     log.add(ControlOffset(0, 2), 5, InvalidRecord("not Avro"))
     log.add(ControlOffset(1, 2), 6, Limits(member="BD1", max_order_qty=-1))
 
-    def effects(passed):
-        rows = [log.row(entry, passed) for entry in log.newest_first()]
+    def effects(committed):
+        rows = [log.row(entry, committed) for entry in log.newest_first()]
         return [(row["type"], row["effect"]) for row in rows]
 
     assert effects({0: 3, 1: 3}) == [

@@ -32,11 +32,11 @@ def objections(in_force, *proposed):
     engine = Engine()
     assert decide(engine, in_force) == []
 
-    async def rehearse():
-        rehearsal = DryRun(engine, may_loosen=False)
-        return [await rehearsal.try_out(index, it) for index, it in enumerate(proposed)]
+    async def preview():
+        dry_run = DryRun(engine, may_loosen=False)
+        return [await dry_run.apply(index, it) for index, it in enumerate(proposed)]
 
-    changes = asyncio.run(rehearse())
+    changes = asyncio.run(preview())
     assert "refused" not in [change["verdict"] for change in changes]
     return " ".join(" ".join(it["remarks"]) for it in changes if it["verdict"] == "forbidden")
 

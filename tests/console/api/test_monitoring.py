@@ -59,7 +59,7 @@ def test_every_operation_answers_as_its_description_says(exchange):
 def test_a_recovering_worker_is_healthy_but_not_ready_and_claims_no_lag(exchange):
     client = exchange.client()
     assert client.is_ready()
-    exchange.nodes[0].is_recovered = False
+    exchange.backends[0].is_recovered = False
     assert (client.get("/healthz"), client.is_ready()) == ({"ok": True}, False)
     samples = samples_of(client)
     assert (samples["riskfuse_ready",], samples["riskfuse_shard_live", "0"]) == (0, 0)
@@ -68,7 +68,7 @@ def test_a_recovering_worker_is_healthy_but_not_ready_and_claims_no_lag(exchange
 
 def test_metrics_count_what_this_worker_has_committed(exchange):
     exchange.send(order_limit(1), order(5_000), order(0), order(5_001), order(5_002))
-    exchange.nodes[1].lag = 7
+    exchange.backends[1].lag = 7
     expected = {
         ("riskfuse_events_total", "1"): 5,
         ("riskfuse_decisions_total", "block"): 1,

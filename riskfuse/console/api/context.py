@@ -1,0 +1,134 @@
+"""The two arguments of every handler: the request, and the context that all requests share."""
+
+import asyncio
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Final
+
+import aiohttp
+
+from riskfuse.connectors.kafka.partitioning import partition_of
+from riskfuse.console.api_error import ApiError
+from riskfuse.console.auth.tokens import Caller
+from riskfuse.console.backends.backend import Backend
+from riskfuse.console.tables.table_builder import TableCache
+
+_MAX_POLLED_ROWS: Final = 2_000
+_SMALL_BODY_BYTES: Final = 2_000
+_PEER_TIMEOUT_S: Final = 2.0
+_BULK_PEER_TIMEOUT_S: Final = 30.0
+
+
+@dataclass(frozen=True)
+class ApiRequest:
+    """An authenticated request. `query` has a value or a default for each parameter."""
+
+    caller: Caller
+    path: str
+    query: Mapping[str, Any]
+    body: bytes | None = None
+    authorization: str | None = None
+
+    @property
+    def member(self) -> str | None:
+        """The member that the request is limited to. A member's token implies that member."""
+        named: str | None = self.query.get("member")
+        self.require_access_to(named)
+        return self.caller.member or named
+
+    @property
+    def is_bulk(self) -> bool:
+        """Whether it is an export or an upload, which needs a full answer more than a fast one."""
+        rows: int = self.query.get("limit", 0)
+        return rows > _MAX_POLLED_ROWS or len(self.body or b"") > _SMALL_BODY_BYTES
+
+    def require_access_to(self, member: str | None) -> None:
+        if self.caller.member is not None and member not in (None, self.caller.member):
+            raise ApiError(403, f"this token is for {self.caller.member} alone")
+
+
+class ApiContext:
+    """This worker's backend and cached tables, and its way to the other workers (its peers)."""
+
+    def __init__(self, backend: Backend) -> None:
+        self.backend = backend
+        self.tables = TableCache()
+        self._session: aiohttp.ClientSession | None = None
+
+    def shards_of(self, member: str | None) -> list[int]:
+        """The member's one shard, or every shard if no member is given."""
+        count = self.backend.shard_count
+        return list(range(count)) if member is None else [partition_of(member, count)]
+
+    async def call_peers(self, request: ApiRequest, shards: Iterable[int]) -> dict[str, Any]:
+        """Forwards a request to the shards' owners. Returns each URL's response or `ApiError`.
+
+        The caller's token goes along, so a peer grants no more than the caller has.
+        """
+        if request.query.get("local"):
+            return {}
+        owners, own = self.backend.owner_urls(), self.backend.own_shards()
+        others = {owners[shard] for shard in shards if shard in owners and shard not in own}
+        urls = sorted(others - {self.backend.url})
+        replies = await asyncio.gather(*(self._call_peer(url, request) for url in urls))
+        return dict(zip(urls, replies, strict=True))
+
+    async def fill_from_peers(
+        self, request: ApiRequest, wanted: set[int], missing: set[int]
+    ) -> tuple[list[Any], set[int]]:
+        """Gets peers' responses for the missing shards, and says which shards are still unknown."""
+        parts = []
+        for reply in successful(await self.call_peers(request, missing)):
+            covered = wanted - set(reply["unknown_shards"])
+            # In a rebalance two workers may claim one shard, and it must not be counted twice.
+            if covered <= missing:
+                parts.append(reply)
+                missing = missing - covered
+        return parts, missing
+
+    async def close(self) -> None:
+        if self._session is not None:
+            await self._session.close()
+
+    async def _call_peer(self, url: str, request: ApiRequest) -> Any:
+        self._session = self._session or aiohttp.ClientSession()
+        query = {**request.query, "local": "true"}
+        # The token implies the member, but the peer may have been started without the tokens.
+        if "member" in query:
+            query["member"] = request.member
+        timeout_s = _BULK_PEER_TIMEOUT_S if request.is_bulk else _PEER_TIMEOUT_S
+        try:
+            return await send_request(self._session, url, replace(request, query=query), timeout_s)
+        except ApiError as error:
+            return error
+
+
+def successful(replies: Mapping[str, Any]) -> list[Any]:
+    return [reply for reply in replies.values() if not isinstance(reply, ApiError)]
+
+
+async def send_request(
+    session: aiohttp.ClientSession, url: str, request: ApiRequest, timeout_s: float
+) -> Any:
+    """Sends a request to a console, and returns its JSON. Raises `ApiError` (503 for no reply)."""
+    body = request.body
+    headers = {"Authorization": request.authorization, "Content-Type": body and "application/json"}
+    try:
+        async with session.request(
+            "GET" if body is None else "POST",
+            url.rstrip("/") + request.path,
+            params={name: str(value) for name, value in request.query.items() if value is not None},
+            data=body,
+            headers={name: value for name, value in headers.items() if isinstance(value, str)},
+            allow_redirects=False,
+            timeout=aiohttp.ClientTimeout(total=timeout_s),
+        ) as response:
+            reply = json.loads(await response.read())
+            if response.status >= 300:
+                raise ApiError(response.status, reply["error"])
+            return reply
+    except (aiohttp.ClientError, TimeoutError):
+        raise ApiError(503, f"{url} does not answer") from None
+    except (ValueError, KeyError, TypeError):
+        raise ApiError(503, f"{url} does not answer as a riskfuse console would") from None

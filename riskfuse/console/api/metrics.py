@@ -1,0 +1,80 @@
+"""The handler of /metrics. No label names a member, so more members mean no more series."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import accumulate
+
+from prometheus_client import Metric, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
+
+from riskfuse.console.api.context import ApiContext, ApiRequest
+from riskfuse.console.backends.backend import Backend
+from riskfuse.console.backends.commit_counters import DELAY_BUCKETS_S
+from riskfuse.console.time_slice import TimeSlice
+
+
+@dataclass
+class _Collector:
+    families: list[Metric]
+
+    def collect(self) -> Iterable[Metric]:
+        return self.families
+
+
+async def scrape(context: ApiContext, request: ApiRequest) -> bytes:
+    process, backend = ProcessCollector(registry=None), context.backend
+    families = [*process.collect(), *_commit_metrics(backend), *await _shard_metrics(backend)]
+    return generate_latest(_Collector(families))
+
+
+def _commit_metrics(backend: Backend) -> Iterator[Metric]:
+    counters = backend.counters
+    for name, meaning, counts in (
+        ("events", "Events and controls applied and committed.", counters.events_by_shard),
+        ("dead_letters", "Records that went to dead letters.", counters.dead_letters_by_shard),
+    ):
+        family = CounterMetricFamily(f"riskfuse_{name}", meaning, labels=["shard"])
+        for shard in sorted({*backend.own_shards(), *counts}):
+            family.add_metric([str(shard)], counts[shard])
+        yield family
+    decisions = CounterMetricFamily("riskfuse_decisions", "Decisions committed.", labels=["type"])
+    for name, count in counters.decisions_by_type.items():
+        decisions.add_metric([name], count)
+    yield decisions
+    bounds = [*map(str, DELAY_BUCKETS_S), "+Inf"]
+    yield HistogramMetricFamily(
+        "riskfuse_decision_delay_seconds",
+        "From Kafka taking a record to the commit of what it decided.",
+        buckets=list(zip(bounds, accumulate(counters.delays_by_bucket), strict=True)),
+        sum_value=counters.delay_sum_s,
+    )
+
+
+async def _shard_metrics(backend: Backend) -> list[Metric]:
+    """The present state of each shard. A value that is unknown has no sample, instead of a 0."""
+    by_shard = ["shard"]
+    live = GaugeMetricFamily("riskfuse_shard_live", "1 if it is deciding.", labels=by_shard)
+    lag = GaugeMetricFamily("riskfuse_lag_records", "Offsets still to take.", labels=by_shard)
+    blocked = GaugeMetricFamily("riskfuse_blocked_members", "With a block.", labels=by_shard)
+    late = CounterMetricFamily("riskfuse_late_events", "Too late to count.", labels=by_shard)
+    time_slice = TimeSlice()
+    for shard in backend.own_shards():
+        labels, progress, engine = [str(shard)], backend.progress(shard), backend.engine(shard)
+        is_live = progress is not None and progress.lag is not None and not progress.held
+        live.add_metric(labels, is_live)
+        if progress is None or engine is None:
+            continue
+        if progress.lag is not None:
+            lag.add_metric(labels, progress.lag)
+        late_events = blocked_members = 0
+        for member in list(engine.members.values()):
+            late_events += member.out.late_events
+            blocked_members += bool(member.blocks())
+            await time_slice.yield_if_due()
+        late.add_metric(labels, late_events)
+        blocked.add_metric(labels, blocked_members)
+    return [
+        GaugeMetricFamily("riskfuse_ready", "1 once recovered, as /readyz.", backend.is_ready()),
+        GaugeMetricFamily("riskfuse_shards", "Of all workers together.", backend.shard_count),
+        *(live, lag, blocked, late),
+    ]

@@ -1,0 +1,93 @@
+"""The backend of the command line, which reads Kafka directly and needs no worker.
+
+When a shard's engine is first needed, it is rebuilt from the checkpoint and the journal.
+"""
+
+from contextlib import suppress
+from functools import cached_property
+from typing import Final
+
+from confluent_kafka import KafkaException
+
+from riskfuse.connectors.kafka.cluster import REQUEST_TIMEOUT_S, connect
+from riskfuse.connectors.kafka.connection import Connection
+from riskfuse.connectors.kafka.topic_reader import TopicReader
+from riskfuse.console.backends.backend import ShardProgress
+from riskfuse.console.backends.kafka_backend import KafkaBackend, event_clock_ns
+from riskfuse.engine.core import Engine
+from riskfuse.errors import RiskfuseError
+from riskfuse.topology.checkpoints.recovery import ShardHistory
+from riskfuse.topology.formats.envelope import Unreadable
+from riskfuse.topology.formats.journal import JournalStep
+from riskfuse.topology.loop.follower import decide_all
+from riskfuse.topology.loop.lanes import CONTROLS, TOPICS
+
+_TAIL_OFFSETS: Final = 8
+
+
+class DirectBackend(KafkaBackend):
+    def __init__(self, connection: Connection) -> None:
+        self._offsets = TopicReader(connection, [*TOPICS, "journal"], {})
+        shard_count = sum(topic == "controls" for topic, _ in self._offsets.partitions)
+        super().__init__(connection, "(read from Kafka)", shard_count)
+        self._engines: dict[int, Engine] = {}
+        self._last_steps: dict[int, tuple[int, JournalStep | None]] = {}
+
+    def engine(self, shard: int) -> Engine:
+        if shard not in self._engines:
+            history = ShardHistory(self._connection, shard)
+            state = history.restore()
+            for _, entries in history.steps(state):
+                decide_all(entries, state.engine)
+            self._engines[shard] = state.engine
+        return self._engines[shard]
+
+    def progress(self, shard: int) -> ShardProgress:
+        ends = self._offsets.current_ends()
+        step = self._last_step(shard, ends["journal", shard])
+        offsets = [0] * len(TOPICS) if step is None else step.ends
+        lags = (max(0, ends[topic, shard] - at) for topic, at in zip(TOPICS, offsets, strict=True))
+        return ShardProgress(
+            controls_offset=offsets[CONTROLS],
+            now_ns=event_clock_ns(step.latest_ts, step.sealed_ms) if step else 0,
+            lag=sum(lags),
+            members=None,
+            held=None if self.has_workers else "no worker is running",
+        )
+
+    @cached_property
+    def has_workers(self) -> bool:
+        """Whether the workers' consumer group has members. True if the broker will not say."""
+        admin, _ = connect(self._connection)
+        group = f"{self._connection.prefix}.workers"
+        with suppress(KafkaException):
+            futures = admin.describe_consumer_groups([group], request_timeout=REQUEST_TIMEOUT_S)
+            return bool(futures[group].result().members)
+        return True
+
+    async def run(self) -> None:
+        await self.follow_controls()  # No command shows alerts.
+
+    def close(self) -> None:
+        super().close()
+        self._offsets.close()
+
+    def _last_step(self, shard: int, end: int) -> JournalStep | None:
+        """The shard's last committed step before offset `end` of the journal."""
+        journal = ("journal", shard)
+        read_to, step = self._last_steps.get(shard, (self._offsets.first_offsets[journal], None))
+        start, span = end, _TAIL_OFFSETS
+        # The last offsets may hold only markers and aborted steps, so look ever further back.
+        while start > read_to:
+            start, span = max(read_to, end - span), span * 8
+            with TopicReader(self._connection, "journal", {journal: start}, {journal: end}) as tail:
+                records = list(tail)
+            if records:
+                try:
+                    step = JournalStep.unpack(records[-1].value)
+                except Unreadable as error:
+                    where = f"offset {records[-1].offset} of journal partition {shard}"
+                    raise RiskfuseError(f"cannot read {where}: {error}") from None
+                break
+        self._last_steps[shard] = (end, step)
+        return step

@@ -1,0 +1,129 @@
+"""What the two backends on Kafka share: following controls and alerts, and publishing controls."""
+
+import asyncio
+import logging
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from typing import Final
+
+from riskfuse.connectors.kafka.connection import Connection
+from riskfuse.connectors.kafka.publisher import Publisher
+from riskfuse.connectors.kafka.topic_reader import TopicReader
+from riskfuse.console.backends.alert_feed import MAX_ALERTS_PER_SHARD
+from riskfuse.console.backends.backend import Backend
+from riskfuse.console.backends.control_log import ControlOffset
+from riskfuse.console.backends.topic_follower import TopicFollower
+from riskfuse.console.time_slice import time_sliced
+from riskfuse.engine.base.days import NS_PER_MS
+from riskfuse.errors import RiskfuseError
+from riskfuse.schemas.controls import Control, Rulebook
+from riskfuse.schemas.decisions import Alert
+from riskfuse.schemas.record import InvalidRecord
+
+log = logging.getLogger(__name__)
+
+_RETRY_S: Final = 1.0
+_ALERTS_EVERY_S: Final = 0.25
+_PUBLISH_TIMEOUT_S: Final = 10.0
+_RULEBOOK_TIMEOUT_S: Final = 30.0
+
+
+class KafkaBackend(Backend):
+    """Its calls to Kafka run on other threads, since the event loop may also be deciding."""
+
+    def __init__(self, connection: Connection, url: str, shard_count: int) -> None:
+        super().__init__(url, shard_count)
+        self._connection = connection
+        self._controls = TopicFollower(connection, "controls")
+        # Twice as many offsets as alerts, because each transaction's marker takes one too.
+        self._alerts = TopicFollower(connection, "alerts", 2 * MAX_ALERTS_PER_SHARD)
+        self._publish_thread = ThreadPoolExecutor(1, "console-publisher")
+        self._publisher: Publisher | None = None
+        self._confirmed: list[ControlOffset] = []
+
+    async def publish(self, controls: list[Control]) -> list[ControlOffset]:
+        return await asyncio.wrap_future(self._publish_thread.submit(self._publish, controls))
+
+    async def controls_end_offset(self, shard: int) -> int:
+        def fetch() -> int:
+            with TopicReader(self._connection, "controls", {}) as reader:
+                return reader.end_offsets["controls", shard]
+
+        return await asyncio.to_thread(fetch)
+
+    async def follow_controls(self) -> None:
+        is_first_batch = True
+        while True:
+            try:
+                batch = await self._controls.read()
+            except RiskfuseError as error:
+                self.control_log.problem = f"the controls cannot be read: {error}"
+                await asyncio.sleep(_RETRY_S)
+                continue
+            if is_first_batch and self._controls.has_expired_records:
+                self.control_log.assume_rulebook(await self._wait_for_rulebook())
+            is_first_batch = False
+            async for stored, record in time_sliced(batch):
+                if not isinstance(record, Control | InvalidRecord):
+                    record = InvalidRecord(f"{record.type} does not belong on the controls topic")
+                at = ControlOffset(stored.partition, stored.offset)
+                self.control_log.add(at, stored.appended_ns, record)
+            for (_, shard), offset in self._controls.offsets.items():
+                self.control_log.read_to[shard] = offset
+            if self._controls.has_caught_up:
+                self.control_log.problem = None
+
+    async def follow_alerts(self) -> None:
+        while True:
+            try:
+                for stored, record in await self._alerts.read():
+                    if isinstance(record, Alert):
+                        self.alert_feed.add(stored.partition, stored.appended_ns, record)
+                    else:
+                        where = f"offset {stored.offset} of alerts partition {stored.partition}"
+                        log.warning("%s is not an alert, and is not shown: %s", where, record)
+                if self._alerts.has_caught_up:
+                    self.alert_feed.problem = None
+            except RiskfuseError as error:
+                self.alert_feed.problem = f"the alerts cannot be read: {error}"
+                await asyncio.sleep(_RETRY_S)
+            await asyncio.sleep(_ALERTS_EVERY_S)
+
+    def close(self) -> None:
+        self._controls.close()
+        self._alerts.close()
+        self._publish_thread.shutdown(wait=False)
+
+    async def _wait_for_rulebook(self) -> Rulebook:
+        """Gives up and returns the defaults in the end, since a worker may never get a shard."""
+        deadline_s = time.monotonic() + _RULEBOOK_TIMEOUT_S
+        while self.rulebook() is None and time.monotonic() < deadline_s:
+            await asyncio.sleep(_RETRY_S)
+        return self.rulebook() or Rulebook()
+
+    def _publish(self, controls: list[Control]) -> list[ControlOffset]:
+        def on_confirm(topic: str, shard: int, offset: int) -> None:
+            self._confirmed.append(ControlOffset(shard, offset))
+
+        # The publisher is kept for the next call only if this one succeeds.
+        publisher, self._publisher, self._confirmed = self._publisher, None, []
+        publisher = publisher or Publisher(
+            self._connection, timeout_s=_PUBLISH_TIMEOUT_S, on_confirm=on_confirm
+        )
+        try:
+            for control in controls:
+                publisher.publish(control)
+            publisher.flush()
+        except (RiskfuseError, InvalidRecord) as error:
+            with suppress(RiskfuseError):
+                publisher.close()
+            sent = f"{len(self._confirmed):,} records were confirmed"
+            raise RiskfuseError(f"{error}; {sent}, and the audit will show which") from None
+        self._publisher = publisher
+        return self._confirmed
+
+
+def event_clock_ns(latest_ts: int, committed_ms: int) -> int:
+    """The newest event's time plus the real time since its commit, or 0 before any event."""
+    return latest_ts and latest_ts + max(0, time.time_ns() - committed_ms * NS_PER_MS)

@@ -1,0 +1,72 @@
+"""Follows one topic on a thread of its own, so that the event loop never waits for Kafka."""
+
+import asyncio
+from collections import defaultdict, deque
+from concurrent.futures import ThreadPoolExecutor
+
+from riskfuse.connectors.kafka.connection import Connection
+from riskfuse.connectors.kafka.encoding.registry import RegistryUnavailable
+from riskfuse.connectors.kafka.topic_reader import KafkaRecord, PartitionId, TopicReader
+from riskfuse.errors import RiskfuseError
+from riskfuse.schemas.catalog import Record
+from riskfuse.schemas.record import InvalidRecord
+
+DecodedBatch = list[tuple[KafkaRecord, Record | InvalidRecord]]
+
+
+class TopicFollower:
+    """Reads from the start or, with `newest`, only that many offsets back in each partition."""
+
+    def __init__(self, connection: Connection, topic: str, newest: int | None = None) -> None:
+        self.offsets: dict[PartitionId, int] = {}
+        self.has_caught_up = self.has_expired_records = False
+        self._connection, self._topic, self._newest = connection, topic, newest
+        self._thread = ThreadPoolExecutor(1, f"console-{topic}")
+        self._reader: TopicReader | None = None
+        self._decoder = connection.decoder()
+
+    async def read(self) -> DecodedBatch:
+        """The next batch. After a `RiskfuseError`, reading resumes after the last good batch."""
+        return await asyncio.wrap_future(self._thread.submit(self._read))
+
+    def close(self) -> None:
+        self._thread.submit(self._close_reader)
+        self._thread.shutdown(wait=False)
+
+    def _read(self) -> DecodedBatch:
+        reader = self._reader = self._reader or self._open_reader()
+        partitions = defaultdict[int, deque[KafkaRecord]](lambda: deque(maxlen=self._newest))
+        try:
+            for stored in reader.poll():
+                partitions[stored.partition].append(stored)
+            batch = [(it, self._decode(it)) for records in partitions.values() for it in records]
+        except (RiskfuseError, RegistryUnavailable) as error:
+            self._close_reader()
+            raise RiskfuseError(str(error)) from None
+        self.offsets, self.has_caught_up = dict(reader.positions), reader.caught_up
+        if not batch and reader.disconnected:
+            raise RiskfuseError("Kafka does not answer")
+        if self._newest is not None and len(batch) >= self._newest:
+            self._close_reader()  # In a flood, a new reader skips ahead instead of decoding it all.
+        return batch
+
+    def _decode(self, stored: KafkaRecord) -> Record | InvalidRecord:
+        try:
+            return self._decoder.decode(stored.value)
+        except InvalidRecord as error:
+            return error
+
+    def _open_reader(self) -> TopicReader:
+        with TopicReader(self._connection, self._topic, {}) as probe:
+            firsts, ends = probe.first_offsets, probe.end_offsets
+        self.has_expired_records = any(firsts.values())
+        start = {}
+        for partition, first in firsts.items():
+            oldest_wanted = 0 if self._newest is None else ends[partition] - self._newest
+            start[partition] = max(first, self.offsets.get(partition, 0), oldest_wanted)
+        return TopicReader(self._connection, self._topic, start, until=None)
+
+    def _close_reader(self) -> None:
+        if self._reader is not None:
+            self._reader.close()
+            self._reader = None

@@ -1,0 +1,69 @@
+"""The backend inside a worker, which reads that worker's live engines."""
+
+import asyncio
+
+from riskfuse.connectors.kafka.connection import Connection
+from riskfuse.console.backends.backend import ShardProgress
+from riskfuse.console.backends.kafka_backend import KafkaBackend, event_clock_ns
+from riskfuse.engine.core import Engine
+from riskfuse.topology.formats.journal import JournalPosition
+from riskfuse.topology.loop.lanes import CONTROLS
+from riskfuse.topology.shard.worker_view import Commit, WorkerView
+
+
+class WorkerBackend(KafkaBackend):
+    def __init__(self, connection: Connection, worker: WorkerView) -> None:
+        super().__init__(connection, worker.url, worker.shard_count)
+        self.control_log.problem = "the controls topic is still being read"
+        self.alert_feed.problem = "the alerts topic is still being read"
+        self._worker = worker
+        self._clocks: dict[int, tuple[int, int]] = {}
+        worker.on_commit(self._on_commit)
+
+    def is_ready(self) -> bool:
+        return self._worker.is_ready
+
+    def own_shards(self) -> list[int]:
+        return sorted(self._worker.shards)
+
+    def owner_urls(self) -> dict[int, str]:
+        return self._worker.owner_urls()
+
+    def engine(self, shard: int) -> Engine | None:
+        view = self._worker.shards.get(shard)
+        return None if view is None else view.engine
+
+    def progress(self, shard: int) -> ShardProgress | None:
+        view = self._worker.shards.get(shard)
+        if view is None or view.engine is None or view.position is None:
+            return None
+        return ShardProgress(
+            controls_offset=view.position.offsets[CONTROLS],
+            now_ns=event_clock_ns(*self._update_clock(shard, view.position)),
+            lag=view.lag,
+            members=len(view.engine.members),
+            held=view.held,
+        )
+
+    async def run(self) -> None:
+        try:
+            await asyncio.gather(self.follow_controls(), self.follow_alerts())
+        finally:
+            stopped = "the console has stopped reading Kafka"
+            self.control_log.problem = self.alert_feed.problem = stopped
+            self.close()
+
+    def _on_commit(self, commit: Commit) -> None:
+        self.counters.count(commit)
+        view = self._worker.shards.get(commit.shard)
+        if view is not None and view.position is not None:
+            self._update_clock(commit.shard, view.position)
+
+    def _update_clock(self, shard: int, position: JournalPosition) -> tuple[int, int]:
+        """Returns the time of the shard's newest event, and when that event was committed.
+
+        A later step that has only controls changes neither, or it would set the clock back.
+        """
+        if shard not in self._clocks or self._clocks[shard][0] != position.latest_ts:
+            self._clocks[shard] = (position.latest_ts, position.sealed_ms)
+        return self._clocks[shard]
