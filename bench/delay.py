@@ -1,8 +1,8 @@
-"""The delay from publishing a tripping order to a `read_committed` subscriber holding the command.
+"""Measures the delay from sending an order that trips a limit to reading the committed command.
 
-The loop is open: orders go out on a fixed schedule whatever happens, and a delay runs from the
-time at which the order was due, so a stall is charged in full. A probe is the first order of a
-member whose limit is 0.
+The load is open-loop: orders go out on a fixed schedule, and each delay is measured from the time
+at which its order was due, so a stall counts in full. The measured orders are probes: each is the
+first order of a member whose limit is 0.
 """
 
 import random
@@ -21,7 +21,7 @@ SETTLING_S = 3
 
 
 def measure(bootstrap, contender, offered, seconds, backlog):
-    """The sorted delays in ms. `backlog` orders go first, so that checkpoints have full size."""
+    """Returns the sorted delays in ms. `backlog` orders go first, to make checkpoints full size."""
     probes = (seconds + SETTLING_S) * PROBES_A_SECOND
     controls = [Limits(member=f"P{n}", order_rate=Rate(0, 1_000)) for n in range(probes + 1)]
     with rig.topics(bootstrap) as connection:
@@ -40,7 +40,7 @@ def measure(bootstrap, contender, offered, seconds, backlog):
 
 
 def _backlog(count, probes):
-    """Ends with a probe, whose command shows that the contender has caught up."""
+    """The backlog, and then one probe, whose command shows that the contender has caught up."""
     yield from workload.order_flow(count, workload.ascending)
     template = workload.simple_orders(random.Random(1), 1)[0]
     yield template, workload.START_NS + count * workload.GAP_NS, f"P{probes}", "last"

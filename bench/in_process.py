@@ -1,7 +1,7 @@
-"""Orders a second through `Engine.apply` and through openpit, building each order included.
+"""Measures orders a second through `Engine.apply` and openpit, including building each order.
 
-Run as `python in_process.py riskfuse|openpit ORDERS`, it prints the rate and, for each member that
-passed its limit, the number of the order with which it did. Both sides use the machine's clock.
+Run it as `python in_process.py riskfuse|openpit ORDERS`. It prints the rate, and the number of the
+order with which each member first exceeded its limit. Both sides use the machine's clock.
 """
 
 import json
@@ -16,7 +16,7 @@ SERIES = "XYZ161216C00100000"
 
 
 def flow(count):
-    """(number, member, qty, price in cents)"""
+    """The orders, each as (number, member, qty, price in cents)."""
     chance = random.Random(4)
     members = [chance.randrange(MEMBERS) for _ in range(count)]
     for runaway in range(RUNAWAYS):

@@ -32,7 +32,7 @@ def mix_table(rates, memory_mb):
 
 
 def delay_table(delays):
-    """`delays` has, by offered rate and contender, each run's sorted delays."""
+    """Makes the table from the sorted delays of each run, keyed by offered rate and contender."""
     rows = [
         [
             f"{offered:,}",

@@ -33,21 +33,21 @@ def topics(bootstrap):
 
 
 def forget_decisions(connection):
-    """Leaves the input, and nothing that was made of it."""
+    """Empties every topic except the inputs, ready for another run."""
     _delete(connection, [name for name in ALL_TOPICS if name not in INPUTS])
     time.sleep(1)
     create_topics(connection, 1)
 
 
 def load(connection, controls, flow):
-    """Publishes a workload. Gives, for each record that is a runaway's, the events before it."""
+    """Publishes a workload. Returns, by the id of each runaway's order, the events before it."""
     settings = {"linger.ms": 50, "queue.buffering.max.messages": 200_000}
     producer = Producer(connection.confluent_settings(settings | {"enable.idempotence": True}))
     names = {name: connection.topic(name) for name in INPUTS}
     for control in controls:
         producer.produce(names["controls"], encode(control), getattr(control, "member", None))
     producer.flush(SILENCE_S)
-    time.sleep(0.01)  # a control without a time stands where the broker appended it
+    time.sleep(0.01)  # the controls have no ts, so their Kafka timestamps must be the earliest
     events, events_before, begun = 0, {}, set()
     for template, ts, member, id in flow:
         if member[0] == "R":
@@ -109,7 +109,7 @@ def committed(connection, process):
 
 
 def block_in(message):
-    """(member, tripping id), as riskfuse or a peer writes it; None for any other command."""
+    """The member and the tripping order's id if the message is a block, and otherwise None."""
     if not message.value().startswith(MARKER):
         return message.key().decode(), message.value().decode()
     decision = decode(message.value())

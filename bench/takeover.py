@@ -1,6 +1,6 @@
-"""How long a shard is silent when its worker gets `kill -9` while it is deciding flat out.
+"""Measures how long a shard is silent after its worker gets `kill -9` under full load.
 
-That is the worst case for a recovery, which must decide again all since the last checkpoint.
+That is the worst case for recovery, which has to replay everything since the last checkpoint.
 """
 
 import time
@@ -44,7 +44,7 @@ def _silence_s(connection, kill_after_s, expected):
 
 
 def _checked_blocks(messages, expected):
-    """When each block was published, so long as none is wrong, lost or doubled."""
+    """Yields the time at which each block was published. Fails on a wrong, lost or repeated one."""
     blocks = ((block, message) for message in messages if (block := rig.block_in(message)))
     for wanted, (block, message) in zip(expected, blocks, strict=False):
         if block != wanted:

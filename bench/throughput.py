@@ -15,7 +15,7 @@ JAVA = ["java", "-Xms2g", "-Xmx2g", "-XX:+UseParallelGC", "-cp", f"{JARS}/classe
 
 @dataclass(frozen=True)
 class Contender:
-    """It is timed from the block after `warm_up` records to the last one before `records`."""
+    """A program to time, from the first block after `warm_up` records to the last in `records`."""
 
     name: str
     command: list | None
@@ -47,7 +47,7 @@ def contenders(orders):
 
 
 def order_rate(bootstrap, chosen, ids, runs, say):
-    """By contender, its events a second in each run. They take turns, so drift hits all alike."""
+    """Each contender's events a second in each run. They take turns, so drift affects all alike."""
     rates = {contender.name: [] for contender in chosen}
     orders = max(contender.records for contender in chosen)
     with rig.topics(bootstrap) as connection:
@@ -66,7 +66,7 @@ def order_rate(bootstrap, chosen, ids, runs, say):
 
 
 def full_mix(bootstrap, records, runs, longer, say):
-    """Events a second in each run, and peak memory as the last goes on to `longer` times that."""
+    """Events a second in each run, and peak memory. The last run is `longer` times as long."""
     rates, memory_mb = [], {}
     ids, beat = workload.scrambled, workload.MIX_BEAT
     marks = sorted({records * max(1, longer * quarter // 4) for quarter in range(5)})

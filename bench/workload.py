@@ -1,7 +1,7 @@
-"""Seeded traffic, as the bytes that go to Kafka, with the decisions that it must lead to.
+"""Seeded traffic, encoded for Kafka, and the decisions that it must lead to.
 
-Millions of records are needed, so each is spliced from a fresh head (time, member, market, id)
-and one of a pool of tails that the real encoder wrote.
+Encoding millions of records would be slow, so each is spliced from a fresh head (time, member,
+market, id) and one of a pool of tails that the real encoder wrote.
 
 Once every `BEAT` records (`MIX_BEAT` in the full mix) a new member runs away, in a burst that lies
 inside one clock second. A tumbling count therefore blocks it at the same order as an exact window
@@ -32,7 +32,7 @@ _MARKET = string_bytes("ISE")
 
 
 class Template:
-    """An encoded event with its head left open. `events` counts a quote's entries."""
+    """An encoded event whose head is filled in later. A quote counts as one event per entry."""
 
     def __init__(self, event, topic):
         value = encode(event)
@@ -112,7 +112,7 @@ def ascending(index):
 
 
 def scrambled(index):
-    """Distinct, but in no order, so that a repeat is harder to rule out."""
+    """An id that is unique but in no order, which makes checking for repeats more expensive."""
     return f"{index * 0x9E37_79B9_7F4B % 2**48:012x}"
 
 

@@ -1,4 +1,4 @@
-"""The ceiling for a confluent-kafka program: it counts runaways' keys, and decodes only trips."""
+"""An upper bound for confluent-kafka: it only counts runaways' keys, and decodes only trips."""
 
 import sys
 from collections import Counter

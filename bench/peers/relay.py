@@ -1,4 +1,4 @@
-"""The floor for delay: each probe is passed on in a transaction, with no rule and no journal."""
+"""A lower bound for delay: it forwards each probe in a transaction, with no rule or journal."""
 
 import sys
 

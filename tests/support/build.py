@@ -44,7 +44,7 @@ def order_limit(most, period_ms=1_000, **fields):
 
 
 def quote_limits(**fields):
-    """Limits that nothing trips, but for those given."""
+    """Quote limits that are too high to trip, except for those that are passed in."""
     wide = dict.fromkeys(("volume", "percentage", "delta", "vega"), 1_000_000)
     defaults = {"member": "MM1", "option_class": "XYZ", "period_ms": 5_000}
     return QuoteLimits(**(defaults | wide | fields))

@@ -25,9 +25,9 @@ def merged(*sources, settings=()):
     return FileMerge(settings, sources, lambda: None)
 
 
-def read(data, **how):
+def read(data, **options):
     """The records of one file, and its summary."""
-    source = source_of(data, **how)
+    source = source_of(data, **options)
     return list(merged(source)), source.summary
 
 
@@ -35,16 +35,17 @@ def skips(summary):
     return [(remark.first, cause) for cause, remark in summary.skip_causes.items()]
 
 
-SPLINTERS = [
+_AWKWARD_BYTES = [
     *(bytes([byte]) for byte in b"\"'\\,;.\n\r\t\0{}[]:=#-+e 09\xff\x81"),
     *(b"9" * 30, b"1e400", b"null", b"NaN", b"true", b"[]", b"{}", b"\\ud800", "\u0663".encode()),
 ]
 
 
-def damaged(data, chance):
+def damaged(data, random):
+    """A copy of the data with a few random insertions, deletions and replacements."""
     data = bytearray(data)
-    for _ in range(chance.randint(1, 6)):
-        start, other = chance.randrange(len(data)), chance.randrange(len(data))
-        patch = chance.choice([b"", data[other : other + 12], *chance.choices(SPLINTERS, k=3)])
-        data[start : start + chance.choice([0, 1, 1, 8])] = patch
+    for _ in range(random.randint(1, 6)):
+        start, other = random.randrange(len(data)), random.randrange(len(data))
+        patch = random.choice([b"", data[other : other + 12], *random.choices(_AWKWARD_BYTES, k=3)])
+        data[start : start + random.choice([0, 1, 1, 8])] = patch
     return bytes(data)

@@ -19,7 +19,7 @@ VERTICAL = f"555=2|600={CALL}|654=a|623=1|624=1|600={HIGH_CALL}|654=b|623=1|624=
 
 
 def framed(body, version="FIX.4.4"):
-    """The body, which ends with SOH, between a true length and a true checksum."""
+    """Wraps a body, which ends with SOH, in the correct BodyLength and CheckSum."""
     text = f"8={version}{SOH}9={len(body.encode())}{SOH}{body}"
     return f"{text}10={sum(text.encode()) % 256:03d}{SOH}"
 
@@ -59,7 +59,7 @@ class ReadResult(NamedTuple):
 
     @property
     def counts(self):
-        """Used, repeated, not relevant and skipped."""
+        """The numbers of messages that were used, repeated, not relevant and skipped."""
         summary = self.summary
         return summary.used, summary.repeated, summary.not_relevant, summary.skipped
 

@@ -1,4 +1,4 @@
-"""Runs the commands that read a history, in this process."""
+"""Runs commands in this process, and makes histories for them to read."""
 
 import contextlib
 import io
@@ -26,8 +26,8 @@ def riskfuse(*words):
     with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
         try:
             status = main([str(word) for word in words])
-        except SystemExit as refusal:
-            status = refusal.code
+        except SystemExit as error:
+            status = error.code
     return Outcome(status, out.buffer.getvalue().decode(), err.getvalue())
 
 

@@ -1,7 +1,7 @@
 """Short ways to write a session on the venue, and to read what traded.
 
-An order's id is its member's name unless it is given. Prices are dollars. `timed` stamps each
-step a millisecond after the one before, and a number among the steps lets that many more pass.
+An order's id defaults to its member's name, and prices are in dollars. `timed` puts each step a
+millisecond after the one before. A number among the steps is a pause of that many milliseconds.
 """
 
 import copy
@@ -23,9 +23,9 @@ DAY_MS = 86_400_000
 _ids = count(1)
 
 
-def legs(*positions):
-    """From (series, ratio) pairs, where a negative ratio sells."""
-    return [Leg(series, "buy" if ratio > 0 else "sell", abs(ratio)) for series, ratio in positions]
+def legs(*pairs):
+    """Makes legs from (series, ratio) pairs. A negative ratio sells."""
+    return [Leg(series, "buy" if ratio > 0 else "sell", abs(ratio)) for series, ratio in pairs]
 
 
 SPREAD = legs((A, 1), (B, -1))
@@ -35,18 +35,18 @@ def units(dollars):
     return None if dollars is None else round(dollars * 10_000)
 
 
-def buy(member, qty, what, price, **terms):
+def buy(member, qty, what, price, **fields):
     what = [Leg(what, "buy")] if isinstance(what, str) else what
-    terms = {"id": member} | terms
-    return Order(ts=0, member=member, legs=what, qty=qty, price=units(price), **terms)
+    fields = {"id": member} | fields
+    return Order(ts=0, member=member, legs=what, qty=qty, price=units(price), **fields)
 
 
-def sell(member, qty, what, price, **terms):
-    """A strategy is sold by buying its reverse, for a credit."""
+def sell(member, qty, what, price, **fields):
+    """A sell order. A strategy is sold by buying its reverse for a credit."""
     if isinstance(what, str):
-        return buy(member, qty, [Leg(what, "sell")], price, **terms)
+        return buy(member, qty, [Leg(what, "sell")], price, **fields)
     reverse = [Leg(leg.series, "sell" if leg.side == "buy" else "buy", leg.ratio) for leg in what]
-    return buy(member, qty, reverse, None if price is None else -price, **terms)
+    return buy(member, qty, reverse, None if price is None else -price, **fields)
 
 
 def cancel(member, order_id=None):
@@ -125,14 +125,14 @@ def executions(output, member=None):
 
 
 def traded(output):
-    """By member, each execution as "units@net price", without its sign, or "refused: why"."""
-    told = {}
+    """Each member's results in one string, such as `5@3.10 refused: blocked`. Prices are net."""
+    by_member = {}
     for each in output:
         if isinstance(each, Execution):
-            told.setdefault(each.member, []).append(_text(each))
+            by_member.setdefault(each.member, []).append(_text(each))
         elif isinstance(each, Refusal):
-            told.setdefault(each.member, []).append(f"refused: {each.reason}")
-    return {member: " ".join(texts) for member, texts in told.items()}
+            by_member.setdefault(each.member, []).append(f"refused: {each.reason}")
+    return {member: " ".join(texts) for member, texts in by_member.items()}
 
 
 def _text(execution):

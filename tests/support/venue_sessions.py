@@ -1,4 +1,4 @@
-"""Seeded random sessions for the venue, crowded into three series so that everything meets."""
+"""Seeded random sessions for the venue. They use only three series, so that orders often match."""
 
 from random import Random
 
@@ -26,7 +26,7 @@ def fair_cents(what):
 
 
 def random_session(seed, length=250):
-    """Records with their times, among which a number is a time that comes by itself."""
+    """Timed records. A number among them is a time to which the venue's clock advances."""
     random = Random(seed)
     steps = [Rulebook(allocation=ALLOCATIONS[seed % 3], legging_limit=random.choice([2, 3]))]
     orders = []
@@ -40,8 +40,8 @@ def random_session(seed, length=250):
             entries = [_entry(random, what) for what in random.sample([*FAIR, *STRATEGIES], 4)]
             step = trading.quote(member, *entries, id=f"q{number}")
         elif dice < 0.92:
-            victim = random.choice(orders[-30:])
-            step = trading.cancel(victim.member, victim.id)
+            target = random.choice(orders[-30:])
+            step = trading.cancel(target.member, target.id)
         elif dice < 0.96:
             step = random.choice([trading.cancel_all, trading.pull])(member, id=f"c{number}")
         else:
@@ -60,20 +60,20 @@ def _order(random, member, id, recent, ms):
     what = random.choice([*FAIR, *STRATEGIES])
     side = random.choice([trading.buy, trading.sell])
     cents = fair_cents(what) + random.randint(-3, 3)
-    terms = {
+    fields = {
         "id": id,
         "capacity": random.choice([*CAPACITIES, CAPACITIES[0], CAPACITIES[0]]),
         "tif": random.choice(["day"] * 6 + ["gtc", "ioc", "fok", "timed"]),
         "all_or_none": random.random() < 0.1,
     }
-    if terms["tif"] == "timed":
-        terms["expires_at"] = at(ms + random.randint(5, 500))
+    if fields["tif"] == "timed":
+        fields["expires_at"] = at(ms + random.randint(5, 500))
     if not isinstance(what, str):
         cents += random.choice([0] * 9 + [0.5])
-        terms["price_improvement"] = random.random() < 0.15
-        terms["preferred"] = random.choice([None, *MEMBERS])
+        fields["price_improvement"] = random.random() < 0.15
+        fields["preferred"] = random.choice([None, *MEMBERS])
     price = None if random.random() < 0.03 else cents / 100
-    order = side(member, random.choice([1, 2, 3, 5, 8, 13, 60]), what, price, **terms)
+    order = side(member, random.choice([1, 2, 3, 5, 8, 13, 60]), what, price, **fields)
     other = random.choice(recent) if recent else order
     if other is not order and random.random() < 0.1:
         order.member, order.replaces = other.member, other.id

@@ -99,9 +99,9 @@ def new_cluster_id():
 
 
 class LocalBroker:
-    """One node, with its data in `directory`. It can be stopped, killed and started again.
+    """One Kafka node, with its data in `directory`. It can be stopped, killed and started again.
 
-    `bootstrap` is always plain text. `listeners` maps the names of further listeners to their
+    `bootstrap` is always a plaintext listener. `listeners` maps the names of further ones to their
     security protocols, and `address(name)` says where each is. `properties` go to the broker.
     """
 
@@ -134,7 +134,7 @@ class LocalBroker:
         self.configure(properties or {})
 
     def configure(self, properties):
-        """For its next start."""
+        """Changes broker properties, with effect from the next start."""
         self._settings |= properties
         self._properties.write_text("".join(f"{k}={v}\n" for k, v in self._settings.items()))
 
@@ -160,7 +160,7 @@ class LocalBroker:
         return self
 
     def stop(self):
-        """As an operator would."""
+        """Shuts the broker down cleanly."""
         self._end(signal.SIGTERM)
 
     def kill(self):

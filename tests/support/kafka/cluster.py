@@ -7,7 +7,7 @@ from tests.support.kafka.broker import LocalBroker, new_cluster_id
 
 
 class LocalCluster:
-    """Each of `brokers` is also a controller. With three or more, any one may be down."""
+    """Nodes that are both brokers and controllers. With three or more, any one may be down."""
 
     def __init__(self, directory, size):
         cluster_id = new_cluster_id()
@@ -31,7 +31,7 @@ class LocalCluster:
 
     def __enter__(self):
         try:
-            # None is ready until most of them have met.
+            # They start together, because none is ready until the controllers have a quorum.
             with ThreadPoolExecutor(len(self.brokers)) as pool:
                 list(pool.map(LocalBroker.start, self.brokers))
         except BaseException:

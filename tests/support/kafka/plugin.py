@@ -1,8 +1,8 @@
 """A pytest plugin that gives the tests a real Kafka.
 
-It is the one in RISKFUSE_BOOTSTRAP, else a container where Docker answers, else Apache Kafka from
-Maven. It starts when a test first asks. Under xdist the controller owns it, and the workers ask
-the controller for its address.
+It uses the broker in RISKFUSE_BOOTSTRAP if that is set, a container if Docker is running, and
+otherwise Apache Kafka from Maven. The broker starts when a test first needs it. Under xdist the
+controller owns it, and the workers ask the controller for its address.
 """
 
 import contextlib
@@ -24,7 +24,7 @@ KAFKA_IMAGE = "confluentinc/cp-kafka:7.9.0"
 
 
 def docker_answers():
-    """RISKFUSE_TEST_DOCKER=0 keeps the tests from asking."""
+    """Whether a Docker daemon responds. With RISKFUSE_TEST_DOCKER=0 it is never contacted."""
     if os.environ.get("RISKFUSE_TEST_DOCKER") == "0":
         return False
     sockets = ("/var/run/docker.sock", os.path.expanduser("~/.docker/run/docker.sock"))
@@ -40,7 +40,7 @@ def docker_answers():
 
 
 def skip_or_fail(reason):
-    """A newcomer is told what to install; CI must not pass without it."""
+    """Skips a test that lacks something, except in CI, which must not pass without it."""
     if os.environ.get("CI"):
         pytest.fail(reason, pytrace=False)
     pytest.skip(reason)
@@ -52,7 +52,7 @@ class SharedKafka:
     def __init__(self):
         self._resources = contextlib.ExitStack()
         self._outcome = None
-        self._desk = None
+        self._listener = None
 
     def outcome(self):
         """Its address, or the exception that says why there is none."""
@@ -76,14 +76,14 @@ class SharedKafka:
 
     @pytest.hookimpl(optionalhook=True)
     def pytest_configure_node(self, node):
-        if self._desk is None:
-            self._desk = multiprocessing.connection.Listener(family="AF_UNIX", backlog=64)
+        if self._listener is None:
+            self._listener = multiprocessing.connection.Listener(family="AF_UNIX", backlog=64)
             threading.Thread(target=self._answer_workers, daemon=True).start()
-        node.workerinput["kafka_desk"] = self._desk.address
+        node.workerinput["kafka_listener"] = self._listener.address
 
     def _answer_workers(self):
         while True:
-            with self._desk.accept() as worker, contextlib.suppress(ConnectionError):
+            with self._listener.accept() as worker, contextlib.suppress(ConnectionError):
                 worker.send(self.outcome())
 
     def pytest_unconfigure(self):
@@ -103,8 +103,9 @@ def bootstrap(pytestconfig):
     if _GIVEN_BOOTSTRAP:
         return _GIVEN_BOOTSTRAP
     if hasattr(pytestconfig, "workerinput"):
-        with multiprocessing.connection.Client(pytestconfig.workerinput["kafka_desk"]) as desk:
-            outcome = desk.recv()
+        address = pytestconfig.workerinput["kafka_listener"]
+        with multiprocessing.connection.Client(address) as controller:
+            outcome = controller.recv()
     else:
         outcome = pytestconfig.pluginmanager.get_plugin("shared-kafka").outcome()
     if isinstance(outcome, Unavailable):
@@ -119,7 +120,7 @@ def unique_prefix():
 
 
 def options_for(connection):
-    """The command-line options that lead to a plain connection's topics."""
+    """The command-line options for a connection that has no TLS or SASL."""
     return ["--bootstrap", connection.bootstrap, "--prefix", connection.prefix]
 
 

@@ -1,4 +1,4 @@
-"""Puts bytes on topics as another producer would, and sees what is there."""
+"""Writes raw records to topics, reads them back, and runs commands in the background."""
 
 import contextlib
 import copy
@@ -24,7 +24,7 @@ def put(connection, topic, *values, key=b"BD1", partition=0, headers=()):
 
 
 def put_in_order(connection, topic, partition, records):
-    """Each of `records` is a key, a value and headers."""
+    """Produces (key, value, headers) tuples to one partition."""
     producer = Producer(connection.confluent_settings())
     for index, (key, value, headers) in enumerate(records):
         producer.produce(connection.topic(topic), value, key, partition, headers=list(headers))
@@ -57,7 +57,7 @@ def wait_for(condition):
 
 @contextlib.contextmanager
 def running(*words, log, **options):
-    """A command in the background, with all its output in the file `log`."""
+    """Runs a command in the background, with all its output in the file `log`."""
     with log.open("w") as output:
         process = cli.start(*words, stdout=output, stderr=subprocess.STDOUT, **options)
     try:
@@ -93,4 +93,5 @@ def avro_body(schema, record, **fields):
 
 
 def confluent_framed(schema_id, data):
+    """Adds the schema registry's prefix: a zero byte and the schema's id."""
     return b"\x00" + schema_id.to_bytes(4) + data

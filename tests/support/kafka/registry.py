@@ -1,7 +1,7 @@
-"""Schema registries for the tests: Confluent's where Docker answers, and a double everywhere.
+"""Schema registries for the tests: Confluent's if Docker is running, and otherwise a test double.
 
-The double is not a registry. It answers the four calls that riskfuse makes, as the registry's API
-reference describes them, and judges no compatibility.
+The double answers only the four calls that riskfuse makes, as the registry's API reference
+describes them. It does not check compatibility.
 """
 
 import base64
@@ -18,7 +18,10 @@ REGISTRY_IMAGE = "confluentinc/cp-schema-registry:7.9.0"
 
 
 class RegistryDouble:
-    """`login` is "user:password". While `fault` is a status and a body, that is every answer."""
+    """A fake schema registry. `login` is the "user:password" that it requires, if any.
+
+    Set `fault` to a (status, body) pair to make that the answer to every request.
+    """
 
     def __init__(self, login=None, tls_context=None):
         self.fault = None
@@ -31,7 +34,7 @@ class RegistryDouble:
         self._server = None
 
     def start(self):
-        """After a `stop`, on the same port and with the same schemas."""
+        """Starts serving. After a `stop`, it has the same port and the same schemas."""
         self._server = ThreadingHTTPServer(("127.0.0.1", self._port), _Handler)
         self._server.double = self
         if self._tls_context:

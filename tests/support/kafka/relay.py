@@ -1,7 +1,7 @@
-"""A relay on loopback in front of the real broker, for faults that are hard to time.
+"""A TCP proxy on loopback in front of the real broker, to inject faults that are hard to time.
 
-Clients keep to the relay because it puts its own address in the broker's answers. It needs a
-cluster of one broker.
+It puts its own address in the broker's responses, so that clients keep using it. It works only with
+a cluster of one broker.
 """
 
 import contextlib
@@ -18,7 +18,7 @@ _HOLD_S = 0.3  # long enough for a client to send its next batch behind the firs
 
 
 class Relay(socketserver.ThreadingTCPServer):
-    """`connection` leads through it."""
+    """The proxy. A client that uses `connection` goes through it."""
 
     daemon_threads = True
 
@@ -39,7 +39,7 @@ class Relay(socketserver.ThreadingTCPServer):
         self.server_close()
 
     def silence(self):
-        """The connections that are open stay so, and carry nothing more, as to a dead machine."""
+        """Drops all further traffic on the open connections, as if the machine had died."""
         self.silenced.set()
         self.silenced = threading.Event()
 
@@ -52,9 +52,9 @@ class Relay(socketserver.ThreadingTCPServer):
 
 
 class LateLeader(Relay):
-    """The broker refuses the first batch for `topic` as it does before it has heard of a topic.
+    """Makes the broker refuse the first batch for `topic`, as it would for a brand-new topic.
 
-    `has_refused` says that the batch came.
+    It does so by misspelling the topic in that one request. `has_refused` says whether it has.
     """
 
     def __init__(self, connection, topic):
@@ -83,7 +83,7 @@ class _Link(socketserver.BaseRequestHandler):
 
 
 def _pass_on(source, sink, edit, silenced):
-    """Each of Kafka's messages starts with its length, which no edit changes."""
+    """Forwards Kafka messages through `edit`, which must not change their length."""
     with contextlib.suppress(OSError), source.makefile("rb") as stream:
         while length := stream.read(4):
             message = stream.read(int.from_bytes(length))

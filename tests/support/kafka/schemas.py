@@ -48,7 +48,7 @@ def breaking_changes(released, current):
 
 
 def _changed_meanings(old, new):
-    """Avro allows a new unit or default, but old records would then say something else."""
+    """Finds changed units and defaults. Avro allows them, but they alter what old records mean."""
     before, after = dict(_fields(old)), dict(_fields(new))
     return [
         f"{name}: its {key} has changed"

@@ -14,7 +14,7 @@ KEY_PASSWORD = "staple-of-the-key"
 
 
 def write_certificates(directory):
-    """An authority and a stranger, two servers, and a client whose key is encrypted."""
+    """Writes a CA, an unrelated CA, two server certificates and a client's, with a locked key."""
     authority = trustme.CA()
     authority.cert_pem.write_to_path(directory / "ca.pem")
     trustme.CA().cert_pem.write_to_path(directory / "stranger.pem")
@@ -37,7 +37,11 @@ def _key(certificate, password=None):
 
 @contextlib.contextmanager
 def secure_broker(directory):
-    """MUTUAL wants a certificate, SECURE and LOGIN a password; MISNAMED is not who it says."""
+    """A broker with four secured listeners.
+
+    MUTUAL requires a client certificate, and SECURE and LOGIN a password. MISNAMED presents a
+    certificate for another host.
+    """
     modules = "org.apache.kafka.common.security"
     users = " ".join(f'user_{name}="{PASSWORD}"' for name in (USER, FIRM))
     logins = {

@@ -1,7 +1,7 @@
-"""Compares what the workers published with a run that nothing disturbed.
+"""Compares what the workers published with two reference runs that no fault disturbed.
 
-There are two such runs. In one, plain engines take the records that the test itself sent, with none
-of the topology's code. In the other, `ShardHistory` follows each shard's whole journal.
+In one, plain engines apply the records that the test sent, with none of the topology's code. In the
+other, `ShardHistory` replays each shard's whole journal.
 """
 
 import json
@@ -22,9 +22,9 @@ from tests.support.kafka.records import stored, wait_for
 
 @dataclass
 class AuditResult:
-    """Decisions by id; one that was changed is both lost and unexpected.
+    """The ids of wrong decisions. One that was altered is both `lost` and `unexpected`.
 
-    A member is diverged if its blocks, windows, tallies or anything else differ in the end.
+    `diverged` names the members whose final state differs from the reference engine's.
     """
 
     expected: int
@@ -35,7 +35,7 @@ class AuditResult:
 
 
 def published(connection):
-    """By topic and partition, in order."""
+    """The published decisions, in order, by topic and partition."""
     found, decode = {}, connection.decoder().decode
     for record in stored(connection, ["commands", "alerts"]):
         found.setdefault((record.topic, record.partition), []).append(decode(record.value))
@@ -43,14 +43,14 @@ def published(connection):
 
 
 def decisions(connection):
-    """Commands, then alerts."""
+    """Every published command, and then every alert."""
     by_place = published(connection)
     places = sorted(by_place, key=lambda place: (place[0] != "commands", place[1]))
     return [decision for place in places for decision in by_place[place]]
 
 
 def replayed_from_journal(connection, shards):
-    """The same as `published`, from the journal alone."""
+    """What `published` should return, found by replaying the journal."""
     found = {}
     for shard in range(shards):
         state = RestoredShard(Engine())
@@ -61,7 +61,7 @@ def replayed_from_journal(connection, shards):
 
 
 def await_journal(connection):
-    """Until the journal covers all the input, that which the workers forward included."""
+    """Waits until the journal covers all the input, including records that workers forward."""
     reached = {}
     with TopicReader(connection, "journal", until=None) as journal:
 
@@ -72,7 +72,7 @@ def await_journal(connection):
                         TOPICS, JournalStep.unpack(record.value).ends, strict=True
                     ):
                         reached[topic, record.partition] = end
-            # Asked last, and twice: a step's forwards may become visible a moment after it.
+            # Checked twice, since a step's forwarded records may appear a moment after the step.
             return all(_is_reached(connection, reached) for _ in range(2))
 
         wait_for(is_covered)
@@ -92,29 +92,27 @@ def in_sent_order(sent, shards):
 
 
 def in_journal_order(connection, sent, shards):
-    """The same, with the topics interleaved as the journal says. It must cover each record once."""
+    """Each shard's records in the journal's order. Asserts that it covers each exactly once."""
     steps = stored(connection, "journal")
-    orders = []
+    by_shard = []
     for shard, records in enumerate(in_sent_order(sent, shards)):
         lanes = [deque(it for it in records if TOPIC_OF[it.type] == topic) for topic in TOPICS]
         moves = b"".join(
             JournalStep.unpack(it.value).moves for it in steps if it.partition == shard
         )
         assert [moves.count(lane) for lane in range(len(TOPICS))] == list(map(len, lanes))
-        orders.append([lanes[lane].popleft() for lane in moves])
-    return orders
+        by_shard.append([lanes[lane].popleft() for lane in moves])
+    return by_shard
 
 
-def audit(connection, orders):
-    """Against a plain engine for each shard, which takes that shard's list of `orders`."""
+def audit(connection, by_shard):
+    """Compares the workers with a plain engine for each shard, given that shard's records."""
     expected, diverged = [], []
-    for shard, records in enumerate(orders):
+    for shard, records in enumerate(by_shard):
         reference = Engine()
         expected += decide(reference, records)
-        wanted, found = (
-            _states(reference),
-            _states(ShardHistory(connection, shard).restore().engine),
-        )
+        wanted = _states(reference)
+        found = _states(ShardHistory(connection, shard).restore().engine)
         diverged += [name for name in wanted | found if wanted.get(name) != found.get(name)]
     assert {"block", "reject", "pull_quotes"} <= {decision.type for decision in expected}
     found = decisions(connection)
@@ -142,15 +140,15 @@ def _states(engine):
 
 
 def assert_undisturbed(connection, shards, fleet, sent, *, has_whole_log=True):
-    """Lets the workers catch up and stops them, which leaves a checkpoint of their last state."""
+    """Lets the workers catch up, stops them so that they checkpoint, and audits the result."""
     await_journal(connection)
     workers = fleet.alive()
     assert [worker.stop() for worker in workers] == [0] * len(workers)
-    orders = in_sent_order(sent, shards)
+    by_shard = in_sent_order(sent, shards)
     if has_whole_log:
         assert published(connection) == replayed_from_journal(connection, shards)
-        as_sent, orders = orders, in_journal_order(connection, sent, shards)
+        as_sent, by_shard = by_shard, in_journal_order(connection, sent, shards)
         # After a broker restart, the publisher's retries can outlast the sequence timeout.
-        assert orders == as_sent or "goes on without a record" in fleet.logs()
-    findings = audit(connection, orders)
-    assert findings == AuditResult(findings.expected, [], [], [], [])
+        assert by_shard == as_sent or "goes on without a record" in fleet.logs()
+    result = audit(connection, by_shard)
+    assert result == AuditResult(result.expected, [], [], [], [])

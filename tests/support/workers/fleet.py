@@ -1,4 +1,4 @@
-"""Workers as real processes, and the things that can befall them."""
+"""Runs workers as real processes, which a test can signal, stop or kill."""
 
 import re
 import signal
@@ -30,7 +30,7 @@ class Worker:
         return self.process.poll() is None
 
     def shards(self):
-        """Those of its latest assignment, once it has recovered them all; else None."""
+        """The shards of its latest assignment, or None until it has recovered them all."""
         serving, assigned = set(), None
         for line in self.log.splitlines():
             if match := re.search(r"assigned shards: (.*)", line):
@@ -58,7 +58,7 @@ class Worker:
 
 
 class Fleet:
-    """Every worker gets a new, empty data directory. Leaving the block kills those that remain."""
+    """Workers that each get an empty data directory. Leaving the block kills any that remain."""
 
     def __init__(self, connection, directory, shards):
         self.workers = []
@@ -67,7 +67,7 @@ class Fleet:
         self._shards = shards
 
     def start(self, *options, checkpoint_s=0.5, dies=None, env=None):
-        """`dies` names a moment of doomed_worker.py."""
+        """Starts a worker. `dies` names a function of doomed_worker.py, which says when it dies."""
         name = f"worker-{len(self.workers)}"
         command = [*_DOOMED, dies] if dies else cli.COMMAND
         words = [
@@ -82,7 +82,7 @@ class Fleet:
         return [worker for worker in self.workers if worker.is_alive]
 
     def await_sharing(self, *workers):
-        """Until exactly these serve all the shards between them, and evenly."""
+        """Waits until exactly these workers serve all the shards, and share them evenly."""
 
         def is_shared():
             assert all(worker.is_alive for worker in workers), "a worker has ended"

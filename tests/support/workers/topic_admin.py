@@ -1,4 +1,4 @@
-"""What time and operators do to topics."""
+"""Changes topics as retention or an operator would."""
 
 from confluent_kafka import TopicPartition
 from confluent_kafka.admin import (
@@ -14,7 +14,7 @@ from tests.support.kafka.records import wait_for
 
 
 def age_out(connection, topics, keep=0):
-    """As retention would: all but the last `keep` offsets of each partition."""
+    """Deletes all but the last `keep` offsets of each partition, as retention would."""
     with TopicReader(connection, topics, {}) as reader:
         ends = reader.end_offsets
     cuts = [
@@ -26,7 +26,7 @@ def age_out(connection, topics, keep=0):
 
 
 def empty_compacted(connection, topics, keep=0):
-    """Kafka refuses to cut a topic that is only compacted."""
+    """`age_out` for compacted topics, from which Kafka would refuse to delete records."""
     configure(connection, topics, "cleanup.policy", "delete")
     age_out(connection, topics, keep)
     configure(connection, topics, "cleanup.policy", "compact")

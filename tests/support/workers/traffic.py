@@ -1,7 +1,7 @@
 """A seeded, endless session in which limits trip all the time, and a thread that publishes it.
 
-Every kind of state matters to some later decision: windows span many steps, blocks stand for a
-while, ids come again, and the rulebook changes under it all.
+Every kind of state affects some later decision: windows span many steps, blocks last for a while,
+ids are repeated, and the rulebook keeps changing.
 """
 
 import threading
@@ -64,7 +64,7 @@ def _event(random, ms):
 
 
 class Traffic:
-    """Publishes a session: `send` some of it now, or let it `flow` until the block is left."""
+    """Publishes a session. `send` sends part of it now; `with flow():` sends in the background."""
 
     def __init__(self, connection, seed=1):
         self.sent = []
