@@ -1,4 +1,4 @@
-"""The FILE arguments that several commands share, and the one stream of records that they give."""
+"""The FILE arguments that several commands share, and the merged stream of their records."""
 
 import argparse
 import codecs
@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from typing import Final
 
+from riskfuse.cli.output import print_note
 from riskfuse.cli.progress import progress_bar
 from riskfuse.connectors.files.file_source import FileSource
 from riskfuse.connectors.files.merging import FileMerge
@@ -22,15 +23,11 @@ from riskfuse.errors import RiskfuseError
 from riskfuse.schemas.catalog import Input
 from riskfuse.schemas.text import printable
 
-MOST_SKIPS_SHOWN: Final = 20
+MAX_SKIPS_SHOWN: Final = 20
 
 
 def add_input_arguments(
-    parser: argparse.ArgumentParser,
-    *,
-    required: bool = True,
-    limits: bool = True,
-    follow: bool = False,
+    parser: argparse.ArgumentParser, *, required: bool = True, follow: bool = False
 ) -> None:
     files = parser.add_argument(
         "files",
@@ -39,27 +36,22 @@ def add_input_arguments(
         metavar="FILE",
         help="JSON Lines, CSV, FIX, Avro or settings, gzipped or not; - is standard input",
     )
-    # With nargs="*", argparse would take no files at once, and then refuse those after an option.
+    # nargs="*" would match an empty list before the first option, and refuse the files after it.
     files.required = required
-    if limits:
-        parser.add_argument(
-            "--limits",
-            action=_Once,
-            metavar="FILE",
-            help="settings, as TOML, CSV, xlsx or JSON",
-        )
+    parser.add_argument(
+        "--limits", action=_OnlyOnce, metavar="FILE", help="settings, as TOML, CSV, xlsx or JSON"
+    )
     if follow:
         parser.add_argument(
             "--follow", action="store_true", help="keep reading as the files grow and rotate"
         )
-    parser.set_defaults(reads_limits=limits)
     spelling = parser.add_argument_group("where a file is ambiguous")
     spelling.add_argument(
         "--encoding", type=_encoding, metavar="NAME", help="a code page, such as cp1250"
     )
     spelling.add_argument("--date-order", choices=("mdy", "dmy"), help="how to read 05/10/2026")
     spelling.add_argument(
-        "--decimal-mark", choices=(".", ","), metavar="MARK", help=". or , to settle 1,234"
+        "--decimal-mark", choices=(".", ","), metavar="MARK", help=". or , (how to read 1,234)"
     )
     add_fix_arguments(parser)
 
@@ -73,65 +65,62 @@ class Inputs:
         sources: list[FileSource],
         on_idle: Callable[[], object],
     ) -> None:
-        self.settings_file = settings
+        self._settings_file = settings
         self.settings = [] if settings is None else settings.controls
-        self.accounts = [source.summary for source in sources]
-        self.roll_call = NameCheck()
+        self._summaries = [source.summary for source in sources]
+        self._name_check = NameCheck()
         self._merge = FileMerge(self.settings, sources, on_idle)
 
     def __iter__(self) -> Iterator[Input]:
         for record in self._merge:
-            self.roll_call.add(record)
+            self._name_check.add(record)
             yield record
+
+    def finish(self, repeats: int = 0, *, to_stderr: bool = False) -> int:
+        """Prints the input summary. Returns the exit status: 1 if anything was skipped."""
+        lines = summary_lines(self._summaries, repeats)
+        if (settings := self._settings_file) is not None:
+            lines.append(f"  {settings.name} (settings): {len(settings.controls):,} read")
+            lines += [f"    note: {note}" for note in settings.notes]
+        lines += [f"  note: {note}" for note in self._name_check.notes()]
+        sys.stdout.flush()
+        print(*map(printable, lines), sep="\n", file=sys.stderr if to_stderr else sys.stdout)
+        return int(any(summary.skipped for summary in self._summaries))
 
 
 @contextmanager
 def open_inputs(
-    args: argparse.Namespace, *, on_idle: Callable[[], object] | None = None, quiet: bool = False
+    args: argparse.Namespace, *, on_idle: Callable[[], object] = lambda: None
 ) -> Iterator[Inputs]:
-    """`on_idle` runs while followed files are silent. `quiet` keeps off standard error."""
+    """Opens the files. Under `--follow`, `on_idle` is called while they have nothing new."""
     options = ReadOptions(
         encoding=args.encoding,
         date_order=args.date_order,
         decimal_mark=args.decimal_mark,
         fix=fix_options(args),
     )
-    limits = args.limits if args.reads_limits else None
-    if [*args.files, limits].count(STANDARD_INPUT) > 1:
+    if [*args.files, args.limits].count(STANDARD_INPUT) > 1:
         raise RiskfuseError("standard input can be read only once")
-    settings = None if limits is None else read_settings(limits, options=options)
+    settings = None if args.limits is None else read_settings(args.limits, options=options)
     follow = getattr(args, "follow", False)
-    on_skip = None if quiet else _SkipPrinter(endless=follow)
+    on_skip = _SkipPrinter(endless=follow)
     with ExitStack() as stack:
         files = [
             stack.enter_context(closing(InputFile(path, follow=follow))) for path in args.files
         ]
-        fills_the_screen = getattr(args, "json", False) and sys.stdout.isatty()
-        if not (quiet or follow or fills_the_screen):
+        prints_json_to_terminal = getattr(args, "json", False) and sys.stdout.isatty()
+        if not (follow or prints_json_to_terminal):
             stack.enter_context(progress_bar(files))
         zone = RulebookTracker().zone
         sources = [
             FileSource(file.generations(), ReadSummary(file.name, on_skip), options, zone)
             for file in files
         ]
-        yield Inputs(settings, sources, on_idle or (lambda: None))
-
-
-def finish_inputs(inputs: Inputs, *, repeats: int = 0, to_stderr: bool = False) -> int:
-    """Prints the account of the input, and returns the exit status that it calls for."""
-    lines = summary_lines(inputs.accounts, repeats)
-    notes = inputs.roll_call.notes()
-    if (settings := inputs.settings_file) is not None:
-        lines.append(f"  {settings.name} (settings): {len(settings.controls):,} read")
-        lines += [f"    note: {note}" for note in settings.notes]
-    sys.stdout.flush()
-    for line in lines + [f"  note: {note}" for note in notes]:
-        print(printable(line), file=sys.stderr if to_stderr else sys.stdout)
-    return int(any(account.skipped for account in inputs.accounts))
+        yield Inputs(settings, sources, on_idle)
 
 
 class _SkipPrinter:
-    """Tells of the first skips at once. A run with no end goes on telling, ever more seldom."""
+    """Prints the first few skips. An endless run then prints the 32nd, the 64th, and so on."""
 
     def __init__(self, *, endless: bool) -> None:
         self._endless = endless
@@ -139,16 +128,16 @@ class _SkipPrinter:
 
     def __call__(self, text: str) -> None:
         self._count += 1
-        if self._count <= MOST_SKIPS_SHOWN:
-            print(f"riskfuse: skipped {printable(text)}", file=sys.stderr)
+        if self._count <= MAX_SKIPS_SHOWN:
+            print_note(f"skipped {text}")
         elif self._endless and self._count.bit_count() == 1:
-            print(f"riskfuse: {self._count:,} skipped, lately {printable(text)}", file=sys.stderr)
-        elif self._count == MOST_SKIPS_SHOWN + 1:
-            print("riskfuse: more is skipped; the account at the end counts it", file=sys.stderr)
+            print_note(f"{self._count:,} skipped, lately {text}")
+        elif self._count == MAX_SKIPS_SHOWN + 1:
+            print_note("more is skipped; the account at the end counts it")
 
 
-class _Once(argparse.Action):
-    """Refuses a second value, which argparse would let replace the first without a word."""
+class _OnlyOnce(argparse.Action):
+    """Refuses a second value, which would otherwise silently replace the first."""
 
     def __call__(
         self,

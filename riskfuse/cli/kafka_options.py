@@ -20,7 +20,7 @@ def add_kafka_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--connection",
         metavar="FILE",
-        help="a TOML file with these, TLS, SASL and a schema registry "
+        help="a TOML file that can set the brokers, the prefix, TLS, SASL and a schema registry "
         "(default: RISKFUSE_CONNECTION)",
     )
 

@@ -1,7 +1,6 @@
-"""Finds the subcommand, runs it, and turns what goes wrong into one line and an exit status.
+"""Finds the subcommand and runs it. An error becomes one line of text and an exit status.
 
-Each subcommand is a module of `commands` with `add_arguments(parser)` and `run(args) -> int`.
-Only the one that is asked for is imported, so that `check` never waits for Faust to load.
+Only the chosen module of `commands` is imported, so that `check` never waits for Faust to load.
 """
 
 import argparse
@@ -12,6 +11,7 @@ import sys
 from collections.abc import Sequence
 
 from riskfuse import __version__
+from riskfuse.cli.output import print_note
 from riskfuse.errors import RiskfuseError
 from riskfuse.schemas import events
 from riskfuse.schemas.text import printable
@@ -20,14 +20,14 @@ COMMANDS = {
     "demo": "trade a simulated market with and without protection; needs no broker",
     "check": "run the rules over files, and report what tripped",
     "explain": "show the limit, the events and the running total behind a decision",
-    "report": "Professional order tallies, quoting obligations and preferencing",
-    "suggest": "write limits that sit above the peaks of a history",
+    "report": "report on Professional order tallies, quoting obligations or preferencing",
+    "suggest": "suggest limits that sit above the peaks of past trading",
     "simulate": "generate a seeded market, with incidents on request",
     "topics": "create the Kafka topics",
     "publish": "send the events and controls of files to their topics",
     "worker": "run the monitor; start more to scale out",
     "watch": "print commands, alerts or dead letters",
-    "replay": "decide again from the journal, to verify or to ask what if",
+    "replay": "replay the journal, to verify past decisions or to try other limits",
     "venue": "run the reference matching engine on the topics",
     "status": "show who is blocked, and the workers' health",
     "limits": "show or apply limits",
@@ -39,29 +39,29 @@ COMMANDS = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a name need not fit the locale
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the encoding
     args = _parse(list(sys.argv[1:] if argv is None else argv))
     try:
         status: int = args.run(args)
         sys.stdout.flush()
     except RiskfuseError as error:
-        print(f"riskfuse: {printable(str(error))}", file=sys.stderr)
+        print_note(str(error))
         return 2
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:
-        # The reader left, as `head` does. Python would complain again when it flushes at exit.
+        # A reader such as `head` closed the pipe. Without this, the flush at exit would fail too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     return status
 
 
-def _parse(words: list[str]) -> argparse.Namespace:
-    parser = _parser(words[0] if words else "")
-    args, rest = parser.parse_known_args(words)
-    # argparse takes FILE... in one run, and people write `a.csv --json b.csv`.
+def _parse(arguments: list[str]) -> argparse.Namespace:
+    parser = _parser(arguments[0] if arguments else "")
+    args, rest = parser.parse_known_args(arguments)
+    # argparse wants all the FILEs side by side, but people write `a.csv --json b.csv`.
     takes_files = isinstance(getattr(args, "files", None), list)
-    unknown = [word for word in rest if not takes_files or (word.startswith("-") and word != "-")]
+    unknown = [it for it in rest if not takes_files or (it.startswith("-") and it != "-")]
     if unknown:
         parser.error(f"unrecognized arguments: {printable(' '.join(unknown))}")
     if rest:

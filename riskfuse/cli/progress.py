@@ -12,7 +12,7 @@ def progress_bar(files: Sequence[InputFile]) -> Iterator[None]:
     if not files or not sys.stderr.isatty() or any(file.is_terminal for file in files):
         yield
         return
-    # Slow to import, and only a terminal needs it.
+    # rich is slow to import, and only a terminal needs it.
     from rich import progress
     from rich.console import Console, RenderableType
     from rich.live import Live
@@ -27,7 +27,7 @@ def progress_bar(files: Sequence[InputFile]) -> Iterator[None]:
         bar.update(task, completed=sum(file.bytes_read for file in files))
         return bar
 
-    # What is printed meanwhile goes above the bar, unless it is bound for a file or a pipe.
+    # Other output appears above the bar, unless standard output is a file or a pipe.
     with Live(
         console=console, get_renderable=drawn, transient=True, redirect_stdout=sys.stdout.isatty()
     ):

@@ -1,7 +1,7 @@
-"""The records that a report is made from, and the engines that run alongside.
+"""The input of a report: a stream of records, and the engines to apply them to.
 
-Files are one shard. Topics have several, each with its own engine and its own copy of every
-control that names no member, and their records come merged by time.
+Files make one shard. Topics make one for each partition, with its own engine and its own copy of
+every control that names no member. The records of all the shards are merged by time.
 """
 
 from collections.abc import Iterable, Iterator
@@ -17,14 +17,14 @@ from riskfuse.schemas.events import Event
 
 
 class HistoryRecord(NamedTuple):
-    """A record in its place. `appended_ns` is Kafka's time for it, or 0."""
+    """A record and its shard. `appended_ns` is its Kafka timestamp, or 0 if it is from a file."""
 
     shard: int
     record: Input
     appended_ns: int
 
 
-class Moment(NamedTuple):
+class AppliedRecord(NamedTuple):
     """A record that has just been applied to `engine`, and the time at which it counts."""
 
     shard: int
@@ -36,9 +36,10 @@ class Moment(NamedTuple):
 
 @dataclass
 class History:
-    """`records` can be read once. The `settings` of a `--limits` file are among them.
+    """The records, which can be iterated only once, and an engine for each shard.
 
-    Where older records have aged out, `engines` hold the state at `starts_after_ns`.
+    `settings` are the controls of a `--limits` file, which are also among the records. If retention
+    has deleted older records, the engines begin with the state that they had at `starts_after_ns`.
     """
 
     records: Iterable[HistoryRecord]
@@ -46,24 +47,31 @@ class History:
     settings: list[Control] = field(default_factory=list)
     starts_after_ns: int = 0
 
-    def play(self) -> Iterator[Moment]:
-        """Applies every record, and gives all but the repeats."""
-        latest = [self.starts_after_ns] * len(self.engines)
+    def play(self) -> Iterator[AppliedRecord]:
+        """Applies every record to its engine, and yields those that are not repeats."""
+        latest_ts = [self.starts_after_ns] * len(self.engines)
         for shard, record, appended_ns in self.records:
             engine = self.engines[shard]
             if isinstance(record, Event):
                 ts = engine.rulebook.event_time(record.ts, appended_ns)
-                latest[shard] = max(latest[shard], ts)
+                latest_ts[shard] = max(latest_ts[shard], ts)
             else:
-                ts = _control_time(record, appended_ns, latest[shard], engine.rulebook)
+                ts = _control_time(record, appended_ns, latest_ts[shard], engine.rulebook)
             repeats = engine.repeats
             decisions = engine.apply(record, appended_ns)
             if engine.repeats == repeats:
-                yield Moment(shard, engine, record, ts, decisions)
+                yield AppliedRecord(shard, engine, record, ts, decisions)
 
 
-def _control_time(control: Control, appended_ns: int, latest_ts: int, rules: ActiveRulebook) -> int:
-    """One with no time counts where it stands, even in an old day that was published today."""
+def _control_time(
+    control: Control, appended_ns: int, latest_ts: int, rulebook: ActiveRulebook
+) -> int:
+    """The time at which a control takes effect.
+
+    One without a `ts` takes its Kafka timestamp if that is later on the latest event's day, and
+    otherwise that event's time. So it stays within an old day that is published today.
+    """
     if control.ts:
-        return rules.event_time(control.ts, appended_ns)
-    return appended_ns if latest_ts < appended_ns < rules.days.of(latest_ts).end_ns else latest_ts
+        return rulebook.event_time(control.ts, appended_ns)
+    day_end_ns = rulebook.days.of(latest_ts).end_ns
+    return appended_ns if latest_ts < appended_ns < day_end_ns else latest_ts

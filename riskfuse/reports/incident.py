@@ -1,10 +1,10 @@
-"""Gathers what an incident report tells, while an engine runs over a stream of records.
+"""Collects the facts for the report of `riskfuse check`, while an engine runs over the records.
 
-It keeps the first few trips whole and only counts the rest, so it stays small on any input.
+It keeps the first few trips in full and only counts the rest, so it stays small on any input.
 """
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Final
 
@@ -25,45 +25,48 @@ from riskfuse.schemas.decisions import (
 )
 from riskfuse.schemas.events import Event
 
-# Pulls are routine and blocks are not, so many pulls never crowd out a block.
+# These are separate so that pulls, which are routine, cannot crowd out a block.
 KEPT_BLOCKS: Final = 10
 KEPT_PULLS: Final = 6
 
 
 @dataclass
-class TripGroup:
+class Incident:
     """The blocks and pulls that one record caused for one reason, and what came of them."""
 
     commands: list[Block | PullQuotes]
     cancelled: bool = False
-    rejected_orders: int = 0
-    rejected_quotes: int = 0
+    # By what was rejected: "order" or "quote".
+    rejects: Counter[str] = field(default_factory=Counter)
     leakage: int = 0
-    lifted: int = 0
-    lifted_ts: int = 0
-    lifted_by: str | None = None
+    unblocks: int = 0
+    unblocked_ts: int = 0
+    unblocked_by: str | None = None
 
     @property
     def blocks(self) -> int:
         return sum(isinstance(command, Block) for command in self.commands)
 
 
-class Findings:
-    """Applies records to its engine, and takes note of the decisions."""
+class IncidentCollector:
+    """Applies records to an engine, and counts its decisions and the peak use of each limit."""
 
     def __init__(self, engine: Engine) -> None:
         self.engine = engine
         self.span_ns: tuple[int, int] | None = None
-        self.incidents: list[TripGroup] = []
-        # Counts are by member and reason, and those of rejects also by what was rejected.
+        self.incidents: list[Incident] = []
+        # Trips are counted by member and reason, and rejects also by "order" or "quote".
         self.trips: Counter[tuple[str, str]] = Counter()
         self.rejects: Counter[tuple[str, str, str]] = Counter()
         self.leakage: Counter[str] = Counter()
         self.alerts: Counter[str] = Counter()
         self.first_alerts: dict[str, Alert] = {}
         self.accepts = 0
-        self._by_trip: dict[str | None, TripGroup] = {}
+        self._by_trip: dict[str | None, Incident] = {}
+        # Absorbs the counts of decisions that follow from none of the kept incidents.
+        self._unlisted = Incident([])
         self._peaks: dict[tuple[str, str | None, str, bool], LimitUsage] = {}
+        # The members that have had an event since their peaks were last read.
         self._unsampled: set[str] = set()
 
     def apply(self, record: Input) -> None:
@@ -73,72 +76,68 @@ class Findings:
             self.span_ns = min(first, record.ts), max(last, record.ts)
         elif isinstance(record, MemberControl):
             # The engine forgets a peak when its limit changes.
-            self._sample(self._unsampled & {record.member})
+            self._sample_peaks(self._unsampled & {record.member})
         elif isinstance(record, Rulebook):
-            self._sample(set(self._unsampled))
+            self._sample_peaks(set(self._unsampled))
         if decisions := self.engine.apply(record):
-            self._note(record, decisions)
+            self._add_decisions(record, decisions)
 
     def peaks(self) -> list[LimitUsage]:
-        """For each member, group and kind of limit, its fullest use in any market or class."""
-        self._sample(set(self._unsampled))
+        """For each member, group and reason, the limit's highest use in any market or class."""
+        self._sample_peaks(set(self._unsampled))
         return list(self._peaks.values())
 
-    def _sample(self, members: set[str]) -> None:
+    def _sample_peaks(self, members: set[str]) -> None:
         self._unsampled -= members
         for member in members:
             for usage in views.usage(self.engine.members[member]):
                 key = (member, usage.group, usage.reason, usage.notify_only)
-                if key not in self._peaks or fullness(usage) > fullness(self._peaks[key]):
+                if key not in self._peaks or utilization(usage) > utilization(self._peaks[key]):
                     self._peaks[key] = usage
 
-    def _note(self, record: Input, decisions: list[Decision]) -> None:
+    def _add_decisions(self, record: Input, decisions: list[Decision]) -> None:
         tripped: dict[str, list[Block | PullQuotes]] = {}
         for decision in decisions:
             if isinstance(decision, Block | PullQuotes):
                 tripped.setdefault(decision.reason, []).append(decision)
         for commands in tripped.values():
-            self._add_incident(TripGroup(commands))
+            self._add_incident(Incident(commands))
         for decision in decisions:
-            if isinstance(decision, Reject):
-                self._add_reject(decision)
-            elif isinstance(decision, Accept):
-                self.accepts += 1
-            elif isinstance(decision, Alert) and decision.reason not in tripped:
-                self._add_alert(decision)
-            elif isinstance(decision, CancelAll) and decision.trip in self._by_trip:
-                self._by_trip[decision.trip].cancelled = True
-            elif isinstance(decision, Unblock) and (incident := self._by_trip.get(decision.trip)):
-                incident.lifted += 1
-                incident.lifted_ts, incident.lifted_by = decision.ts, getattr(record, "by", None)
+            # The alert that announces a trip is already covered by its incident.
+            if not (isinstance(decision, Alert) and decision.reason in tripped):
+                self._count(record, decision)
 
-    def _add_incident(self, incident: TripGroup) -> None:
+    def _count(self, record: Input, decision: Decision) -> None:
+        incident = self._by_trip.get(getattr(decision, "trip", None), self._unlisted)
+        if isinstance(decision, Accept):
+            self.accepts += 1
+        elif isinstance(decision, Reject):
+            what = "quote" if decision.order_id is None else "order"
+            self.rejects[decision.member, decision.reason, what] += 1
+            incident.rejects[what] += 1
+        elif isinstance(decision, Alert) and decision.reason == "leakage":
+            self.leakage[decision.member or ""] += decision.contracts or 0
+            incident.leakage += decision.contracts or 0
+        elif isinstance(decision, Alert):
+            self.alerts[decision.reason] += 1
+            self.first_alerts.setdefault(decision.reason, decision)
+        elif isinstance(decision, CancelAll):
+            incident.cancelled = True
+        elif isinstance(decision, Unblock):
+            incident.unblocks += 1
+            incident.unblocked_ts, incident.unblocked_by = decision.ts, getattr(record, "by", None)
+
+    def _add_incident(self, incident: Incident) -> None:
         first = incident.commands[0]
         self.trips[first.member, first.reason] += 1
-        alike = sum(bool(kept.blocks) == bool(incident.blocks) for kept in self.incidents)
-        if alike < (KEPT_BLOCKS if incident.blocks else KEPT_PULLS):
+        same_kind = sum(bool(kept.blocks) == bool(incident.blocks) for kept in self.incidents)
+        if same_kind < (KEPT_BLOCKS if incident.blocks else KEPT_PULLS):
             self.incidents.append(incident)
             self._by_trip.update({command.id: incident for command in incident.commands})
 
-    def _add_reject(self, reject: Reject) -> None:
-        is_order = reject.order_id is not None
-        self.rejects[reject.member, reject.reason, "order" if is_order else "quote"] += 1
-        if incident := self._by_trip.get(reject.trip):
-            incident.rejected_orders += is_order
-            incident.rejected_quotes += not is_order
 
-    def _add_alert(self, alert: Alert) -> None:
-        if alert.reason == "leakage":
-            self.leakage[alert.member or ""] += alert.contracts or 0
-            if incident := self._by_trip.get(alert.trip):
-                incident.leakage += alert.contracts or 0
-        else:
-            self.alerts[alert.reason] += 1
-            self.first_alerts.setdefault(alert.reason, alert)
-
-
-def fullness(usage: LimitUsage) -> Fraction:
-    """The peak as a share of its limit. Any use of a limit of 0 is past it."""
+def utilization(usage: LimitUsage) -> Fraction:
+    """The peak as a fraction of its limit. Any use of a limit of 0 ranks as over the limit."""
     if usage.limit == 0:
         return usage.exact_peak * 2
     return usage.exact_peak / Fraction(str(usage.limit))

@@ -1,4 +1,4 @@
-"""An incident report in words. Each section is bounded, and counts what it leaves out."""
+"""Prints the report of `riskfuse check`. A long section is cut short, and says by how much."""
 
 import math
 from collections import Counter
@@ -8,121 +8,123 @@ from typing import Final
 from zoneinfo import ZoneInfo
 
 from riskfuse.engine.views import LimitUsage
-from riskfuse.reports.formatting import aligned, counted, local_time
-from riskfuse.reports.incident import Findings, TripGroup, fullness
-from riskfuse.schemas.text import figure_text, period_text, printable
+from riskfuse.reports.formatting import (
+    aligned,
+    and_more,
+    counted,
+    local_time,
+    section_lines,
+    table,
+    time_range,
+)
+from riskfuse.reports.incident import Incident, IncidentCollector, utilization
+from riskfuse.schemas.text import figure_text, period_text
 
-MOST_COUNTS: Final = 8
-MOST_PEAKS: Final = 30
-
-Row = Sequence[str]
+MAX_COUNT_ROWS: Final = 8
+MAX_PEAK_ROWS: Final = 30
 
 
-def report_lines(findings: Findings) -> Iterator[str]:
-    zone = ZoneInfo(findings.engine.rulebook.timezone)
-    yield from _headline(findings, zone)
+def report_lines(collector: IncidentCollector) -> Iterator[str]:
+    zone = ZoneInfo(collector.engine.rulebook.timezone)
+    yield from _headline(collector, zone)
     sections = {
-        "What tripped": _incidents(findings, zone),
-        "Trips in all": _trip_counts(findings),
-        "Rejected": _reject_counts(findings),
-        "Leakage: executed after a pull": _leakage(findings),
-        "Other alerts": _alerts(findings),
-        "Peak use of limits": _peaks(findings.peaks()),
+        "What tripped": _incidents(collector, zone),
+        "Trips in all": _trip_counts(collector),
+        "Rejected": _reject_counts(collector),
+        "Leakage: executed after a pull": _leakage(collector),
+        "Other alerts": _alerts(collector),
+        "Peak use of limits": _peaks(collector.peaks()),
     }
-    for title, lines in sections.items():
-        if lines:
-            yield from ("", title, *(printable(f"  {line}") for line in lines))
+    yield from section_lines(sections)
 
 
-def _headline(findings: Findings, zone: tzinfo) -> Iterator[str]:
-    trips, rejected = findings.trips.total(), Counter[str]()
-    for (_, _, what), count in findings.rejects.items():
+def _headline(collector: IncidentCollector, zone: tzinfo) -> Iterator[str]:
+    trips, rejected = collector.trips.total(), Counter[str]()
+    for (_, _, what), count in collector.rejects.items():
         rejected[what] += count
     facts = [counted(trips, "trip") if trips else "Nothing tripped"]
     facts += [f"{counted(count, what)} rejected" for what, count in sorted(rejected.items())]
-    facts += [f"{counted(findings.accepts, 'order')} accepted"] if findings.accepts else []
+    facts += [f"{counted(collector.accepts, 'order')} accepted"] if collector.accepts else []
     yield ", ".join(facts) + "."
-    if findings.span_ns is None:
+    if collector.span_ns is None:
         yield "There are no events in the input."
     else:
-        first, last = (local_time(ts, zone)[:19] for ts in findings.span_ns)
-        yield f"Events run from {first} to {last.removeprefix(first[:11])}; times are in {zone}."
+        yield f"Events run from {time_range(*collector.span_ns, zone)}; times are in {zone}."
 
 
-def _incidents(findings: Findings, zone: tzinfo) -> list[str]:
+def _incidents(collector: IncidentCollector, zone: tzinfo) -> list[str]:
     lines = []
-    for incident in findings.incidents:
+    for incident in collector.incidents:
         first = incident.commands[0]
         cause = "" if first.cause is None else f" at {first.cause}"
         lines.append(f"{local_time(first.ts, zone)}  {first.reason}{cause}  [{first.id}]")
         lines += [f"  {command.message}" for command in incident.commands[:2]]
         if aftermath := " ".join(_aftermath(incident, zone)):
             lines.append(f"  {aftermath}")
-    return lines + _more(findings.trips.total() - len(findings.incidents), "trip")
+    return lines + and_more(collector.trips.total() - len(collector.incidents), "trip")
 
 
-def _aftermath(incident: TripGroup, zone: tzinfo) -> Iterator[str]:
+def _aftermath(incident: Incident, zone: tzinfo) -> Iterator[str]:
     if incident.cancelled:
         yield "Resting orders cancelled."
-    for count, what in ((incident.rejected_orders, "order"), (incident.rejected_quotes, "quote")):
-        if count:
-            yield f"{counted(count, what)} rejected."
+    for what, count in sorted(incident.rejects.items()):
+        yield f"{counted(count, what)} rejected."
     if incident.leakage:
         yield f"Leakage: {counted(incident.leakage, 'contract')} executed after the pull."
-    if incident.lifted:
+    if incident.unblocks:
         day = local_time(incident.commands[0].ts, zone)[:11]
-        when = local_time(incident.lifted_ts, zone)[:19].removeprefix(day)
-        by = "" if incident.lifted_by is None else f" by {incident.lifted_by}"
-        verb = "Re-enabled" if incident.lifted == incident.blocks else "Partly re-enabled"
+        when = local_time(incident.unblocked_ts, zone)[:19].removeprefix(day)
+        by = "" if incident.unblocked_by is None else f" by {incident.unblocked_by}"
+        verb = "Re-enabled" if incident.unblocks == incident.blocks else "Partly re-enabled"
         yield f"{verb} at {when}{by}."
     elif incident.blocks:
         yield "Still blocked at the end."
 
 
-def _trip_counts(findings: Findings) -> list[str]:
-    if findings.trips.total() == len(findings.incidents):
+def _trip_counts(collector: IncidentCollector) -> list[str]:
+    if collector.trips.total() == len(collector.incidents):
         return []
-    return _counts([(*key, counted(n, "trip")) for key, n in findings.trips.most_common()])
+    return _counts([(*key, counted(n, "trip")) for key, n in collector.trips.most_common()])
 
 
-def _reject_counts(findings: Findings) -> list[str]:
-    counts = findings.rejects.most_common()
+def _reject_counts(collector: IncidentCollector) -> list[str]:
+    counts = collector.rejects.most_common()
     return _counts([(member, reason, counted(n, what)) for (member, reason, what), n in counts])
 
 
-def _leakage(findings: Findings) -> list[str]:
-    if findings.leakage.total() == sum(incident.leakage for incident in findings.incidents):
+def _leakage(collector: IncidentCollector) -> list[str]:
+    if collector.leakage.total() == sum(incident.leakage for incident in collector.incidents):
         return []
-    return _counts([(name, counted(n, "contract")) for name, n in findings.leakage.most_common()])
+    return _counts([(name, counted(n, "contract")) for name, n in collector.leakage.most_common()])
 
 
-def _alerts(findings: Findings) -> list[str]:
+def _alerts(collector: IncidentCollector) -> list[str]:
     lines = []
-    for reason, count in findings.alerts.most_common():
+    for reason, count in collector.alerts.most_common():
         which = f"{reason} ({count:,}), the first" if count > 1 else reason
-        lines.append(f"{which}: {findings.first_alerts[reason].message}")
+        lines.append(f"{which}: {collector.first_alerts[reason].message}")
     return lines
 
 
 def _peaks(peaks: list[LimitUsage]) -> list[str]:
-    """Where not all fit, every member's fullest limit goes before any member's second."""
-    peaks.sort(key=lambda usage: (-fullness(usage), usage.member, usage.group or "", usage.reason))
-    earlier, ranks = Counter[str](), []
-    for position, usage in enumerate(peaks):
-        ranks.append((earlier[usage.member], position))
-        earlier[usage.member] += 1
-    chosen = sorted(position for _, position in sorted(ranks)[:MOST_PEAKS])
-    rows: list[Row] = [_peak_row(peaks[position]) for position in chosen]
-    if not rows:
-        return []
+    """A table of peaks. If not all fit, each member's highest is chosen before anyone's second."""
+    peaks.sort(
+        key=lambda usage: (-utilization(usage), usage.member, usage.group or "", usage.reason)
+    )
+    seen, ranks = Counter[str](), []
+    for index, usage in enumerate(peaks):
+        ranks.append((seen[usage.member], index))
+        seen[usage.member] += 1
+    chosen = sorted(index for _, index in sorted(ranks)[:MAX_PEAK_ROWS])
+    rows = [_peak_row(peaks[index]) for index in chosen]
     header = ("member", "rule", "where", "period", "peak", "limit", "use")
-    return aligned([header, *rows], right=range(3, 7)) + _more(len(peaks) - len(rows), "limit")
+    return table(header, rows, right=range(3, 7)) + and_more(len(peaks) - len(rows), "limit")
 
 
-def _peak_row(usage: LimitUsage) -> Row:
+def _peak_row(usage: LimitUsage) -> Sequence[str]:
     where = ["+".join(usage.markets), usage.option_class, usage.book == "complex" and usage.book]
     # Rounded away from 100%, so that only a limit met exactly shows as that.
-    percent = (math.ceil if fullness(usage) > 1 else math.floor)(100 * fullness(usage))
+    percent = (math.ceil if utilization(usage) > 1 else math.floor)(100 * utilization(usage))
     return (
         usage.member + ("" if usage.group is None else f"/{usage.group}"),
         usage.reason + (" (trial)" if usage.notify_only else ""),
@@ -134,9 +136,5 @@ def _peak_row(usage: LimitUsage) -> Row:
     )
 
 
-def _counts(rows: Sequence[Row]) -> list[str]:
-    return aligned(rows[:MOST_COUNTS]) + _more(len(rows) - MOST_COUNTS, "line")
-
-
-def _more(count: int, noun: str) -> list[str]:
-    return [f"... and {counted(count, f'more {noun}')}"] if count > 0 else []
+def _counts(rows: Sequence[Sequence[str]]) -> list[str]:
+    return aligned(rows[:MAX_COUNT_ROWS]) + and_more(len(rows) - MAX_COUNT_ROWS, "line")

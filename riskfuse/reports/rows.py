@@ -1,4 +1,4 @@
-"""A report's rows as tables for people, as JSON Lines, or as CSV."""
+"""The rows of a report, and how they are written as tables, JSON Lines or CSV."""
 
 import csv
 import json
@@ -12,81 +12,83 @@ from riskfuse.schemas.text import csv_cell, figure_text, printable
 
 @dataclass(frozen=True, kw_only=True)
 class Row:
-    """A subclass is one table, and its fields are the columns."""
+    """One row of a report. Each subclass is a table, whose public column names are its fields."""
 
     type: ClassVar[str]
     title: ClassVar[str]
 
     def is_flagged(self) -> bool:
-        """Whether somebody should look at it."""
+        """Whether the row needs attention, so that `--flagged` keeps it."""
         raise NotImplementedError
 
     def details(self) -> list[str]:
-        """Lines to show under the table, in place of a column that holds a list."""
+        """Lines to print below the table, which has no room for a field that holds a list."""
         return []
 
 
 @dataclass
 class Report:
-    """`notes` say what the rows could not take into account."""
+    """The rows of one or more tables, with notes on what they could not take into account."""
 
-    kinds: Sequence[type[Row]]
+    row_types: Sequence[type[Row]]
     rows: list[Row]
     notes: list[str] = field(default_factory=list)
 
 
 def write_json(report: Report, out: TextIO) -> None:
     for row in report.rows:
-        print(json.dumps(_values(row, typed=len(report.kinds) > 1)), file=out)
+        print(json.dumps(_values(row, with_type=len(report.row_types) > 1)), file=out)
 
 
 def write_csv(report: Report, out: TextIO) -> None:
-    """Several kinds of row share one header, and a `type` column tells them apart."""
-    typed = len(report.kinds) > 1
-    names = [_column(own.name) for kind in report.kinds for own in fields(kind)]
-    writer = csv.DictWriter(out, ["type"] * typed + list(dict.fromkeys(names)), lineterminator="\n")
+    """Writes one CSV table. If there are several types of row, a `type` column tells them apart."""
+    with_type = len(report.row_types) > 1
+    names = [
+        _column_name(column.name) for row_type in report.row_types for column in fields(row_type)
+    ]
+    header = ["type"] * with_type + list(dict.fromkeys(names))
+    writer = csv.DictWriter(out, header, lineterminator="\n")
     writer.writeheader()
     for row in report.rows:
-        writer.writerow({name: _csv_value(value) for name, value in _values(row, typed).items()})
+        writer.writerow(
+            {name: _csv_value(value) for name, value in _values(row, with_type).items()}
+        )
 
 
 def write_tables(report: Report, out: TextIO) -> None:
-    for kind in report.kinds:
-        rows = [row for row in report.rows if isinstance(row, kind)]
+    for row_type in report.row_types:
+        rows = [row for row in report.rows if isinstance(row, row_type)]
         details = [printable(line) for row in rows for line in row.details()]
-        print(
-            kind.title,
-            *(f"  {line}".rstrip() for line in _table(rows) + details),
-            "",
-            sep="\n",
-            file=out,
-        )
+        lines = [f"  {line}".rstrip() for line in _table(rows) + details]
+        print(row_type.title, *lines, "", sep="\n", file=out)
 
 
 def _table(rows: Sequence[Row]) -> list[str]:
     if not rows:
         return ["(none)"]
-    table = [_values(row, typed=False) for row in rows]
+    table = [_values(row, with_type=False) for row in rows]
     names = [name for name, value in table[0].items() if not isinstance(value, list)]
-    numbers = [
+    numeric_columns = [
         index
         for index, name in enumerate(names)
         if any(type(values[name]) in (int, float) for values in table)
     ]
     header = [name.replace("_", " ") for name in names]
-    return aligned([header, *([_text(row[name]) for name in names] for row in table)], numbers)
+    body = [[_cell_text(row[name]) for name in names] for row in table]
+    return aligned([header, *body], right=numeric_columns)
 
 
-def _values(row: Row, typed: bool) -> dict[str, Any]:
-    values = {_column(name): value for name, value in asdict(row).items()}
-    return {"type": row.type} | values if typed else values
+def _values(row: Row, with_type: bool) -> dict[str, Any]:
+    values = {_column_name(name): value for name, value in asdict(row).items()}
+    return {"type": row.type} | values if with_type else values
 
 
-def _column(attribute: str) -> str:
+def _column_name(attribute: str) -> str:
+    """Turns `option_class` into `class`, which Python does not allow as a field's name."""
     return attribute.removeprefix("option_")
 
 
-def _text(value: object) -> str:
+def _cell_text(value: object) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float) and 0 < value < 0.01:

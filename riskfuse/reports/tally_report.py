@@ -1,4 +1,4 @@
-"""Each customer's orders by month, and the designation that the review gives it."""
+"""Reports each customer's orders by month, and whether they make it a Professional."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,13 +8,14 @@ from riskfuse.engine import views
 from riskfuse.engine.base.days import month_text
 from riskfuse.engine.member import Member
 from riskfuse.engine.rules.professional.tallies import PROFESSIONAL_REVIEW
+from riskfuse.reports.formatting import quarter_text
 from riskfuse.reports.history import History
 from riskfuse.reports.rows import Report, Row
 from riskfuse.schemas.controls import Rulebook
 from riskfuse.schemas.events import PRIORITY_CUSTOMER, PROFESSIONAL
 
-# From 1970 to the calendar's end. A monitor may forget old months, but a report must not.
-_EVERY_MONTH: Final = Rulebook(tally_months=1_600)
+# A worker may forget old months, but a report must not. This covers every month from 1970 on.
+_KEEP_EVERY_MONTH: Final = Rulebook(tally_months=1_600)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,22 +41,18 @@ class TallyRow(Row):
 
 def tallies(history: History) -> Report:
     for engine in history.engines:
-        engine.rulebook.change(_EVERY_MONTH)
-    for moment in history.play():
-        if isinstance(moment.record, Rulebook):
-            moment.engine.rulebook.change(_EVERY_MONTH)
+        engine.rulebook.change(_KEEP_EVERY_MONTH)
+    for applied in history.play():
+        if isinstance(applied.record, Rulebook):
+            applied.engine.rulebook.change(_KEEP_EVERY_MONTH)
     members = [member for engine in history.engines for member in engine.members.values()]
     members.sort(key=lambda member: member.name)
     return Report([TallyRow], [row for member in members for row in _rows(member)])
 
 
-def quarter_text(month: int) -> str:
-    return f"{month // 12}-Q{month % 12 // 3 + 1}"
-
-
 def _rows(member: Member) -> Iterator[TallyRow]:
-    rules = member.out.rulebook
-    is_monthly = rules.get(PROFESSIONAL_REVIEW) == "monthly"
+    rulebook = member.out.rulebook
+    is_monthly = rulebook.get(PROFESSIONAL_REVIEW) == "monthly"
     for tally in views.tallies(member):
         customer = member.tallies.customers[tally.customer]
         month = next(it for it in customer.orders_by_month if month_text(it) == tally.month)
@@ -71,7 +68,7 @@ def _rows(member: Member) -> Iterator[TallyRow]:
             over=tally.over,
             designation=_designation(tally.professional),
             next_period=month_text(following) if is_monthly else quarter_text(following),
-            next_designation=_designation(customer.is_professional(following, rules)),
+            next_designation=_designation(customer.is_professional(following, rulebook)),
         )
 
 

@@ -65,7 +65,7 @@ def test_gzip_on_standard_input_and_settings_as_a_file_give_the_same_decisions(t
     assert len(decisions) - len(others) == 12
 
 
-def test_bad_lines_are_told_in_bounds_and_the_run_goes_on_to_status_1(tmp_path):
+def test_only_a_few_bad_lines_are_printed_and_the_run_ends_with_status_1(tmp_path):
     header, *rows = SAMPLE_DAY.read_text().splitlines(keepends=True)
     bad = [f"order,\x1b[2J{number},ALPHA,1,XYZ,buy,1,,,,,,,,\n" for number in range(500)]
     day = tmp_path / "day.csv"

@@ -125,7 +125,7 @@ def test_all_that_follows_from_a_pull_leads_to_its_running_figure(kind, reason):
     ],
 )
 def test_each_kind_of_decision_shows_what_decided_it(records, kind, reason, shown):
-    lines = explanation_lines(explained(records, kind, reason), whole=False)
+    lines = explanation_lines(explained(records, kind, reason), all_events=False)
     assert shown in " ".join(" ".join(lines).split())
 
 

@@ -1,8 +1,7 @@
-"""The incident report, and the notes on settings that protect nobody."""
+"""The report of `riskfuse check`."""
 
-from riskfuse.connectors.files.name_check import NameCheck
 from riskfuse.engine.core import Engine
-from riskfuse.reports.incident import Findings
+from riskfuse.reports.incident import IncidentCollector
 from riskfuse.reports.incident_text import report_lines
 from riskfuse.schemas.controls import Kill, Limits, Rate, Rulebook
 from riskfuse.schemas.events import Leg, Order
@@ -19,10 +18,10 @@ def orders(member, count, **fields):
 
 
 def report(records):
-    findings = Findings(Engine())
+    collector = IncidentCollector(Engine())
     for record in records:
-        findings.apply(record)
-    return [" ".join(line.split()) for line in report_lines(findings)]
+        collector.apply(record)
+    return [" ".join(line.split()) for line in report_lines(collector)]
 
 
 def test_the_report_stays_short_however_much_trips():
@@ -58,20 +57,3 @@ def test_a_kill_is_one_trip_and_its_members_name_stays_text():
     lines = report([Kill(member="\x1b[2J{0}", ts=START_NS), *orders("\x1b[2J{0}", 2)])
     assert lines[0] == "1 trip, 2 orders rejected."
     assert all(line.isprintable() for line in lines)
-
-
-def test_settings_that_apply_to_nothing_are_noted():
-    roll_call = NameCheck()
-    for record in [
-        Limits(member="ALPAH", markets=["ISE GEMINI"]),
-        *orders("ALPHA", 1),
-        *orders("Alpha", 1),
-        Limits(member="Alpha", ts=START_NS * 2),
-    ]:
-        roll_call.add(record)
-    assert roll_call.notes() == [
-        "members 'ALPHA' and 'Alpha' are counted apart",
-        "no event has the member 'ALPAH'; is 'ALPHA' meant?",
-        "no event has the market 'ISE GEMINI', named in the settings",
-        "1 of the settings have a ts after the last event, so they applied to nothing",
-    ]

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from riskfuse.reports.obligations import obligations
+from riskfuse.reports.obligations.daily_report import obligations
 from riskfuse.schemas.controls import Appointments, Kill, Listings, Rulebook
 from riskfuse.schemas.events import Fill, Leg, QuoteEntry
 from tests.support import build
@@ -21,7 +21,7 @@ def chain(root="XYZ", count=10):
     return [call(100 + strike, root) for strike in range(count)]
 
 
-def terms(role="primary", classes=("XYZ",), preferred=None, **limits):
+def settings(role="primary", classes=("XYZ",), preferred=None, **limits):
     return [
         Appointments(member="MM1", role=role, classes=list(classes), preferred_classes=preferred),
         build.quote_limits(option_class="*", **limits),
@@ -86,7 +86,7 @@ SPREAD = QuoteEntry(legs=[Leg(call(100), "buy"), Leg(call(101), "sell")], bid_si
     ],
 )
 def test_a_series_counts_while_the_engine_holds_it_two_sided(events, quoted, percent):
-    (row,) = rows_of("class_quoting", terms(volume=50) + events)
+    (row,) = rows_of("class_quoting", settings(volume=50) + events)
     assert (row.series, row.series_quoted, row.met) == (10, quoted, quoted == 10)
     assert row.time_percent == pytest.approx(percent)
 
@@ -108,13 +108,13 @@ def test_a_series_counts_while_the_engine_holds_it_two_sided(events, quoted, per
 def test_a_day_is_met_by_the_shares_of_its_role(role, preferred, series_by_class, required, met):
     counts = {f"R{index}": count for index, count in enumerate(series_by_class)}
     series = [symbol for root, count in counts.items() for symbol in chain(root, count)]
-    (row,) = rows_of("quoting", [*terms(role, counts, preferred), build.quote(0, series)])
+    (row,) = rows_of("quoting", [*settings(role, counts, preferred), build.quote(0, series)])
     assert (row.classes_required, row.met) == (required, met)
 
 
 def test_quotes_lapse_overnight_and_a_silent_trading_day_fails():
     others = [build.order(day * DAY_MS) for day in (1, 5)]  # a Tuesday and a Saturday
-    records = [*terms(), WHOLE_CHAIN, *others, build.quote(7 * DAY_MS, chain())]
+    records = [*settings(), WHOLE_CHAIN, *others, build.quote(7 * DAY_MS, chain())]
     assert [(row.day, row.met) for row in rows_of("quoting", records)] == [
         ("2016-10-03", True),
         ("2016-10-04", False),
@@ -122,9 +122,9 @@ def test_quotes_lapse_overnight_and_a_silent_trading_day_fails():
     ]
 
 
-def test_a_series_listed_during_a_session_is_owed_from_the_next():
+def test_a_series_listed_during_a_session_is_required_from_the_next():
     added = Listings(ts=at(HALF), option_class="XYZ", series=chain(count=11))
-    records = [*terms(), WHOLE_CHAIN, added, build.quote(DAY_MS, chain())]
+    records = [*settings(), WHOLE_CHAIN, added, build.quote(DAY_MS, chain())]
     assert [(it.series, it.met) for it in rows_of("class_quoting", records)] == [
         (10, True),
         (11, False),
@@ -134,12 +134,12 @@ def test_a_series_listed_during_a_session_is_owed_from_the_next():
 def test_each_market_is_judged_by_its_own_listings():
     own = Listings(market="GEMX", option_class="XYZ", series=chain(count=2))
     quotes = [build.quote(0, chain(count=2), market=market) for market in ("ISE", "GEMX")]
-    rows = rows_of("quoting", [*terms(), own, *quotes])
+    rows = rows_of("quoting", [*settings(), own, *quotes])
     assert [(row.market, row.met) for row in rows] == [("GEMX", True), ("ISE", False)]
 
 
-def test_missing_listings_and_rejected_quotes_are_told_and_never_pass():
-    report = obligations(history_of([terms()[0], WHOLE_CHAIN]))
+def test_missing_listings_and_rejected_quotes_get_a_note_and_never_pass():
+    report = obligations(history_of([settings()[0], WHOLE_CHAIN]))
     assert [row.met for row in report.rows] == [None, None]
     assert report.notes == [
         "1 quote of MM1 rejected in whole or part: missing_risk_parameters",
@@ -148,7 +148,7 @@ def test_missing_listings_and_rejected_quotes_are_told_and_never_pass():
 
 
 def test_a_refused_appointment_changes_nothing():
-    appointment, *rest = terms()
+    appointment, *rest = settings()
     records = [appointment, *rest, replace(appointment, role="chief", classes=[]), WHOLE_CHAIN]
     assert [(row.role, row.classes) for row in rows_of("quoting", records)] == [("primary", 1)]
 
@@ -177,14 +177,14 @@ COVERED = [Fill(call(100, "ABC"), "sell", 1, 100), Fill("ABC", "buy", 100, 100)]
     ],
 )
 def test_volume_outside_the_appointment_has_a_limit(role, events, appointed, outside, met):
-    (row,) = rows_of("outside_volume", terms(role) + events)
+    (row,) = rows_of("outside_volume", settings(role) + events)
     assert (row.quarter, row.appointed_contracts, row.outside_contracts, row.met) == (
         ("2016-Q4", appointed, outside, met)
     )
 
 
 def test_the_three_forms_have_the_same_rows(tmp_path):
-    path = saved([*terms(), WHOLE_CHAIN, fill(0, 5), OUTSIDE], tmp_path / "day.jsonl")
+    path = saved([*settings(), WHOLE_CHAIN, fill(0, 5), OUTSIDE], tmp_path / "day.jsonl")
     verdicts = [("quoting", True), ("class_quoting", True), ("outside_volume", False)]
     as_json = riskfuse("report", "obligations", path, "--json")
     as_csv = csv.DictReader(io.StringIO(riskfuse("report", "obligations", path, "--csv").out))

@@ -8,8 +8,9 @@ from random import Random
 import pytest
 
 from riskfuse.engine.core import Engine
-from riskfuse.reports.suggest import Periods, SuggestOptions, suggest, to_html
-from riskfuse.reports.suggest.suggest_options import OPTIONAL_LIMITS
+from riskfuse.reports.suggest.page import to_html
+from riskfuse.reports.suggest.suggest_options import OPTIONAL_LIMITS, Periods, SuggestOptions
+from riskfuse.reports.suggest.suggestion import suggest
 from riskfuse.schemas.controls import Limits, Rate, Reenable, Replenish, Rulebook, SpeedBump
 from riskfuse.schemas.events import Fill, Leg, QuoteEntry
 from tests.support import build, cli
@@ -20,7 +21,7 @@ MARKETS = ["ISE", "GEMX"]
 
 
 def session(seed, with_limits=False):
-    """Late events, repeats, groups, both books; if asked for, tight limits at any moment."""
+    """Has late events, repeats, groups and both books. `with_limits` adds random tight limits."""
     random, records = Random(seed), []
     for step in range(1, 250):
         if with_limits and (step < 4 or random.random() < 0.05):
@@ -73,9 +74,9 @@ def _control(random):
     )
 
 
-def suggested(records, **wishes):
-    wishes = SuggestOptions(**({"headroom_percent": Fraction(0)} | wishes))
-    return suggest(history_of(records), wishes, outdo_own_limits=True)
+def suggested(records, **overrides):
+    options = SuggestOptions(**({"headroom_percent": Fraction(0)} | overrides))
+    return suggest(history_of(records), options, restate=True)
 
 
 def commands(*words):
@@ -100,16 +101,16 @@ def test_any_limit_set_one_below_its_peak_trips_at_that_peak(seed):
     records = session(seed)
     periods = Periods(1_000, 2_000, 500 + 1_000 * seed)
     found = suggested(records, periods=periods, also=OPTIONAL_LIMITS)
-    assert len(found.advice) > 70
-    for advice in (it for it in found.advice if it.limit > 0):
-        (own,) = (it for it in found.controls if _place(it) == _place(advice.setting))
-        limit = getattr(own, advice.reason)
+    assert len(found.limits) > 70
+    for row in (it for it in found.limits if it.limit > 0):
+        (control,) = (it for it in found.controls if _place(it) == _place(row.control))
+        limit = getattr(control, row.reason)
         lower = replace(limit, max=limit.max - 1) if isinstance(limit, Rate) else limit - 1
-        controls = [*found.controls, replace(own, **{advice.reason: lower})]
+        controls = [*found.controls, replace(control, **{row.reason: lower})]
         first = build.decide(Engine(), controls + records)
         trip = next(it for it in first if it.type != "alert")
-        assert (trip.reason, trip.limit) == (advice.reason, advice.limit - 1)
-        assert trip.observed <= float(advice.peak.value)
+        assert (trip.reason, trip.limit) == (row.reason, row.limit - 1)
+        assert trip.observed <= float(row.peak.value)
 
 
 def _place(control):
@@ -142,10 +143,8 @@ def test_headroom_is_exact_and_rounds_up(headroom, limit, tmp_path):
 
 
 def test_further_periods_show_their_peaks():
-    (advice,) = suggested(
-        map(build.order, range(0, 9_000, 250)), other_periods_ms=(100, 5_000)
-    ).advice
-    assert [peak.value for peak in (advice.peak, *advice.other_peaks)] == [4, 1, 20]
+    (row,) = suggested(map(build.order, range(0, 9_000, 250)), other_periods_ms=(100, 5_000)).limits
+    assert [peak.value for peak in (row.peak, *row.other_peaks)] == [4, 1, 20]
 
 
 def test_the_output_can_replace_the_settings_that_were_given(tmp_path):
@@ -170,7 +169,7 @@ def test_the_output_can_replace_the_settings_that_were_given(tmp_path):
     assert commands(day, "--limits", output) == []
 
 
-def test_a_figure_that_was_never_read_keeps_its_limit_or_is_told():
+def test_a_figure_that_was_never_measured_keeps_its_limit_or_gets_a_note():
     drop_copy = build.execution(1, 4, call(1, "DROP"), member="MM1", quote_book="simple")
     records = [build.quote_limits(volume=77), build.quote(0, [call(), call(1, "NEW")]), drop_copy]
     found = suggested(records)
@@ -185,12 +184,18 @@ def test_a_figure_that_was_never_read_keeps_its_limit_or_is_told():
     ]
 
 
-def test_own_limits_that_cannot_be_outdone_in_time_are_told():
+def test_limits_in_the_history_that_cannot_be_overridden_in_time_get_a_note():
     def notes(ms):
         return suggested([build.order_limit(0, markets=["ISE"], ts=at(0)), build.order(ms)]).notes
 
     assert [note.partition(" ")[0] for note in notes(1)] == ["Stated"]
     assert "which they may trip in a check: 1 setting." in notes(0)[1]
+
+
+def test_the_table_has_its_header_even_if_nothing_was_measured(tmp_path):
+    day = saved([build.quote()], tmp_path / "a.jsonl")
+    last_line = riskfuse("suggest", day, "--output", tmp_path / "a.toml").out.splitlines()[-1]
+    assert last_line.split()[:3] == ["member", "where", "figure"]
 
 
 def test_the_page_loads_nothing_and_keeps_names_as_text():

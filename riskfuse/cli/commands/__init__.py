@@ -1,1 +1,1 @@
-"""One module for each subcommand, with `add_arguments(parser)` and `run(args)`."""
+"""One module for each subcommand: `add_arguments(parser)`, and `run(args)` for its exit status."""

@@ -2,15 +2,15 @@
 
 import argparse
 
-from riskfuse.cli.inputs import add_input_arguments, finish_inputs, open_inputs
+from riskfuse.cli.inputs import add_input_arguments, open_inputs
 from riskfuse.cli.output import print_decision
 from riskfuse.engine.core import Engine
-from riskfuse.reports.incident import Findings
+from riskfuse.reports.incident import IncidentCollector
 from riskfuse.reports.incident_text import report_lines
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--all", action="store_true", help="accept each order that passes, too")
+    parser.add_argument("--all", action="store_true", help="also accept each order that passes")
     parser.add_argument(
         "--json", action="store_true", help="print every decision as JSON Lines, not a report"
     )
@@ -19,14 +19,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     engine = Engine(accepts=args.all)
-    findings = Findings(engine)
+    collector = IncidentCollector(engine)
     with open_inputs(args) as inputs:
         for record in inputs:
             if args.json:
                 for decision in engine.apply(record):
                     print_decision(decision, as_json=True)
             else:
-                findings.apply(record)
+                collector.apply(record)
     if not args.json:
-        print(*report_lines(findings), "", sep="\n")
-    return finish_inputs(inputs, repeats=engine.repeats, to_stderr=args.json)
+        print(*report_lines(collector), "", sep="\n")
+    return inputs.finish(engine.repeats, to_stderr=args.json)

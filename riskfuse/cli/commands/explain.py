@@ -4,7 +4,7 @@ import argparse
 import json
 
 from riskfuse.cli.history_options import add_history_arguments
-from riskfuse.cli.inputs import finish_inputs, open_inputs
+from riskfuse.cli.inputs import open_inputs
 from riskfuse.cli.kafka_options import connection_from
 from riskfuse.errors import RiskfuseError
 from riskfuse.reports.explain.explanation import Explanation, explain_from
@@ -27,11 +27,11 @@ def run(args: argparse.Namespace) -> int:
         _print(explain(RetainedTopics(connection_from(args)), args.decision_id), args)
         return 0
     with open_inputs(args) as inputs:
-        found, repeats = explain_from(inputs, args.decision_id)
-    if found is not None:
-        _print(found, args)
-    status = finish_inputs(inputs, repeats=repeats, to_stderr=True)
-    if found is None:
+        explanation, repeats = explain_from(inputs, args.decision_id)
+    if explanation is not None:
+        _print(explanation, args)
+    status = inputs.finish(repeats, to_stderr=True)
+    if explanation is None:
         raise RiskfuseError(
             f"these files give no decision {args.decision_id}; "
             "name the same files and --limits as for the check that showed it"
@@ -39,8 +39,8 @@ def run(args: argparse.Namespace) -> int:
     return status
 
 
-def _print(found: Explanation, args: argparse.Namespace) -> None:
+def _print(explanation: Explanation, args: argparse.Namespace) -> None:
     if args.json:
-        print(json.dumps(explanation_json(found)))
+        print(json.dumps(explanation_json(explanation)))
     else:
-        print(*explanation_lines(found, whole=args.all), "", sep="\n")
+        print(*explanation_lines(explanation, all_events=args.all), "", sep="\n")

@@ -3,20 +3,19 @@
 import argparse
 import json
 import signal
-import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from riskfuse.cli.inputs import MOST_SKIPS_SHOWN, add_input_arguments, finish_inputs, open_inputs
+from riskfuse.cli.inputs import MAX_SKIPS_SHOWN, add_input_arguments, open_inputs
 from riskfuse.cli.kafka_options import add_kafka_options, connection_from
+from riskfuse.cli.output import print_note
 from riskfuse.connectors.kafka.publisher import Publisher
 from riskfuse.connectors.kafka.topics import INPUTS
 from riskfuse.schemas.catalog import TOPIC_OF, Input
 from riskfuse.schemas.controls import MemberControl
 from riskfuse.schemas.events import Event
 from riskfuse.schemas.record import InvalidRecord
-from riskfuse.schemas.text import printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,14 +39,11 @@ def run(args: argparse.Namespace) -> int:
         except KeyboardInterrupt:
             if not args.follow:
                 raise
-    status = finish_inputs(inputs, to_stderr=args.json)
+    status = inputs.finish(to_stderr=args.json)
     sent = {connection.topic(name): counts[name] for name in INPUTS}
     if args.json:
-        print(
-            json.dumps(
-                {"published": sum(sent.values()), "topics": sent, "unsent": counts["unsent"]}
-            )
-        )
+        totals = {"published": sum(sent.values()), "topics": sent, "unsent": counts["unsent"]}
+        print(json.dumps(totals))
     else:
         parts = [f"{count:,} to {topic}" for topic, count in sent.items() if count]
         unsent = f"; {counts['unsent']:,} could not be sent" if counts["unsent"] else ""
@@ -56,9 +52,9 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _with_times(records: Iterable[Input]) -> Iterator[Input]:
-    """A control without a time takes that of its member's record before it, as it does in `check`.
+    """Gives a control without a `ts` the time of its member's previous record, as `check` does.
 
-    Left alone, it would take the broker's time, and a past day would get decisions dated today.
+    Otherwise it would take its Kafka timestamp, and a past day would get decisions dated today.
     """
     latest_ts: dict[str, int] = {}
     for record in records:
@@ -76,7 +72,6 @@ def _publish(records: Iterable[Input], publisher: Publisher, counts: Counter[str
             counts[TOPIC_OF[record.type]] += 1
         except InvalidRecord as error:
             counts["unsent"] += 1
-            if counts["unsent"] <= MOST_SKIPS_SHOWN:
+            if counts["unsent"] <= MAX_SKIPS_SHOWN:
                 names = (getattr(record, field, None) for field in ("type", "member", "id"))
-                text = f"riskfuse: skipped {' '.join(filter(None, names))}: {error}"
-                print(printable(text), file=sys.stderr)
+                print_note(f"skipped {' '.join(filter(None, names))}: {error}")

@@ -1,4 +1,4 @@
-"""`riskfuse replay`: decides again from the journal, to see, to verify or to ask what if."""
+"""`riskfuse replay`: replays the journal, to print or verify decisions, or to try other limits."""
 
 import argparse
 import json
@@ -7,9 +7,9 @@ from dataclasses import asdict
 from datetime import tzinfo
 from zoneinfo import ZoneInfo
 
-from riskfuse.cli.history_options import settings_for, tell
+from riskfuse.cli.history_options import settings_for
 from riskfuse.cli.kafka_options import add_kafka_options, connection_from
-from riskfuse.cli.output import print_decision
+from riskfuse.cli.output import print_decision, print_notes
 from riskfuse.reports.formatting import counted
 from riskfuse.schemas.controls import Control
 from riskfuse.schemas.text import printable
@@ -24,53 +24,54 @@ from riskfuse.topology.replay.what_if import WhatIf
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = (
-        "A PLACE is a time (2026-10-05T09:30:00; with no zone, in the rulebook's), or offsets: "
-        "TOPIC:PARTITION:OFFSET, TOPIC:OFFSET for every partition, or OFFSET for every input "
-        "topic. Separate several offsets with commas."
+        "A PLACE is a time, such as 2026-10-05T09:30:00 (in the rulebook's time zone by default), "
+        "or offsets: TOPIC:PARTITION:OFFSET, TOPIC:OFFSET for every partition, or OFFSET for "
+        "every input topic. Separate several offsets with commas."
     )
     for option, name, meaning in (("--from", "start", "start at"), ("--to", "end", "stop before")):
         parser.add_argument(
             option, dest=name, action="append", default=[], metavar="PLACE", help=f"{meaning} this"
         )
-    question = parser.add_mutually_exclusive_group()
-    question.add_argument(
+    mode = parser.add_mutually_exclusive_group()
+    mode.add_argument(
         "--verify",
         action="store_true",
         help="compare with what was published, and exit 1 at the first difference",
     )
-    question.add_argument(
-        "--limits", metavar="FILE", help="show the trips that would come, go or move under these"
+    mode.add_argument(
+        "--limits", metavar="FILE", help="show how the trips would differ under these settings"
     )
     parser.add_argument("--json", action="store_true", help="print JSON Lines")
     add_kafka_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    log = RetainedTopics(connection_from(args))
-    zone = ZoneInfo(log.rulebook().timezone)
-    stretch = ReplayRange(
-        parse_bound("--from", args.start, zone, log.shards),
-        parse_bound("--to", args.end, zone, log.shards),
+    topics = RetainedTopics(connection_from(args))
+    zone = ZoneInfo(topics.rulebook().timezone)
+    replay_range = ReplayRange(
+        parse_bound("--from", args.start, zone, topics.shards),
+        parse_bound("--to", args.end, zone, topics.shards),
     )
-    settings = None if args.limits is None else settings_for(log, args.limits)
-    reruns = [ShardReplay(log, shard, stretch) for shard in stretch.shards(log.shards)]
+    settings = None if args.limits is None else settings_for(topics, args.limits)
+    shards = replay_range.shards(topics.shards)
+    replays = [ShardReplay(topics, shard, replay_range) for shard in shards]
     if args.verify:
-        if not _verify(reruns, args.json):
+        if not _verify(replays, args.json):
             return 1
     elif settings is not None:
-        _what_if(reruns, settings, zone, args.json)
+        _what_if(replays, settings, zone, args.json)
     else:
-        for decision in in_time_order(rerun.decisions() for rerun in reruns):
+        for decision in in_time_order(replay.decisions() for replay in replays):
             print_decision(decision, args.json)
-    tell(note for rerun in reruns for note in rerun.notes())
-    tell([f"replayed {counted(sum(rerun.records for rerun in reruns), 'record')}"])
+    print_notes(note for replay in replays for note in replay.notes())
+    print_notes([f"replayed {counted(sum(replay.records for replay in replays), 'record')}"])
     return 0
 
 
-def _verify(reruns: list[ShardReplay], as_json: bool) -> bool:
+def _verify(replays: list[ShardReplay], as_json: bool) -> bool:
     agreed: Counter[str] = Counter(commands=0, alerts=0)
     found = None
-    for verifier in map(Verifier, reruns):
+    for verifier in map(Verifier, replays):
         found = verifier.first_difference()
         agreed.update(verifier.agreed)
         if found is not None:
@@ -82,19 +83,17 @@ def _verify(reruns: list[ShardReplay], as_json: bool) -> bool:
     elif found is not None:
         print(*map(printable, difference_lines(found)), sep="\n")
     else:
-        commands, alerts = (
-            counted(agreed["commands"], "command"),
-            counted(agreed["alerts"], "alert"),
-        )
+        commands = counted(agreed["commands"], "command")
+        alerts = counted(agreed["alerts"], "alert")
         print(f"Verified: {commands} and {alerts} are exactly as published.")
     return found is None
 
 
 def _what_if(
-    reruns: list[ShardReplay], settings: list[Control], zone: tzinfo, as_json: bool
+    replays: list[ShardReplay], settings: list[Control], zone: tzinfo, as_json: bool
 ) -> None:
     changes = TripChanges()
-    runs = [WhatIf(rerun, settings, changes) for rerun in reruns]
+    runs = [WhatIf(replay, settings, changes) for replay in replays]
     for decision in in_time_order(run.decisions() for run in runs):
         if as_json:
             print_decision(decision, as_json=True)
@@ -103,4 +102,4 @@ def _what_if(
         print(*map(json.dumps, lines), sep="\n")
     else:
         print(*map(printable, change_lines(changes, zone)), sep="\n")
-    tell(note for run in runs for note in run.overrides.notes())
+    print_notes(note for run in runs for note in run.overrides.notes())

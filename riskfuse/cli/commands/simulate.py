@@ -1,4 +1,4 @@
-"""`riskfuse simulate`: a seeded market, to a file or to Kafka."""
+"""`riskfuse simulate`: generates a seeded market, and writes it to a file or to Kafka."""
 
 import argparse
 import os
@@ -28,12 +28,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "-o",
         "--output",
         metavar="FILE",
-        help="JSON Lines or .csv, with .gz if you like; - is standard output. "
-        "Without it: Kafka if any is named, else standard output",
+        help="a JSON Lines or .csv file, optionally .gz; - is standard output "
+        "(default: Kafka if an option or variable names it, else standard output)",
     )
-    parser.add_argument("--seed", type=int, default=1, help="which market (default: 1)")
+    parser.add_argument("--seed", type=int, default=1, help="the random seed (default: 1)")
     parser.add_argument(
-        "--seconds", type=int, default=20, help="how long it trades (default: 20; a day: 23400)"
+        "--seconds", type=int, default=20, help="how long to trade (default: 20; a day is 23400)"
     )
     parser.add_argument(
         "--incident",
@@ -41,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         choices=[*INCIDENTS, "all"],
         default=[],
-        help="what goes wrong, in the first 7 seconds",
+        help="incidents to stage, all within the first 7 seconds",
     )
     parser.add_argument(
         "--start",
@@ -53,16 +53,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--executions",
         action=argparse.BooleanOptionalAction,
-        help="match the orders too (default: yes for a file; no for Kafka, where a venue does)",
+        help="include executions (default: yes for a file; no for Kafka, where a venue makes them)",
     )
     parser.add_argument(
-        "--unprotected", action="store_true", help="match them on a venue that obeys no limits"
+        "--unprotected", action="store_true", help="match orders on a venue that enforces no limits"
     )
     parser.add_argument(
         "--speed",
         type=float,
         default=1.0,
-        help="for Kafka, simulated seconds a second; 0 is flat out (default: 1)",
+        help="for Kafka, simulated seconds per real second; 0 is as fast as possible (default: 1)",
     )
     add_kafka_options(parser)
 
@@ -90,7 +90,7 @@ def _publish(args: argparse.Namespace) -> str:
     connection = connection_from(args)
     count = 0
     with Publisher(connection) as publisher:
-        # A market that outruns the clock starts early enough never to be ahead of the broker's.
+        # A market that runs fast starts in the past, so that no event is dated in the future.
         lead_s = args.seconds * (1 - 1 / args.speed if args.speed else 1)
         now_ns = (time.time_ns() - int(max(lead_s, 0) * NS_PER_SECOND)) // NS_PER_MS * NS_PER_MS
         start_ns, started_s = args.start or now_ns, time.monotonic()
@@ -117,9 +117,9 @@ def _steps(args: argparse.Namespace, start_ns: int, executions: bool) -> Iterato
 
 def _start_ns(text: str) -> int:
     try:
-        moment = datetime.fromisoformat(text)
+        start = datetime.fromisoformat(text)
     except ValueError:
         raise argparse.ArgumentTypeError("expected a time such as 2024-07-01T09:30") from None
-    if not 2001 <= moment.year <= 2098:
+    if not 2001 <= start.year <= 2098:
         raise argparse.ArgumentTypeError("the year must be between 2001 and 2098")
-    return int(moment.replace(tzinfo=moment.tzinfo or EXCHANGE_ZONE).timestamp()) * NS_PER_SECOND
+    return int(start.replace(tzinfo=start.tzinfo or EXCHANGE_ZONE).timestamp()) * NS_PER_SECOND

@@ -6,11 +6,13 @@ import sys
 from fractions import Fraction
 from pathlib import Path
 
-from riskfuse.cli.history_options import add_history_arguments, open_history, period, tell
+from riskfuse.cli.history_options import add_history_arguments, open_history, period
+from riskfuse.cli.output import print_notes
 from riskfuse.errors import RiskfuseError
-from riskfuse.reports.suggest import Periods, SuggestOptions, suggest, to_html
-from riskfuse.reports.suggest.suggest_options import OPTIONAL_LIMITS
-from riskfuse.reports.suggest.suggestion_text import advice_lines
+from riskfuse.reports.suggest.page import to_html
+from riskfuse.reports.suggest.suggest_options import OPTIONAL_LIMITS, Periods, SuggestOptions
+from riskfuse.reports.suggest.suggestion import suggest
+from riskfuse.reports.suggest.suggestion_text import suggestion_lines
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,24 +24,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="how far above each peak its limit sits (default: %(default)s)",
     )
     parser.add_argument(
-        "--output", type=Path, metavar="FILE", help="the settings, as TOML (default: printed)"
+        "--output", type=Path, metavar="FILE", help="write the TOML here (default: print it)"
     )
     parser.add_argument(
         "--html",
         type=Path,
         metavar="FILE",
-        help="the report with plots (default: beside --output, named .html)",
+        help="write the report with plots here (default: --output with the suffix .html)",
     )
     parser.add_argument(
         "--period",
         type=period,
         action="append",
         default=[],
-        help="of every limit, such as 5s (default: 1s); repeat it to see the peaks at others too",
+        help="the period of every limit, such as 5s (default: 1s); repeat it to compare peaks",
     )
     for kind in ("order", "execution", "quote"):
         parser.add_argument(
-            f"--{kind}-period", type=period, metavar="PERIOD", help=f"of the {kind} limits alone"
+            f"--{kind}-period", type=period, metavar="PERIOD", help=f"the period of {kind} limits"
         )
     parser.add_argument(
         "--also",
@@ -52,7 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--ignore-groups",
         action="store_true",
-        help="count a group that has no limits yet with its member",
+        help="count a group that has no limits yet as part of its member",
     )
     add_history_arguments(parser)
 
@@ -60,9 +62,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     output: Path | None = None if args.output == Path("-") else args.output
     html: Path | None = args.html or (output and _page_beside(output))
-    _refuse_clashes([path for path in (output, html) if path], args.files)
+    _check_writable([path for path in (output, html) if path], args.files)
     with open_history(args) as opened:
-        suggestion = suggest(opened.history, _wishes(args), outdo_own_limits=bool(args.files))
+        suggestion = suggest(opened.history, _options(args), restate=bool(args.files))
     if html is not None:
         _write(html, to_html(suggestion))
     if output is None:
@@ -70,17 +72,17 @@ def run(args: argparse.Namespace) -> int:
     else:
         _write(output, suggestion.to_toml())
     if output is not None or len(args.period) > 1:
-        print(*advice_lines(suggestion), sep="\n", file=sys.stdout if output else sys.stderr)
-    tell(f"wrote {path}" for path in (output, html) if path)
+        print(*suggestion_lines(suggestion), sep="\n", file=sys.stdout if output else sys.stderr)
+    print_notes(f"wrote {path}" for path in (output, html) if path)
     return opened.finish(suggestion.repeats)
 
 
-def _wishes(args: argparse.Namespace) -> SuggestOptions:
+def _options(args: argparse.Namespace) -> SuggestOptions:
     period_ms, *others_ms = dict.fromkeys(args.period or [Periods().orders_ms])
-    own_ms = (args.order_period, args.execution_period, args.quote_period)
+    by_kind_ms = (args.order_period, args.execution_period, args.quote_period)
     return SuggestOptions(
         headroom_percent=args.headroom,
-        periods=Periods(*(each or period_ms for each in own_ms)),
+        periods=Periods(*(each or period_ms for each in by_kind_ms)),
         other_periods_ms=tuple(others_ms),
         also=OPTIONAL_LIMITS if "all" in args.also else tuple(args.also),
         by_group=not args.ignore_groups,
@@ -88,20 +90,20 @@ def _wishes(args: argparse.Namespace) -> SuggestOptions:
 
 
 def _page_beside(output: Path) -> Path | None:
-    """None where the settings go to a device or a pipe."""
+    """The default path of the HTML report, or None if the output is a device, pipe or link."""
     is_special = output.exists() and (output.is_symlink() or not output.is_file())
     return None if is_special else output.with_suffix(".html")
 
 
-def _refuse_clashes(targets: list[Path], files: list[str]) -> None:
-    """Before the history is read, which may take long."""
-    taken = {Path(file).resolve() for file in files}
+def _check_writable(targets: list[Path], files: list[str]) -> None:
+    """Refuses a bad output path now, since reading the history may take a long time."""
+    in_use = {Path(file).resolve() for file in files}
     for path in targets:
-        if path.resolve() in taken:
+        if path.resolve() in in_use:
             raise RiskfuseError(f"{path} is named twice, and would be overwritten")
         if not path.parent.is_dir():
             raise RiskfuseError(f"cannot write {path}: there is no folder {path.parent}")
-        taken.add(path.resolve())
+        in_use.add(path.resolve())
 
 
 def _write(path: Path, text: str) -> None:

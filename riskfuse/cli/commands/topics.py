@@ -10,7 +10,7 @@ from riskfuse.connectors.kafka import topics
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("action", choices=["create"], help="make those that are missing")
+    parser.add_argument("action", choices=["create"], help="create the topics that are missing")
     parser.add_argument(
         "--partitions",
         type=_up_to(topics.MAX_PARTITIONS),
@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--replication",
         type=_up_to(100),
         metavar="N",
-        help="copies of each new partition (default: 3, or the number of brokers if that is less)",
+        help="replicas of each new partition (default: 3, or the number of brokers if fewer)",
     )
     parser.add_argument(
         "--retention-days",

@@ -1,4 +1,4 @@
-"""`riskfuse venue`: the reference matching engine, on the topics."""
+"""`riskfuse venue`: runs the reference matching engine on the topics."""
 
 import argparse
 import json
@@ -9,6 +9,7 @@ from collections import Counter
 from dataclasses import asdict
 
 from riskfuse.cli.kafka_options import add_kafka_options, connection_from
+from riskfuse.cli.output import print_note
 from riskfuse.connectors.files import to_json
 from riskfuse.schemas.events import Execution
 from riskfuse.schemas.text import price_text, printable, utc_text
@@ -30,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--idle-exit",
         type=float,
         metavar="SECONDS",
-        help="stop when nothing has come for this long, and no exposure is running",
+        help="exit after this long without input, unless an order is exposed for price improvement",
     )
     parser.add_argument("--json", action="store_true", help="print JSON Lines")
     add_kafka_options(parser)
@@ -39,32 +40,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     connection = connection_from(args)
     printer = _Printer(as_json=args.json, with_trades=args.trades)
-    runner = VenueRunner(connection, gated=args.mode == "gated", on_output=printer.tell, warn=_warn)
+    gated = args.mode == "gated"
+    runner = VenueRunner(connection, gated=gated, on_output=printer.show, warn=print_note)
     stop = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
     live = len(runner.venue.markets.live_interests())
-    _warn(f"the venue is open on {connection.prefix}, {args.mode}; orders and quotes: {live:,}")
+    where = f"{connection.prefix}, {args.mode}"
+    print_note(f"the venue is open on {where}; orders and quotes: {live:,}")
     runner.run(stop.is_set, args.idle_exit)
-    printer.sum_up(runner)
+    printer.show_summary(runner)
     return 1 if runner.counts.skipped else 0
 
 
-def _warn(text: str) -> None:
-    print(f"riskfuse: {printable(text)}", file=sys.stderr, flush=True)
-
-
 class _Printer:
-    """Leaves out the refusals that a command asked for, since the commands topic has those."""
+    """Prints what the venue does, except refusals that are already on the commands topic."""
 
     def __init__(self, *, as_json: bool, with_trades: bool) -> None:
         self._as_json = as_json
         self._with_trades = with_trades
         self._refusals: Counter[str] = Counter()
 
-    def tell(self, output: list[Output]) -> None:
+    def show(self, outputs: list[Output]) -> None:
         leaked: Counter[tuple[str, str]] = Counter()
-        for each in output:
+        for each in outputs:
             if isinstance(each, Refusal):
                 self._refusals[each.reason] += 1
                 if each.command is None:
@@ -79,7 +78,7 @@ class _Printer:
             print(printable(f"leakage: {member} traded {contracts:,} contracts past {reason}"))
         sys.stdout.flush()
 
-    def sum_up(self, runner: VenueRunner) -> None:
+    def show_summary(self, runner: VenueRunner) -> None:
         counts, leakage = runner.counts, sorted(runner.venue.leakage.items())
         waiting = len(runner.venue.markets.answers.waiting())
         if self._as_json:

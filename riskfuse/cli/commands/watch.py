@@ -8,7 +8,7 @@ import sys
 from dataclasses import asdict
 
 from riskfuse.cli.kafka_options import add_kafka_options, connection_from
-from riskfuse.cli.output import print_decision
+from riskfuse.cli.output import print_decision, print_note
 from riskfuse.connectors.kafka.subscription import Subscription
 from riskfuse.connectors.kafka.topics import OUTPUTS
 from riskfuse.schemas.dead_letter import DeadLetter
@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--idle-exit",
         type=seconds,
         metavar="SECONDS",
-        help="end once all has been read and nothing has come for this long",
+        help="exit at the end of the topic, after this long without a new record",
     )
     parser.add_argument("--json", action="store_true", help="print JSON Lines")
     add_kafka_options(parser)
@@ -40,10 +40,10 @@ def run(args: argparse.Namespace) -> int:
         connection,
         from_start=args.from_start,
         idle_timeout_s=args.idle_exit,
-        on_trouble=_tell,
+        on_trouble=print_note,
     ) as records:
         since = "from the start" if args.from_start else "from now on"
-        _tell(f"watching {connection.topic(args.topic)} {since}")
+        print_note(f"watching {connection.topic(args.topic)} {since}")
         for record in records:
             if isinstance(record, DeadLetter):
                 print(_json(record) if args.json else _line(record))
@@ -57,10 +57,6 @@ def seconds(text: str) -> float:
     if not 0 <= float(text) < math.inf:
         raise ValueError(text)
     return float(text)
-
-
-def _tell(text: str) -> None:
-    print(f"riskfuse: {text}", file=sys.stderr, flush=True)
 
 
 def _json(letter: DeadLetter) -> str:

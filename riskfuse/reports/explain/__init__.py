@@ -1,1 +1,5 @@
-"""Shows what stands behind one decision."""
+"""`riskfuse explain`: shows why one decision was made.
+
+`explanation` collects the facts during a replay, with the help of `running_totals`, and
+`explanation_text` prints them.
+"""

@@ -1,4 +1,4 @@
-"""Gathers what stands behind one decision, while an engine decides its history again."""
+"""Collects the facts behind one decision, while an engine replays the records that led to it."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -20,7 +20,10 @@ from riskfuse.schemas.events import Execution, Order
 
 @dataclass(frozen=True)
 class RulebookField:
-    """`control` is None for a default, and for one that was set before the replay began."""
+    """A rulebook setting that a decision depended on, and the control that set it.
+
+    `control` is None for a default, and for a setting that was made before the replay began.
+    """
 
     name: str
     value: object
@@ -30,7 +33,11 @@ class RulebookField:
 
 @dataclass(kw_only=True)
 class Explanation:
-    """`trip` is the decision's own evidence, or that of the block or pull that it follows from."""
+    """Everything that `explain` shows about a decision.
+
+    `trip` is the decision's own evidence, or that of the block or pull that it follows from.
+    `place` is the Kafka offset of the `cause`, in words.
+    """
 
     decision: Decision
     cause: Input | None
@@ -44,109 +51,112 @@ class Explanation:
 
 
 class Explainer:
-    """Give `witness` to the engine, and `see` each record's decisions."""
+    """Watches a replay for one decision.
+
+    Pass `add_evidence` as the engine's `witness`, and call `after_record` after each record.
+    """
 
     def __init__(self, decision_id: str) -> None:
         self._decision_id = decision_id
         self._member = member_of(decision_id) or ""
-        # An engine thins the evidence that it keeps. This is the whole of it, by id.
+        # The engine keeps only a sample of a trip's events. These trips have them all.
         self._evidence: dict[str, Trip] = {}
         self._new_evidence: list[Trip] = []
         self._totals = RunningTotals()
-        self._setters: dict[str, Rulebook] = {}
+        self._rulebook_controls: dict[str, Rulebook] = {}
 
     def add_evidence(self, trip: Trip) -> None:
         if trip.member == self._member:
             self._new_evidence.append(trip)
 
     def resume(self, engine: Engine) -> None:
-        """For an engine that comes from a checkpoint."""
+        """Starts from an engine that was restored from a checkpoint."""
         self._new_evidence.clear()
         if self._member in engine.members:
-            self._totals.note(engine.members[self._member], "(until the checkpoint)")
+            self._totals.update(engine.members[self._member], "(until the checkpoint)")
 
     def after_record(
-        self, engine: Engine, record: Input | None, made: list[Decision]
+        self, engine: Engine, record: Input | None, decisions: list[Decision]
     ) -> Explanation | None:
+        """Returns the explanation if the decision is among these, and otherwise None."""
         if isinstance(record, Rulebook):
-            self._note_setter(record, engine.rulebook)
-        elif isinstance(record, Execution | Replenish) and record.member == self._member:
-            self._totals.note(engine.members[self._member], getattr(record, "id", record.type))
+            self._note_rulebook_control(record, engine.rulebook)
+        elif isinstance(record, Order | Execution | Replenish) and record.member == self._member:
+            member, cause = engine.members[self._member], getattr(record, "id", record.type)
+            self._totals.update(member, cause, is_order=isinstance(record, Order))
         if self._new_evidence:
-            self._file_evidence(engine.members[self._member])
-        for decision in made:
+            self._store_new_evidence(engine.members[self._member])
+        for decision in decisions:
             if decision.id == self._decision_id:
                 return self._explain(engine, record, decision)
         return None
 
-    def _file_evidence(self, member: Member) -> None:
-        held = {trip.id for trip in _held_by(member)}
-        self._evidence = {id: trip for id, trip in self._evidence.items() if id in held}
+    def _store_new_evidence(self, member: Member) -> None:
+        referable = {trip.id for trip in _referable_trips(member)}
+        self._evidence = {id: trip for id, trip in self._evidence.items() if id in referable}
         while self._new_evidence:
             trip = self._new_evidence.pop()
-            self._totals.complete(trip, member)
+            self._totals.add_steps_to(trip, member)
             self._evidence[trip.id] = trip
 
     def _explain(self, engine: Engine, cause: Input | None, decision: Decision) -> Explanation:
-        rules = engine.rulebook
-        found = Explanation(decision=decision, cause=cause, timezone=rules.timezone)
-        reason = getattr(decision, "reason", "")
+        rulebook = engine.rulebook
+        result = Explanation(decision=decision, cause=cause, timezone=rulebook.timezone)
+        reason, customer = getattr(decision, "reason", ""), getattr(decision, "customer", None)
         declared = all_reasons().get(reason)
         for name in [it.field for it in declared.decided_by] if declared else []:
-            value, control = rules.values[name], self._setters.get(name)
+            value, control = rulebook.values[name], self._rulebook_controls.get(name)
             is_default = control is None and value == ActiveRulebook().values[name]
-            found.rulebook.append(RulebookField(name, value, is_default, control))
+            result.rulebook.append(RulebookField(name, value, is_default, control))
         member = engine.members.get(decision.member or "")
         if member is None or cause is None:
-            return found
-        found.trip = self._trip_behind(decision, member)
+            return result
+        result.trip = self._trip_behind(decision, member)
         if reason == "not_appointed" and member.maker.appointed.control is not None:
-            found.settings = [member.maker.appointed.control]
+            result.settings = [member.maker.appointed.control]
         elif reason == "missing_risk_parameters":
-            found.settings = list(member.maker.limits.values())
+            result.settings = list(member.maker.limits.values())
         elif isinstance(decision, Accept) or reason == "late_events":
             market = getattr(cause, "market", None)
-            found.usage = [it for it in views.usage(member, decision.ts) if market in it.markets]
-        elif isinstance(cause, Order) and (reason == "mismarked_order" or _has_customer(decision)):
-            found.tallies = [it for it in views.tallies(member) if it.customer == cause.customer]
-        return found
+            result.usage = [it for it in views.usage(member, decision.ts) if market in it.markets]
+        elif isinstance(cause, Order) and (reason == "mismarked_order" or customer is not None):
+            result.tallies = [it for it in views.tallies(member) if it.customer == cause.customer]
+        return result
 
     def _trip_behind(self, decision: Decision, member: Member) -> Trip | None:
-        held = {trip.id: trip for trip in _held_by(member)}
+        referable = {trip.id: trip for trip in _referable_trips(member)}
         trip_id = getattr(decision, "trip", None) or decision.id
         if isinstance(decision, Reject) and all_reasons()[decision.reason].hold:
+            # Such a reject follows from the pull that still keeps its class out.
+            its_class = (decision.market, decision.option_class)
             for book in member.maker.books.values():
-                is_its_class = (book.market, book.option_class) == (
-                    decision.market,
-                    decision.option_class,
-                )
+                is_its_class = (book.market, book.option_class) == its_class
                 if is_its_class and book.held_out_for() == decision.reason and book.pulled_by:
                     trip_id = book.pulled_by.id
-        return self._evidence.get(trip_id) or held.get(trip_id)
+        return self._evidence.get(trip_id) or referable.get(trip_id)
 
-    def _note_setter(self, control: Rulebook, rules: ActiveRulebook) -> None:
+    def _note_rulebook_control(self, control: Rulebook, rulebook: ActiveRulebook) -> None:
         preset = PRESETS.get(control.preset or "", Rulebook())
-        for name, value in rules.values.items():
+        for name, value in rulebook.values.items():
             if value in (getattr(control, name), getattr(preset, name)):
-                self._setters[name] = control
+                self._rulebook_controls[name] = control
 
 
 def explain_from(records: Iterable[Input], decision_id: str) -> tuple[Explanation | None, int]:
-    """Also counts the repeats. It reads to the end, so that the input's account is whole."""
-    inquiry = Explainer(decision_id)
-    engine = Engine(accepts=True, witness=inquiry.add_evidence)
-    found = None
+    """Returns the explanation, if the records lead to that decision, and the number of repeats.
+
+    It reads on to the end, so that the input summary covers every record.
+    """
+    explainer = Explainer(decision_id)
+    engine = Engine(accepts=True, witness=explainer.add_evidence)
+    explanation = None
     for record in records:
-        made = engine.apply(record)
-        found = found or inquiry.after_record(engine, record, made)
-    return found, engine.repeats
+        decisions = engine.apply(record)
+        explanation = explanation or explainer.after_record(engine, record, decisions)
+    return explanation, engine.repeats
 
 
-def _held_by(member: Member) -> list[Trip]:
+def _referable_trips(member: Member) -> list[Trip]:
     """The trips that a later decision can still refer to."""
     pulls = [book.pulled_by for book in member.maker.books.values() if book.pulled_by is not None]
     return views.trips(member) + pulls
-
-
-def _has_customer(decision: Decision) -> bool:
-    return getattr(decision, "customer", None) is not None

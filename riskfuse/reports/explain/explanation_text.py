@@ -1,4 +1,4 @@
-"""An explanation for people, and as JSON."""
+"""Prints an explanation, as text or as JSON."""
 
 import json
 from collections.abc import Iterator
@@ -9,55 +9,53 @@ from zoneinfo import ZoneInfo
 from riskfuse.connectors.files import to_json
 from riskfuse.engine.base.trips import Trip
 from riskfuse.reports.explain.explanation import Explanation, RulebookField
-from riskfuse.reports.formatting import aligned, counted, local_time
+from riskfuse.reports.formatting import counted, local_time, section_lines, table
 from riskfuse.schemas.catalog import Input
 from riskfuse.schemas.controls import Control
 from riskfuse.schemas.text import figure_text, json_fields, period_text, printable, utc_text
 
-MOST_EVENTS: Final = 250
+MAX_EVENTS: Final = 250
 EVENTS_AT_EACH_END: Final = 20
-MOST_SETTINGS: Final = 20
-MOST_RECORD_CHARACTERS: Final = 600
+MAX_SETTINGS: Final = 20
+MAX_RECORD_CHARACTERS: Final = 600
 
 
-def explanation_lines(found: Explanation, *, whole: bool) -> Iterator[str]:
-    decision, trip, zone = found.decision, found.trip, ZoneInfo(found.timezone)
+def explanation_lines(explanation: Explanation, *, all_events: bool) -> Iterator[str]:
+    decision, trip, zone = explanation.decision, explanation.trip, ZoneInfo(explanation.timezone)
     kind = " ".join(filter(None, [decision.type, getattr(decision, "reason", None)]))
     yield printable(f"{decision.id}  {kind}  {local_time(decision.ts, zone)} ({zone})")
     yield printable(decision.message)
-    settings = [line for it in found.settings[:MOST_SETTINGS] for line in _setting(it, zone)]
+    settings = [line for it in explanation.settings[:MAX_SETTINGS] for line in _setting(it, zone)]
     sections = {
-        "Cause": _cause(found, zone),
+        "Cause": _cause(explanation, zone),
         "It follows from": [] if trip is None or trip.id == decision.id else _origin(trip, zone),
         "Limit in force": [] if trip is None else _limit(trip, zone),
-        "Events in the window": [] if trip is None else _window(trip, zone, whole),
-        f"The member's settings ({len(found.settings):,})": settings,
-        "Rulebook": [_rule(rule, zone) for rule in found.rulebook],
-        "Use of limits then": _usage(found),
-        "The customer's orders so far": _tallies(found),
+        "Events in the window": [] if trip is None else _window(trip, zone, all_events),
+        f"The member's settings ({len(explanation.settings):,})": settings,
+        "Rulebook": [_rulebook_line(it, zone) for it in explanation.rulebook],
+        "Use of limits then": _usage(explanation),
+        "The customer's orders so far": _tallies(explanation),
     }
-    for title, lines in sections.items():
-        if lines:
-            yield from ("", title, *(printable(f"  {line}") for line in lines))
+    yield from section_lines(sections)
 
 
-def explanation_json(found: Explanation) -> dict[str, Any]:
+def explanation_json(explanation: Explanation) -> dict[str, Any]:
     return {
-        "decision": json_fields(found.decision),
-        "cause": None if found.cause is None else to_json(found.cause),
-        "place": found.place,
-        "trip": None if found.trip is None else _trip_json(found.trip),
-        "settings": [to_json(control) for control in found.settings],
+        "decision": json_fields(explanation.decision),
+        "cause": None if explanation.cause is None else to_json(explanation.cause),
+        "place": explanation.place,
+        "trip": None if explanation.trip is None else _trip_json(explanation.trip),
+        "settings": [to_json(control) for control in explanation.settings],
         "rulebook": [
             {"name": it.name, "value": it.value, "control": it.control and to_json(it.control)}
-            for it in found.rulebook
+            for it in explanation.rulebook
         ],
         "usage": [
             {"reason": it.reason, "group": it.group, "class": it.option_class, "book": it.book}
             | {"observed": it.observed, "limit": it.limit, "period_ms": it.period_ms}
-            for it in found.usage
+            for it in explanation.usage
         ],
-        "tallies": [asdict(tally) for tally in found.tallies],
+        "tallies": [asdict(tally) for tally in explanation.tallies],
     }
 
 
@@ -80,11 +78,11 @@ def _trip_json(trip: Trip) -> dict[str, Any]:
     }
 
 
-def _cause(found: Explanation, zone: ZoneInfo) -> list[str]:
-    lines = [] if found.cause is None else [_record(found.cause)]
-    if isinstance(found.cause, Control):
-        lines.append(f"Sent {_signature(found.cause, zone)}.")
-    return lines + ([] if found.place is None else [f"At {found.place}."])
+def _cause(explanation: Explanation, zone: ZoneInfo) -> list[str]:
+    lines = [] if explanation.cause is None else [_record(explanation.cause)]
+    if isinstance(explanation.cause, Control):
+        lines.append(f"Sent {_who_and_when(explanation.cause, zone)}.")
+    return lines + ([] if explanation.place is None else [f"At {explanation.place}."])
 
 
 def _origin(trip: Trip, zone: ZoneInfo) -> list[str]:
@@ -100,10 +98,10 @@ def _limit(trip: Trip, zone: ZoneInfo) -> list[str]:
 
 
 def _setting(control: Control, zone: ZoneInfo) -> list[str]:
-    return [f"Set {_signature(control, zone)}:", f"  {_record(control)}"]
+    return [f"Set {_who_and_when(control, zone)}:", f"  {_record(control)}"]
 
 
-def _signature(control: Control, zone: ZoneInfo) -> str:
+def _who_and_when(control: Control, zone: ZoneInfo) -> str:
     who = f"by {control.by}" if control.by else "by an unnamed sender"
     when = f" at {local_time(control.ts, zone)}" if control.ts else ""
     return who + when + (f' ("{control.note}")' if control.note else "")
@@ -112,18 +110,18 @@ def _signature(control: Control, zone: ZoneInfo) -> str:
 def _record(record: Input) -> str:
     named = {name: it for name, it in to_json(record).items() if name not in ("ts", "by", "note")}
     text = json.dumps(named, ensure_ascii=False)
-    return text if len(text) <= MOST_RECORD_CHARACTERS else f"{text[:MOST_RECORD_CHARACTERS]} ..."
+    return text if len(text) <= MAX_RECORD_CHARACTERS else f"{text[:MAX_RECORD_CHARACTERS]} ..."
 
 
-def _window(trip: Trip, zone: ZoneInfo, whole: bool) -> list[str]:
+def _window(trip: Trip, zone: ZoneInfo, all_events: bool) -> list[str]:
     if not trip.steps:
         return []
     rows = [
         (local_time(it.ts, zone).ljust(29, "0"), it.cause, *map(figure_text, (it.amount, it.total)))
         for it in trip.steps
     ]
-    lines = aligned([("time", "event", "size", f"running {trip.reason}"), *rows], right=(2, 3))
-    if not whole and len(rows) > MOST_EVENTS:
+    lines = table(("time", "event", "size", f"running {trip.reason}"), rows, right=(2, 3))
+    if not all_events and len(rows) > MAX_EVENTS:
         hidden = counted(len(rows) - 2 * EVENTS_AT_EACH_END, "more event")
         lines[1 + EVENTS_AT_EACH_END : -EVENTS_AT_EACH_END] = [f"... {hidden}; --all shows them"]
     if len(rows) < trip.events:
@@ -131,15 +129,15 @@ def _window(trip: Trip, zone: ZoneInfo, whole: bool) -> list[str]:
     return lines
 
 
-def _rule(rule: RulebookField, zone: ZoneInfo) -> str:
-    if rule.control is not None:
-        source = f"set {_signature(rule.control, zone)}"
+def _rulebook_line(setting: RulebookField, zone: ZoneInfo) -> str:
+    if setting.control is not None:
+        source = f"set {_who_and_when(setting.control, zone)}"
     else:
-        source = "the default" if rule.is_default else "set before the checkpoint replayed from"
-    return f"{rule.name} = {json.dumps(rule.value, ensure_ascii=False)}, {source}"
+        source = "the default" if setting.is_default else "set before the checkpoint replayed from"
+    return f"{setting.name} = {json.dumps(setting.value, ensure_ascii=False)}, {source}"
 
 
-def _usage(found: Explanation) -> list[str]:
+def _usage(explanation: Explanation) -> list[str]:
     rows = [
         (
             it.reason + " (trial)" * it.notify_only,
@@ -147,15 +145,14 @@ def _usage(found: Explanation) -> list[str]:
             "" if it.period_ms is None else period_text(it.period_ms),
             *map(figure_text, (it.observed, it.limit)),
         )
-        for it in found.usage
+        for it in explanation.usage
     ]
-    return aligned([("rule", "where", "period", "use", "limit"), *rows], (2, 3, 4)) if rows else []
+    return table(("rule", "where", "period", "use", "limit"), rows, right=(2, 3, 4))
 
 
-def _tallies(found: Explanation) -> list[str]:
+def _tallies(explanation: Explanation) -> list[str]:
     rows = [
         (it.month, *map(figure_text, (it.orders, it.trading_days, it.limit)), "over" * it.over)
-        for it in found.tallies
+        for it in explanation.tallies
     ]
-    header = ("month", "orders", "trading days", "limit", "")
-    return aligned([header, *rows], right=(1, 2, 3)) if rows else []
+    return table(("month", "orders", "trading days", "limit", ""), rows, right=(1, 2, 3))

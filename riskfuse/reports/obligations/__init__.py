@@ -1,5 +1,5 @@
-"""What a market maker owes for its appointment: Rules 804(e) and 805(b)."""
+"""Checks market makers against Rules 804(e), on quoting, and 805(b), on trading elsewhere.
 
-from riskfuse.reports.obligations.daily_report import obligations
-
-__all__ = ["obligations"]
+`daily_report` follows the history. It keeps what was required in `requirements`, and times the
+quotes with `quote_timer`. `quoting` and `outside_volume` make the rows for the two rules.
+"""

@@ -1,4 +1,4 @@
-"""Follows a history, and judges each market maker's day as the next begins."""
+"""Follows a history, and checks each market maker's day when its next day begins."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -8,11 +8,11 @@ from riskfuse.engine.base.rulebook import ActiveRulebook
 from riskfuse.engine.control_validation import refusal_of
 from riskfuse.engine.member import Member
 from riskfuse.reports.formatting import counted
-from riskfuse.reports.history import History, Moment
-from riskfuse.reports.obligations.outside_volume import VolumeRow, Volumes
-from riskfuse.reports.obligations.presence import Presence
-from riskfuse.reports.obligations.quoting import QuotedClassRow, QuotingRow, judge
-from riskfuse.reports.obligations.terms import Terms, TradingSession
+from riskfuse.reports.history import AppliedRecord, History
+from riskfuse.reports.obligations.outside_volume import OutsideVolume, VolumeRow
+from riskfuse.reports.obligations.quote_timer import QuoteTimer
+from riskfuse.reports.obligations.quoting import QuotedClassRow, QuotingRow, quoting_rows
+from riskfuse.reports.obligations.requirements import Requirements, TradingSession
 from riskfuse.reports.rows import Report, Row
 from riskfuse.schemas.controls import Appointments, Control, Listings, MemberControl, Rulebook
 from riskfuse.schemas.decisions import PullQuotes, Reject
@@ -20,127 +20,123 @@ from riskfuse.schemas.events import DEFAULT_MARKET, Event, Execution, Quote
 
 
 def obligations(history: History) -> Report:
-    review = _Review(history)
-    for moment in history.play():
-        if isinstance(moment.record, Event):
-            review.event(moment, moment.record)
+    tracker = _ObligationTracker(history)
+    for applied in history.play():
+        if isinstance(applied.record, Event):
+            tracker.add_event(applied, applied.record)
         else:
-            review.control(moment, moment.record)
-    rows = [*review.quoting_rows(), *review.volumes.rows()]
-    notes = [*review.notes(), *_listing_notes(rows)]
-    return Report([QuotingRow, QuotedClassRow, VolumeRow], rows, notes)
+            tracker.add_control(applied, applied.record)
+    rows = [*tracker.rows(), *tracker.outside_volume.rows()]
+    return Report([QuotingRow, QuotedClassRow, VolumeRow], rows, list(tracker.notes(rows)))
 
 
-class _Review:
+class _ObligationTracker:
     def __init__(self, history: History) -> None:
-        self.volumes = Volumes()
+        self.outside_volume = OutsideVolume()
         self._history = history
-        self._terms = [Terms() for _ in history.engines]
-        # Both by a day's ordinal: the days with any event, and those that are judged.
+        self._requirements = [Requirements() for _ in history.engines]
+        # Days are ordinals. A trading day has a quote, or has any event and is in the calendar.
         self._sessions: dict[int, TradingSession] = {}
-        self._open_days: set[int] = set()
+        self._trading_days: set[int] = set()
         self._markets: set[str] = set()
         self._quoted_markets: defaultdict[str, set[str]] = defaultdict(set)
-        self._presence: dict[str, Presence] = {}
-        self._verdicts: dict[tuple[str, int, str], list[Row]] = {}
+        self._timers: dict[str, QuoteTimer] = {}
+        # By member, day and market.
+        self._finished_rows: dict[tuple[str, int, str], list[Row]] = {}
         self._rejected: Counter[tuple[str, str]] = Counter()
         self._out_of_order = 0
-        for terms, engine in zip(self._terms, history.engines, strict=True):
+        for requirements, engine in zip(self._requirements, history.engines, strict=True):
             for member in engine.members.values():
                 if member.maker.appointed.control is not None:
-                    terms.appointments[member.name].add(0, member.maker.appointed.control)
+                    requirements.appointments[member.name].add(0, member.maker.appointed.control)
 
-    def control(self, moment: Moment, control: Control) -> None:
-        terms, rules = self._terms[moment.shard], moment.engine.rulebook
-        if refusal_of(control, rules) is not None:
+    def add_control(self, applied: AppliedRecord, control: Control) -> None:
+        requirements, rulebook = self._requirements[applied.shard], applied.engine.rulebook
+        if refusal_of(control, rulebook) is not None:
             return
         if isinstance(control, Appointments):
-            terms.appointments[control.member].add(moment.ts, control)
+            requirements.appointments[control.member].add(applied.ts, control)
         elif isinstance(control, Listings):
-            terms.list_series(moment.ts, control)
+            requirements.add_listings(applied.ts, control)
         elif isinstance(control, Rulebook):
-            self._reschedule(moment.ts, rules)
-        elif isinstance(control, MemberControl) and control.member in self._presence:
-            self._presence[control.member].look_everywhere(moment.ts)
+            self._reschedule(applied.ts, rulebook)
+        elif isinstance(control, MemberControl) and control.member in self._timers:
+            self._timers[control.member].check_all(applied.ts)
 
-    def event(self, moment: Moment, event: Event) -> None:
-        rules = moment.engine.rulebook
-        day, member = rules.days.of(moment.ts), moment.engine.members[event.member]
+    def add_event(self, applied: AppliedRecord, event: Event) -> None:
+        rulebook = applied.engine.rulebook
+        day, member = rulebook.days.of(applied.ts), applied.engine.members[event.member]
         self._markets.add(event.market)
         if day.ordinal not in self._sessions:
-            session = self._sessions[day.ordinal] = TradingSession.on(day.ordinal, rules)
+            session = self._sessions[day.ordinal] = TradingSession.on(day.ordinal, rulebook)
             if session.day in trading_days(day.month):
-                self._open_days.add(day.ordinal)
+                self._trading_days.add(day.ordinal)
         if isinstance(event, Quote):
-            self._open_days.add(day.ordinal)
+            self._trading_days.add(day.ordinal)
             self._quoted_markets[event.member].add(event.market)
-            reasons = {it.reason for it in moment.decisions if isinstance(it, Reject)}
+            reasons = {it.reason for it in applied.decisions if isinstance(it, Reject)}
             self._rejected.update((event.member, reason) for reason in reasons)
             symbols = [entry.series for entry in event.entries if entry.series is not None]
-            self._presence_on(day, member, moment.shard).look(moment.ts, event.market, symbols)
+            self._timer_for(day, member, applied.shard).check(applied.ts, event.market, symbols)
         elif isinstance(event, Execution):
-            self.volumes.add(event, member.maker, day)
-            presence = self._presence.get(event.member)
-            if presence is not None and event.quote_book is not None:
-                presence.look(moment.ts, event.market, [fill.series for fill in event.fills])
-                if any(isinstance(decision, PullQuotes) for decision in moment.decisions):
-                    presence.look_everywhere(moment.ts)
+            self.outside_volume.add(event, member.maker, day)
+            timer = self._timers.get(event.member)
+            if timer is not None and event.quote_book is not None:
+                timer.check(applied.ts, event.market, [fill.series for fill in event.fills])
+                if any(isinstance(decision, PullQuotes) for decision in applied.decisions):
+                    timer.check_all(applied.ts)
 
-    def quoting_rows(self) -> Iterator[Row]:
-        """A market maker owes quotes on each open day, on every market that it ever quoted on."""
-        usual = (
-            DEFAULT_MARKET if DEFAULT_MARKET in self._markets else min(self._markets, default="")
-        )
-        sessions = [self._sessions[ordinal] for ordinal in sorted(self._open_days)]
-        whole = [it for it in sessions if it.opens_ns > self._history.starts_after_ns]
-        makers = [(name, at) for at, terms in enumerate(self._terms) for name in terms.appointments]
+    def rows(self) -> Iterator[Row]:
+        """The quoting rows of every trading day, on each market that the member ever quoted on."""
+        # A market maker that never quoted is checked on one market.
+        fallback = min(self._markets & {DEFAULT_MARKET} or self._markets, default="")
+        sessions = [self._sessions[ordinal] for ordinal in sorted(self._trading_days)]
+        complete = [it for it in sessions if it.opens_ns > self._history.starts_after_ns]
+        shards = enumerate(self._requirements)
+        makers = [(name, shard) for shard, it in shards for name in it.appointments]
         for name, shard in sorted(makers):
-            self._close_day(name, shard)
-            for session in whole:
-                absent = Presence(self._history.engines[shard].members[name].maker, session)
-                for market in sorted(self._quoted_markets[name]) or [usual]:
-                    rows = self._verdicts.get((name, session.day.toordinal(), market))
-                    yield from rows or judge(name, market, absent, self._terms[shard])
+            requirements = self._requirements[shard]
+            self._close_day(name, requirements)
+            for session in complete:
+                no_quotes = QuoteTimer(self._history.engines[shard].members[name].maker, session)
+                for market in sorted(self._quoted_markets[name]) or [fallback]:
+                    rows = self._finished_rows.get((name, session.day.toordinal(), market))
+                    yield from rows or quoting_rows(name, market, no_quotes, requirements)
 
-    def notes(self) -> Iterator[str]:
-        if not any(terms.appointments for terms in self._terms):
+    def notes(self, rows: list[Row]) -> Iterator[str]:
+        if not any(requirements.appointments for requirements in self._requirements):
             yield "no member has appointments, so none has obligations; give them with --limits"
         for (member, reason), count in sorted(self._rejected.items()):
             yield f"{counted(count, 'quote')} of {member} rejected in whole or part: {reason}"
         if self._out_of_order:
             yield f"{counted(self._out_of_order, 'quote')} came after a later day had begun"
-        if self.volumes.stray_busts:
-            yield f"{counted(len(self.volumes.stray_busts), 'bust')} named no known execution"
+        if busts := self.outside_volume.unmatched_busts:
+            yield f"{counted(len(busts), 'bust')} named no known execution"
+        classes = [row for row in rows if isinstance(row, QuotedClassRow)]
+        if unlisted := {row.option_class for row in classes if row.met is None}:
+            yield f"a class with no listings cannot be judged: {', '.join(sorted(unlisted))}"
 
-    def _presence_on(self, day: Day, member: Member, shard: int) -> Presence:
-        presence = self._presence.get(member.name)
-        ordinal = 0 if presence is None else presence.session.day.toordinal()
+    def _timer_for(self, day: Day, member: Member, shard: int) -> QuoteTimer:
+        timer = self._timers.get(member.name)
+        ordinal = 0 if timer is None else timer.session.day.toordinal()
         self._out_of_order += day.ordinal < ordinal
-        if presence is None or day.ordinal > ordinal:
-            self._close_day(member.name, shard)
-            presence = Presence(member.maker, self._sessions[day.ordinal])
-            self._presence[member.name] = presence
-        return presence
+        if timer is None or day.ordinal > ordinal:
+            self._close_day(member.name, self._requirements[shard])
+            timer = QuoteTimer(member.maker, self._sessions[day.ordinal])
+            self._timers[member.name] = timer
+        return timer
 
-    def _close_day(self, name: str, shard: int) -> None:
-        presence = self._presence.pop(name, None)
-        if presence is not None:
+    def _close_day(self, name: str, requirements: Requirements) -> None:
+        timer = self._timers.pop(name, None)
+        if timer is not None:
             for market in self._quoted_markets[name]:
-                key = (name, presence.session.day.toordinal(), market)
-                self._verdicts[key] = judge(name, market, presence, self._terms[shard])
+                key = (name, timer.session.day.toordinal(), market)
+                self._finished_rows[key] = quoting_rows(name, market, timer, requirements)
 
-    def _reschedule(self, ts: int, rules: ActiveRulebook) -> None:
-        """A rulebook changes the sessions that have not opened yet."""
+    def _reschedule(self, ts: int, rulebook: ActiveRulebook) -> None:
+        """Applies a changed rulebook to the sessions that have not opened yet."""
         for ordinal, session in self._sessions.items():
             if ts <= session.opens_ns:
-                self._sessions[ordinal] = TradingSession.on(ordinal, rules)
-        for presence in self._presence.values():
-            presence.session = self._sessions[presence.session.day.toordinal()]
-
-
-def _listing_notes(rows: list[Row]) -> Iterator[str]:
-    unlisted = {
-        row.option_class for row in rows if isinstance(row, QuotedClassRow) and row.met is None
-    }
-    if unlisted:
-        yield f"a class with no listings cannot be judged: {', '.join(sorted(unlisted))}"
+                self._sessions[ordinal] = TradingSession.on(ordinal, rulebook)
+        for timer in self._timers.values():
+            timer.session = self._sessions[timer.session.day.toordinal()]

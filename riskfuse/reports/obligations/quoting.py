@@ -1,14 +1,14 @@
-"""Rule 804(e): the verdict on one market maker's session on one market.
+"""Rule 804(e): whether a market maker quoted enough in one session on one market.
 
 A series is quoted continuously if it was two-sided for the rulebook's share of the session. A class
-is met if enough of its series were, and the day if enough of the classes were.
+is met if enough of its series were, and the day is met if enough of the classes were.
 """
 
 from dataclasses import dataclass
 from typing import ClassVar, Final
 
-from riskfuse.reports.obligations.presence import Presence
-from riskfuse.reports.obligations.terms import Duty, Terms
+from riskfuse.reports.obligations.quote_timer import QuoteTimer
+from riskfuse.reports.obligations.requirements import Requirements
 from riskfuse.reports.rows import Row
 
 PRIMARY: Final = "primary"
@@ -19,7 +19,7 @@ PREFERRED_PERCENT: Final = 90
 
 @dataclass(frozen=True, kw_only=True)
 class _DayRow(Row):
-    """`met` is None where missing listings leave it open."""
+    """The columns of both quoting tables. Their `met` is None if it depends on missing listings."""
 
     member: str
     role: str
@@ -59,48 +59,53 @@ class QuotedClassRow(_DayRow):
         return not self.met
 
 
-def judge(member: str, market: str, presence: Presence, terms: Terms) -> list[Row]:
-    duty = terms.duty(member, presence.session)
-    if duty is None:
+def quoting_rows(
+    member: str, market: str, timer: QuoteTimer, requirements: Requirements
+) -> list[Row]:
+    """The row for the day and one for each class, or none if the member had no appointment."""
+    appointment = requirements.appointment(member, timer.session)
+    if appointment is None:
         return []
-    day = _DayRow(member=member, role=duty.role, market=market, day=str(presence.session.day))
-    rows = [_class_row(day, option_class, duty, presence, terms) for option_class in duty.classes]
+    role, preferred = appointment.role or "", appointment.preferred_classes or ()
+    day = _DayRow(member=member, role=role, market=market, day=str(timer.session.day))
+    classes = appointment.classes or ()
+    rows = [_class_row(day, it, it in preferred, timer, requirements) for it in classes]
     required = len(rows)
-    if duty.role != PRIMARY:
-        required = min(_share_of(required, COMPETITIVE_PERCENT), COMPETITIVE_CLASSES)
-    # A preferred class that misses its own 90% still counts among the 60%, if it reaches that.
+    if role != PRIMARY:
+        required = min(_percent_of(required, COMPETITIVE_PERCENT), COMPETITIVE_CLASSES)
+    # A preferred class that misses its 90% still counts here, if it reaches the ordinary 60%.
     met = sum(
-        row.series_quoted >= _share_of(row.series, _percent_for(duty, preferred=False))
+        row.series_quoted >= _percent_of(row.series, _required_percent(role, preferred=False))
         for row in rows
         if row.series is not None and row.series_quoted is not None
     )
     unknown = [row for row in rows if row.met is None]
     missed = sum(row.preferred and row.met is False for row in rows)
-    verdict: bool | None = missed == 0 and met + len(unknown) >= required
-    if verdict and (met < required or any(row.preferred for row in unknown)):
-        verdict = None
+    day_met: bool | None = missed == 0 and met + len(unknown) >= required
+    if day_met and (met < required or any(row.preferred for row in unknown)):
+        day_met = None
     summary = QuotingRow(
         **vars(day),
         classes=len(rows),
         classes_met=met,
         classes_required=required,
         preferred_missed=missed,
-        met=verdict,
+        met=day_met,
     )
     return [summary, *rows]
 
 
 def _class_row(
-    day: _DayRow, option_class: str, duty: Duty, presence: Presence, terms: Terms
+    day: _DayRow, option_class: str, preferred: bool, timer: QuoteTimer, requirements: Requirements
 ) -> QuotedClassRow:
-    session, preferred = presence.session, option_class in duty.preferred_classes
-    listed = terms.listed(day.market, option_class, session)
+    session = timer.session
+    listed = requirements.listed_series(day.market, option_class, session)
     if listed is None:
         return QuotedClassRow(**vars(day), option_class=option_class, preferred=preferred)
-    times_ns = [presence.quoted_ns(day.market, symbol) for symbol in listed]
+    times_ns = [timer.quoted_ns(day.market, symbol) for symbol in listed]
     enough = session.continuous_percent * session.length_ns
     quoted = sum(time_ns > 0 and 100 * time_ns >= enough for time_ns in times_ns)
-    required = _share_of(len(listed), _percent_for(duty, preferred))
+    required = _percent_of(len(listed), _required_percent(day.role, preferred))
     return QuotedClassRow(
         **vars(day),
         option_class=option_class,
@@ -113,12 +118,12 @@ def _class_row(
     )
 
 
-def _percent_for(duty: Duty, preferred: bool) -> int:
-    if duty.role == PRIMARY:
+def _required_percent(role: str, preferred: bool) -> int:
+    if role == PRIMARY:
         return 100
     return PREFERRED_PERCENT if preferred else COMPETITIVE_PERCENT
 
 
-def _share_of(count: int, percent: int) -> int:
-    """The fewest that make up at least that share."""
+def _percent_of(count: int, percent: int) -> int:
+    """That percentage of the count, rounded up."""
     return -(-count * percent // 100)

@@ -1,11 +1,6 @@
-"""Limits that sit above the peaks of a history.
+"""`riskfuse suggest`: finds limits that sit above the peaks of a history.
 
-The history is read twice. A `survey` finds the settings in force at its end. Then `peaks` runs the
-engine under those settings with every limit opened wide, so that nothing is capped or cut short.
+The history is read twice. `first_pass` finds the settings in force at its end. Then `peaks` runs
+the engine under those settings, with every limit raised out of reach so that no trip hides a peak.
+`suggestion` turns the peaks into controls, which `suggestion_text` and `page` show.
 """
-
-from riskfuse.reports.suggest.page import to_html
-from riskfuse.reports.suggest.suggest_options import Periods, SuggestOptions
-from riskfuse.reports.suggest.suggestion import Suggestion, suggest
-
-__all__ = ["Periods", "SuggestOptions", "Suggestion", "suggest", "to_html"]

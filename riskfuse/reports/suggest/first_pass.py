@@ -1,6 +1,6 @@
-"""The first reading: follows the controls alone, and keeps the records for the second.
+"""The first pass over the history: applies only the controls, and saves every record.
 
-They are kept in a temporary file, since a pipe cannot be read again and topics move on.
+The records go to a temporary file, because a pipe cannot be read twice and a topic keeps growing.
 """
 
 import gzip
@@ -18,48 +18,54 @@ from riskfuse.schemas.controls import Control, Limits, QuoteLimits
 from riskfuse.schemas.decisions import Decision
 from riskfuse.schemas.events import Event
 
-# The shard, Kafka's time, and the length of the Avro that follows.
+# The shard, the Kafka timestamp, and the length of the Avro that follows.
 _FRAME: Final = struct.Struct(">IqI")
 
 
 @dataclass
-class OwnLimits:
-    """Limits that the history sets itself. A setting dated `outdone_at` follows them in a merge.
+class HistoryLimits:
+    """A limits control in the history itself, which could replace a suggestion during a `check`.
 
-    They still meet the member's events that come next with an earlier time than that.
+    A copy of the suggestion dated `override_ts` would be merged in after it. `governs_events` is
+    true if some event of the member would still come between the two.
     """
 
     control: Limits | QuoteLimits
-    outdone_at: int
-    meets_events: bool = False
+    override_ts: int
+    governs_events: bool = False
 
 
 class FirstPass:
-    """`in_force` has each shard's last settings; `spans` each member's first and last time."""
+    """Reads the whole history into `spool`.
+
+    Afterwards `engines` hold each shard's final settings, and `spans` the times of each member's
+    first and last events.
+    """
 
     def __init__(self, history: History, spool: IO[bytes]) -> None:
-        self.in_force = history.engines
+        self.engines = history.engines
         self.events = 0
         self.spans: dict[str, tuple[int, int]] = {}
-        self.own_limits: list[OwnLimits] = []
+        self.history_limits: list[HistoryLimits] = []
         self._spool = spool
-        self._opening = [_all_but_limits(engine) for engine in history.engines]
-        self._given = {id(control) for control in history.settings}
+        self._initial_controls = [_rulebook_and_appointments(engine) for engine in history.engines]
+        self._settings_ids = {id(control) for control in history.settings}
         self._latest_ts = 0
-        self._in_the_way: deque[OwnLimits] = deque()
+        self._not_yet_overridden: deque[HistoryLimits] = deque()
         with io.BufferedWriter(gzip.GzipFile("", "wb", 1, spool)) as out:
             for shard, record, appended_ns in history.records:
                 if isinstance(record, Event):
-                    rules = self.in_force[shard].rulebook
-                    self._event(record.member, rules.event_time(record.ts, appended_ns))
+                    rulebook = self.engines[shard].rulebook
+                    self._add_event(record.member, rulebook.event_time(record.ts, appended_ns))
                 else:
-                    self.in_force[shard].apply(record, appended_ns)
-                    self._control(record)
+                    self.engines[shard].apply(record, appended_ns)
+                    self._add_control(record)
                 value = avro.encode(record)
                 out.write(_FRAME.pack(shard, appended_ns, len(value)) + value)
 
-    def again(self) -> Iterator[HistoryRecord]:
-        for shard, controls in enumerate(self._opening):
+    def records(self) -> Iterator[HistoryRecord]:
+        """The records again, after the controls that give new engines their starting state."""
+        for shard, controls in enumerate(self._initial_controls):
             yield from (HistoryRecord(shard, control, 0) for control in controls)
         self._spool.seek(0)
         with io.BufferedReader(gzip.GzipFile("", "rb", fileobj=self._spool)) as source:
@@ -69,24 +75,24 @@ class FirstPass:
                 assert not isinstance(record, Decision)
                 yield HistoryRecord(shard, record, appended_ns)
 
-    def _event(self, member: str, ts: int) -> None:
+    def _add_event(self, member: str, ts: int) -> None:
         self.events += 1
         self._latest_ts = max(self._latest_ts, ts)
         first, last = self.spans.get(member, (ts, ts))
         self.spans[member] = (min(first, ts), max(last, ts))
-        while self._in_the_way and self._in_the_way[0].outdone_at <= ts:
-            self._in_the_way.popleft().outdone_at = ts
-        for own in self._in_the_way:
-            own.meets_events |= own.control.member == member
+        while self._not_yet_overridden and self._not_yet_overridden[0].override_ts <= ts:
+            self._not_yet_overridden.popleft().override_ts = ts
+        for limits in self._not_yet_overridden:
+            limits.governs_events |= limits.control.member == member
 
-    def _control(self, control: Control) -> None:
-        if id(control) not in self._given:
+    def _add_control(self, control: Control) -> None:
+        if id(control) not in self._settings_ids:
             self._latest_ts = max(self._latest_ts, control.ts)
             if isinstance(control, Limits | QuoteLimits):
-                self.own_limits.append(OwnLimits(control, self._latest_ts + 1))
-                self._in_the_way.append(self.own_limits[-1])
+                self.history_limits.append(HistoryLimits(control, self._latest_ts + 1))
+                self._not_yet_overridden.append(self.history_limits[-1])
 
 
-def _all_but_limits(engine: Engine) -> list[Control]:
+def _rulebook_and_appointments(engine: Engine) -> list[Control]:
     appointments = [member.maker.appointed.control for member in engine.members.values()]
     return [engine.rulebook.as_control(), *filter(None, appointments)]

@@ -1,4 +1,4 @@
-"""What the person asked `suggest` for."""
+"""The options of `riskfuse suggest`."""
 
 import math
 from dataclasses import dataclass
@@ -24,13 +24,17 @@ class Periods:
     quotes_ms: int = 1_000
 
     def of(self, period: str | None) -> int:
-        """The length for a `LimitSetting`'s kind of period, or 0 if it has none."""
+        """The length in ms for a `LimitSetting.period`, or 0 if that is None."""
         return 0 if period is None else int(getattr(self, f"{period}_ms"))
 
 
 @dataclass(frozen=True, kw_only=True)
 class SuggestOptions:
-    """Limits are set at `periods`; peaks at `other_periods_ms` are only shown."""
+    """What to suggest.
+
+    Limits are set for `periods`, and the peaks at `other_periods_ms` are only shown. `also` names
+    the optional limits to include. With `by_group`, a group that has no limits gets its own.
+    """
 
     headroom_percent: Fraction = Fraction(20)
     periods: Periods = Periods()

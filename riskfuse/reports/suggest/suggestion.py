@@ -1,8 +1,9 @@
-"""From peaks to settings."""
+"""Runs the two passes, and turns the peaks into suggested settings."""
 
 import tempfile
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -11,45 +12,54 @@ from riskfuse.engine.base.rulebook import ActiveRulebook
 from riskfuse.engine.limits.limit import limit_settings, shown
 from riskfuse.engine.rules.common.exchange import MAX_PERIOD_MS, MIN_PERIOD_MS
 from riskfuse.errors import RiskfuseError
-from riskfuse.reports.formatting import counted, local_time
+from riskfuse.reports.formatting import counted, time_range
 from riskfuse.reports.history import History
-from riskfuse.reports.suggest.first_pass import FirstPass, OwnLimits
-from riskfuse.reports.suggest.peaks import Measured, Measurement, Peak
-from riskfuse.reports.suggest.scopes import Setting, displaces
+from riskfuse.reports.suggest.first_pass import FirstPass, HistoryLimits
+from riskfuse.reports.suggest.peaks import Peak, PeakFinder, ScopePeaks
+from riskfuse.reports.suggest.scopes import LimitsControl, replaces
 from riskfuse.reports.suggest.suggest_options import Periods, SuggestOptions
 from riskfuse.schemas.controls import Control, Limits, QuoteLimits, Rate, Rulebook
 from riskfuse.schemas.text import figure_text, period_text
 
+_ByMember = dict[str, list[LimitsControl]]
+
 
 @dataclass(frozen=True)
-class Advice:
-    """One limit. `other_peaks` are at the other periods, if it has a period."""
+class SuggestedLimit:
+    """One limit of one program or class, whose current limits are in `control`.
 
-    setting: Setting
+    `other_peaks` are the peaks at `other_periods_ms`. A limit with no period has none.
+    """
+
+    control: LimitsControl
     reason: str
     peak: Peak
     limit: int
     other_peaks: list[Peak]
 
     def where(self) -> str:
-        it = self.setting
+        it = self.control
         if isinstance(it, QuoteLimits):
             return f"{it.option_class} ({it.book} book) on {it.market}"
         return f"{f'group {it.group} on ' if it.group else ''}{' and '.join(it.markets or ())}"
 
     def limit_in_force(self) -> int | float | None:
-        limit: Rate | int | float | None = getattr(self.setting, self.reason)
+        """The current limit, if one is set for the same period as the peak."""
+        field = limit_settings(self.control.type)[self.reason].field
+        limit: Rate | int | float | None = getattr(self.control, field)
         if isinstance(limit, Rate):
             return limit.max if limit.period_ms == self.peak.period_ms else None
-        is_comparable = self.peak.period_ms in (0, getattr(self.setting, "period_ms", 0))
+        is_comparable = self.peak.period_ms in (0, getattr(self.control, "period_ms", 0))
         return limit if is_comparable else None
 
 
 @dataclass(frozen=True)
 class Suggestion:
-    wishes: SuggestOptions
+    """The result: `controls` make the settings file, and `limits` the rows of the report."""
+
+    options: SuggestOptions
     controls: list[Control]
-    advice: list[Advice]
+    limits: list[SuggestedLimit]
     notes: list[str]
     events: int
     spans: dict[str, tuple[int, int]]
@@ -57,26 +67,25 @@ class Suggestion:
     repeats: int
 
     def summary(self) -> str:
-        first = local_time(min(span[0] for span in self.spans.values()), self.zone)[:19]
-        last = local_time(max(span[1] for span in self.spans.values()), self.zone)[:19]
+        times = [ts for span in self.spans.values() for ts in span]
         return (
-            f"Limits {figure_text(float(self.wishes.headroom_percent))}% above the peaks of "
-            f"{counted(self.events, 'event')}, {first} to {last.removeprefix(first[:11])} "
+            f"Limits {figure_text(float(self.options.headroom_percent))}% above the peaks of "
+            f"{counted(self.events, 'event')}, {time_range(min(times), max(times), self.zone)} "
             f"({self.zone})."
         )
 
     def headings(self) -> list[str]:
-        others = [f"Peak in {period_text(ms)}" for ms in self.wishes.other_periods_ms]
+        others = [f"Peak in {period_text(ms)}" for ms in self.options.other_periods_ms]
         return ["Period", "Peak", "Suggested", "In force", *others]
 
-    def figures(self, advice: Advice) -> list[str]:
-        """One for each of the headings."""
-        in_force = advice.limit_in_force()
-        others = [*map(peak_text, advice.other_peaks)] or [""] * len(self.wishes.other_periods_ms)
+    def cells(self, row: SuggestedLimit) -> list[str]:
+        """A limit's row of the table, with one cell for each of the `headings`."""
+        in_force = row.limit_in_force()
+        others = [*map(peak_text, row.other_peaks)] or [""] * len(self.options.other_periods_ms)
         return [
-            period_text(advice.peak.period_ms) if advice.peak.period_ms else "",
-            peak_text(advice.peak),
-            figure_text(advice.limit),
+            period_text(row.peak.period_ms) if row.peak.period_ms else "",
+            peak_text(row.peak),
+            figure_text(row.limit),
             "" if in_force is None else figure_text(in_force),
             *others,
         ]
@@ -85,53 +94,60 @@ class Suggestion:
         return to_toml(self.controls, "\n".join([self.summary(), *self.notes]))
 
 
-def suggest(history: History, wishes: SuggestOptions, *, outdo_own_limits: bool) -> Suggestion:
-    """With `outdo_own_limits`, the settings are stated again where the history displaces them."""
-    every_periods = [wishes.periods, *(Periods(ms, ms, ms) for ms in wishes.other_periods_ms)]
+def suggest(history: History, options: SuggestOptions, *, restate: bool) -> Suggestion:
+    """Suggests limits for every program and class that has events.
+
+    With `restate`, a suggestion is repeated after each control in the history that would replace
+    it. That is needed to `check` the same files under the suggested settings.
+    """
+    every_periods = [options.periods, *(Periods(ms, ms, ms) for ms in options.other_periods_ms)]
     with tempfile.TemporaryFile() as spool:
-        survey = FirstPass(history, spool)
-        rules = survey.in_force[0].rulebook
-        bounds = _period_bounds(wishes.periods, rules)
-        measurements = [Measurement(survey, wishes, periods) for periods in every_periods]
-        for taken in survey.again():
-            for measurement in measurements:
-                measurement.take(taken)
-    layers = sorted(zip(*(it.scopes.values() for it in measurements), strict=True), key=_order)
-    if not layers:
+        first_pass = FirstPass(history, spool)
+        rulebook = first_pass.engines[0].rulebook
+        bounds = _period_bounds(options.periods, rulebook)
+        finders = [PeakFinder(first_pass, options, periods) for periods in every_periods]
+        for record in first_pass.records():
+            for finder in finders:
+                finder.apply(*record)
+    # For each program or class, its peaks at each set of periods.
+    scopes = sorted(zip(*(it.scopes.values() for it in finders), strict=True), key=_sort_key)
+    if not scopes:
         raise RiskfuseError("there are no orders, quotes or executions to suggest limits from")
 
-    advice = [_advice(measured, others, wishes) for measured, *others in layers]
-    suggested = [
-        _raised(it[0].setting, own, wishes) for it, own in zip(layers, advice, strict=True)
-    ]
-    by_member: defaultdict[str, list[Setting]] = defaultdict(list)
-    for setting in suggested:
-        by_member[setting.member].append(setting)
-    kept = [control for control in history.settings if not _displaced_by(control, by_member)]
-    rivals = [
-        it for it in survey.own_limits if outdo_own_limits and _displaced_by(it.control, by_member)
-    ]
-    restated = _restated(rivals, by_member)
+    limits: list[SuggestedLimit] = []
+    by_member: _ByMember = defaultdict(list)
+    for scope, *at_other_periods in scopes:
+        new_limits = _limits_for(scope, at_other_periods, options)
+        limits += new_limits
+        by_member[scope.control.member].append(_with_limits(scope.control, new_limits, options))
+    kept = [control for control in history.settings if not _replaced_by(control, by_member)]
+    in_history = first_pass.history_limits if restate else []
+    conflicts = [it for it in in_history if _replaced_by(it.control, by_member)]
+    restated = _restated(conflicts, by_member)
     return Suggestion(
-        wishes,
-        [*bounds, *kept, *suggested, *restated],
-        [each for own in advice for each in own],
-        _notes([layer[0] for layer in layers], len(kept), len(restated), rivals),
-        survey.events,
-        survey.spans,
-        ZoneInfo(rules.timezone),
-        sum(engine.repeats for engine in measurements[0].engines),
+        options,
+        [*bounds, *kept, *chain.from_iterable(by_member.values()), *restated],
+        limits,
+        _notes([it[0] for it in scopes], len(kept), len(restated), conflicts),
+        first_pass.events,
+        first_pass.spans,
+        ZoneInfo(rulebook.timezone),
+        sum(engine.repeats for engine in finders[0].engines),
     )
 
 
 def peak_text(peak: Peak) -> str:
-    return figure_text(shown(peak.figure, peak.per))
+    return figure_text(shown(*peak.value.as_integer_ratio()))
 
 
-def _period_bounds(periods: Periods, rules: ActiveRulebook) -> list[Control]:
-    """The rulebook that the settings need, to be read on their own."""
+def _period_bounds(periods: Periods, rulebook: ActiveRulebook) -> list[Control]:
+    """Checks that the rulebook allows these periods.
+
+    If the default rulebook would not, it returns a control that widens the bounds, so that the
+    suggested settings are valid on their own.
+    """
     shortest_ms, longest_ms = sorted((periods.orders_ms, periods.executions_ms))
-    least_ms, most_ms = rules.get(MIN_PERIOD_MS), rules.get(MAX_PERIOD_MS)
+    least_ms, most_ms = rulebook.get(MIN_PERIOD_MS), rulebook.get(MAX_PERIOD_MS)
     if shortest_ms < least_ms or longest_ms > most_ms:
         raise RiskfuseError(
             "the rulebook allows order and execution rates only over periods from "
@@ -143,69 +159,69 @@ def _period_bounds(periods: Periods, rules: ActiveRulebook) -> list[Control]:
     return [Rulebook(min_period_ms=least_ms, max_period_ms=most_ms)]
 
 
-def _order(layer: tuple[Measured, ...]) -> tuple[str, ...]:
-    it = layer[0].setting
+def _sort_key(peaks: tuple[ScopePeaks, ...]) -> tuple[str, ...]:
+    it = peaks[0].control
     if isinstance(it, Limits):
         return it.member, it.type, it.group or "", *(it.markets or ())
     return it.member, it.type, it.option_class or "", it.market or "", str(it.book == "complex")
 
 
-def _advice(measured: Measured, others: list[Measured], wishes: SuggestOptions) -> list[Advice]:
-    """In the order of the control's fields."""
-    return [
-        Advice(
-            measured.setting,
-            reason,
-            peak,
-            wishes.limit_for(peak.value),
-            [other.peaks[reason] for other in others if peak.period_ms],
-        )
-        for reason in limit_settings(measured.setting.type)
-        if (peak := measured.peaks.get(reason))
-    ]
+def _limits_for(
+    scope: ScopePeaks, others: list[ScopePeaks], options: SuggestOptions
+) -> list[SuggestedLimit]:
+    limits = []
+    for reason in limit_settings(scope.control.type):
+        if peak := scope.peaks.get(reason):
+            limit = options.limit_for(peak.value)
+            other_peaks = [other.peaks[reason] for other in others if peak.period_ms]
+            limits.append(SuggestedLimit(scope.control, reason, peak, limit, other_peaks))
+    return limits
 
 
-def _raised(setting: Setting, advice: list[Advice], wishes: SuggestOptions) -> Setting:
-    """A figure without a peak keeps the limit in force."""
+def _with_limits(
+    control: LimitsControl, limits: list[SuggestedLimit], options: SuggestOptions
+) -> LimitsControl:
+    """A copy of the control with the suggested limits. A figure with no peak keeps its limit."""
     changes: dict[str, Any] = {}
-    limits = limit_settings(setting.type)
-    for limit in limits.values():
-        if limit.required and getattr(setting, limit.field) is None:
-            changes |= limit.fields_for(limit.if_unmeasured, wishes.periods.of(limit.period))
-    for it in advice:
-        changes |= limits[it.reason].fields_for(it.limit, it.peak.period_ms)
-    peaks = ", ".join(f"{it.reason} {peak_text(it.peak)}" for it in advice)
-    return replace(setting, note=f"peaks: {peaks or 'none'}", **changes)
+    settings = limit_settings(control.type)
+    for setting in settings.values():
+        if setting.required and getattr(control, setting.field) is None:
+            changes |= setting.fields_for(setting.if_unmeasured, options.periods.of(setting.period))
+    for it in limits:
+        changes |= settings[it.reason].fields_for(it.limit, it.peak.period_ms)
+    peaks = ", ".join(f"{it.reason} {peak_text(it.peak)}" for it in limits)
+    return replace(control, note=f"peaks: {peaks or 'none'}", **changes)
 
 
-def _displaced_by(control: Control, by_member: dict[str, list[Setting]]) -> list[Setting]:
-    return [
-        it for it in by_member.get(getattr(control, "member", ""), ()) if displaces(control, it)
-    ]
+def _replaced_by(control: Control, by_member: _ByMember) -> list[LimitsControl]:
+    return [it for it in by_member.get(getattr(control, "member", ""), ()) if replaces(control, it)]
 
 
-def _restated(own_limits: list[OwnLimits], by_member: dict[str, list[Setting]]) -> list[Control]:
+def _restated(conflicts: list[HistoryLimits], by_member: _ByMember) -> list[Control]:
     note = "stated again, after the history's own limits"
-    again = {
-        (own.outdone_at, id(setting)): replace(setting, ts=own.outdone_at, note=note)
-        for own in own_limits
-        for setting in _displaced_by(own.control, by_member)
+    copies = {
+        (it.override_ts, id(suggested)): replace(suggested, ts=it.override_ts, note=note)
+        for it in conflicts
+        for suggested in _replaced_by(it.control, by_member)
     }
-    return sorted(again.values(), key=lambda control: control.ts)
+    return sorted(copies.values(), key=lambda control: control.ts)
 
 
-def _notes(scopes: list[Measured], kept: int, restated: int, rivals: list[OwnLimits]) -> list[str]:
-    new = [it for it in scopes if isinstance(it.setting, QuoteLimits) and not it.setting.period_ms]
+def _notes(
+    scopes: list[ScopePeaks], kept: int, restated: int, conflicts: list[HistoryLimits]
+) -> list[str]:
+    # The classes that had no limits before.
+    new = [it for it in scopes if isinstance(it.control, QuoteLimits) and not it.control.period_ms]
     idle = sum(not it.peaks for it in new)
-    unquoted = sum("percentage" not in it.peaks for it in new) - idle
-    notes = [
-        (kept, "Copied unchanged from the settings that were given"),
-        (idle, "Quoted but never executed, so with limits of 0 that the first fill trips"),
-        (unquoted, "Executed but never quoted, so with a percentage of 100"),
-        (restated, "Stated again with a time, to follow limits that the history sets itself"),
-        (
-            sum(it.meets_events for it in rivals),
-            "Set by the history before events with no later time, which they may trip in a check",
-        ),
-    ]
-    return [f"{text}: {counted(count, 'setting')}." for count, text in notes if count]
+    notes = {
+        "Copied unchanged from the settings that were given": kept,
+        "Quoted but never executed, so with limits of 0 that the first fill trips": idle,
+    }
+    for reason, setting in limit_settings(QuoteLimits.type).items():
+        if setting.if_unmeasured:
+            text = f"Executed but never quoted, so with a {reason} of {setting.if_unmeasured}"
+            notes[text] = sum(reason not in it.peaks for it in new) - idle
+    notes["Stated again with a time, to follow limits that the history sets itself"] = restated
+    text = "Set by the history before events with no later time, which they may trip in a check"
+    notes[text] = sum(it.governs_events for it in conflicts)
+    return [f"{text}: {counted(count, 'setting')}." for text, count in notes.items() if count]

@@ -1,21 +1,20 @@
-"""A suggestion as a table for the terminal."""
+"""Prints a suggestion as a table for the terminal."""
 
 from collections.abc import Iterator
 from typing import Final
 
-from riskfuse.reports.formatting import aligned, counted
+from riskfuse.reports.formatting import aligned, and_more
 from riskfuse.reports.suggest.suggestion import Suggestion
 
-MOST_ROWS: Final = 60
+MAX_ROWS: Final = 60
 
 
-def advice_lines(suggestion: Suggestion) -> Iterator[str]:
+def suggestion_lines(suggestion: Suggestion) -> Iterator[str]:
     header = ["member", "where", "figure", *map(str.lower, suggestion.headings())]
     rows = [
-        [it.setting.member, it.where(), it.reason, *suggestion.figures(it)]
-        for it in suggestion.advice[:MOST_ROWS]
+        [it.control.member, it.where(), it.reason, *suggestion.cells(it)]
+        for it in suggestion.limits[:MAX_ROWS]
     ]
     yield from (suggestion.summary(), *suggestion.notes, "")
     yield from aligned([header, *rows], right=range(3, len(header)))
-    if len(suggestion.advice) > MOST_ROWS:
-        yield f"... and {counted(len(suggestion.advice) - MOST_ROWS, 'more limit')}"
+    yield from and_more(len(suggestion.limits) - MAX_ROWS, "limit")

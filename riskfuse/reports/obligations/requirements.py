@@ -1,11 +1,11 @@
-"""What was asked of market makers on each day: the session, the listings, the appointments.
+"""What was required of market makers each day: the session's hours, listings and appointments.
 
-A day is judged by what stood at both its open and its close. So a series or a class that is added
-during a session is owed from the next, and one that is removed is excused.
+A day's requirements are those in force at both its open and its close. So a series or class that is
+added during a session is required from the next one, and one that is removed is not required.
 """
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, time
 from typing import Generic, TypeVar
 from zoneinfo import ZoneInfo
@@ -27,11 +27,11 @@ class TradingSession:
     continuous_percent: int
 
     @classmethod
-    def on(cls, ordinal: int, rules: ActiveRulebook) -> "TradingSession":
-        day, zone = date.fromordinal(ordinal), ZoneInfo(rules.timezone)
-        opens_ns = local_ns(day, time.fromisoformat(rules.get(SESSION_OPENS)), zone)
-        closes_ns = local_ns(day, time.fromisoformat(rules.get(SESSION_CLOSES)), zone)
-        return cls(day, opens_ns, closes_ns, rules.get(CONTINUOUS_PERCENT))
+    def on(cls, ordinal: int, rulebook: ActiveRulebook) -> "TradingSession":
+        day, zone = date.fromordinal(ordinal), ZoneInfo(rulebook.timezone)
+        opens_ns = local_ns(day, time.fromisoformat(rulebook.get(SESSION_OPENS)), zone)
+        closes_ns = local_ns(day, time.fromisoformat(rulebook.get(SESSION_CLOSES)), zone)
+        return cls(day, opens_ns, closes_ns, rulebook.get(CONTINUOUS_PERCENT))
 
     @property
     def length_ns(self) -> int:
@@ -41,14 +41,9 @@ class TradingSession:
         return max(0, min(end_ns, self.closes_ns) - max(start_ns, self.opens_ns))
 
 
-@dataclass(frozen=True)
-class Duty:
-    role: str
-    classes: list[str]
-    preferred_classes: set[str]
-
-
 class Timeline(Generic[Value]):
+    """The values that a setting has had, each with the time at which it was set."""
+
     def __init__(self) -> None:
         self._changes: list[tuple[int, Value]] = []
 
@@ -57,7 +52,10 @@ class Timeline(Generic[Value]):
             self._changes.append((ts, value))
 
     def during(self, session: TradingSession) -> tuple[Value, Value] | None:
-        """At the open and at the close. The very first value counts from the open of its day."""
+        """The values at the session's open and close, or None if none was set by the close.
+
+        The very first value counts from the open, even if it was set later that day.
+        """
         by_close = [change for change in self._changes if change[0] < session.closes_ns]
         if not by_close:
             return None
@@ -65,34 +63,33 @@ class Timeline(Generic[Value]):
         return [value for ts, value in by_close if ts <= opens_ns][-1], by_close[-1][1]
 
 
-class Terms:
-    """Of one shard."""
+class Requirements:
+    """The appointments and listings of one shard, over time."""
 
     def __init__(self) -> None:
         self.appointments: defaultdict[str, Timeline[Appointments]] = defaultdict(Timeline)
         self._listings: defaultdict[tuple[str | None, str | None], Timeline[frozenset[str]]]
         self._listings = defaultdict(Timeline)
 
-    def list_series(self, ts: int, control: Listings) -> None:
+    def add_listings(self, ts: int, control: Listings) -> None:
         symbols = frozenset(parse_series(symbol).symbol for symbol in control.series or ())
         self._listings[control.market, control.option_class].add(ts, symbols)
 
-    def listed(
+    def listed_series(
         self, market: str, option_class: str, session: TradingSession
     ) -> frozenset[str] | None:
-        """None where the class has no listings. Those that name the market win."""
+        """The class's series, from this market's listings or else the general ones, or None."""
         for key in ((market, option_class), (None, option_class)):
             if key in self._listings and (ends := self._listings[key].during(session)):
                 return ends[0] & ends[1]
         return None
 
-    def duty(self, member: str, session: TradingSession) -> Duty | None:
+    def appointment(self, member: str, session: TradingSession) -> Appointments | None:
+        """The member's appointment, with only the classes that it had for the whole session."""
         ends = self.appointments[member].during(session) if member in self.appointments else None
         if ends is None:
             return None
         first, last = ends
-        return Duty(
-            first.role or "",
-            sorted(set(first.classes or ()) & set(last.classes or ())),
-            set(first.preferred_classes or ()) & set(last.preferred_classes or ()),
-        )
+        classes = set(first.classes or ()) & set(last.classes or ())
+        preferred = set(first.preferred_classes or ()) & set(last.preferred_classes or ())
+        return replace(first, classes=sorted(classes), preferred_classes=sorted(preferred))
