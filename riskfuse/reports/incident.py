@@ -31,7 +31,7 @@ KEPT_PULLS: Final = 6
 
 
 @dataclass
-class Incident:
+class TripIncident:
     """The blocks and pulls that one record caused for one reason, and what came of them."""
 
     commands: list[Block | PullQuotes]
@@ -54,7 +54,7 @@ class IncidentCollector:
     def __init__(self, engine: Engine) -> None:
         self.engine = engine
         self.span_ns: tuple[int, int] | None = None
-        self.incidents: list[Incident] = []
+        self.incidents: list[TripIncident] = []
         # Trips are counted by member and reason, and rejects also by "order" or "quote".
         self.trips: Counter[tuple[str, str]] = Counter()
         self.rejects: Counter[tuple[str, str, str]] = Counter()
@@ -62,9 +62,9 @@ class IncidentCollector:
         self.alerts: Counter[str] = Counter()
         self.first_alerts: dict[str, Alert] = {}
         self.accepts = 0
-        self._by_trip: dict[str | None, Incident] = {}
+        self._by_trip: dict[str | None, TripIncident] = {}
         # Absorbs the counts of decisions that follow from none of the kept incidents.
-        self._unlisted = Incident([])
+        self._unlisted = TripIncident([])
         self._peaks: dict[tuple[str, str | None, str, bool], LimitUsage] = {}
         # The members that have had an event since their peaks were last read.
         self._unsampled: set[str] = set()
@@ -101,7 +101,7 @@ class IncidentCollector:
             if isinstance(decision, Block | PullQuotes):
                 tripped.setdefault(decision.reason, []).append(decision)
         for commands in tripped.values():
-            self._add_incident(Incident(commands))
+            self._add_incident(TripIncident(commands))
         for decision in decisions:
             # The alert that announces a trip is already covered by its incident.
             if not (isinstance(decision, Alert) and decision.reason in tripped):
@@ -127,7 +127,7 @@ class IncidentCollector:
             incident.unblocks += 1
             incident.unblocked_ts, incident.unblocked_by = decision.ts, getattr(record, "by", None)
 
-    def _add_incident(self, incident: Incident) -> None:
+    def _add_incident(self, incident: TripIncident) -> None:
         first = incident.commands[0]
         self.trips[first.member, first.reason] += 1
         same_kind = sum(bool(kept.blocks) == bool(incident.blocks) for kept in self.incidents)

@@ -17,7 +17,7 @@ from riskfuse.reports.formatting import (
     table,
     time_range,
 )
-from riskfuse.reports.incident import Incident, IncidentCollector, utilization
+from riskfuse.reports.incident import IncidentCollector, TripIncident, utilization
 from riskfuse.schemas.text import figure_text, period_text
 
 MAX_COUNT_ROWS: Final = 8
@@ -64,7 +64,7 @@ def _incidents(collector: IncidentCollector, zone: tzinfo) -> list[str]:
     return lines + and_more(collector.trips.total() - len(collector.incidents), "trip")
 
 
-def _aftermath(incident: Incident, zone: tzinfo) -> Iterator[str]:
+def _aftermath(incident: TripIncident, zone: tzinfo) -> Iterator[str]:
     if incident.cancelled:
         yield "Resting orders cancelled."
     for what, count in sorted(incident.rejects.items()):
