@@ -9,9 +9,9 @@ from typing import Final
 
 from riskfuse.schemas.decisions import CancelAll, MarketsCommand, PullQuotes, Reject
 from riskfuse.schemas.events import Execution, Order, Quote
-from riskfuse.venue.book.clock import Clock
 from riskfuse.venue.book.interest import Interest
 from riskfuse.venue.book.market import Market
+from riskfuse.venue.book.venue_clock import Clock
 from riskfuse.venue.book.venue_settings import VenueSettings
 from riskfuse.venue.matching import incoming
 from riskfuse.venue.matching.admission import require_room

@@ -6,9 +6,9 @@ It does no matching. It only notes which books have changed, since what rests th
 from collections import Counter
 from collections.abc import Iterator
 
-from riskfuse.venue.book.clock import Clock
 from riskfuse.venue.book.interest import Instrument, Interest
 from riskfuse.venue.book.order_book import OrderBook, PriceLevel
+from riskfuse.venue.book.venue_clock import Clock
 
 
 class Market:
