@@ -79,35 +79,32 @@ async def send_action(args: argparse.Namespace, body: Mapping[str, Any]) -> int:
     if args.json:
         print_json("action", {"ticket": receipt["ticket"], **outcome})
     else:
-        is_first = outcome["effect"] == "applied" and "approval" in receipt["preview"]["counts"]
-        print_lines(
-            *outcome["refusals"], _EFFECTS["first_approval" if is_first else outcome["effect"]]
-        )
+        effect: str = outcome["effect"]
+        if effect == "applied" and "approval" in receipt["preview"]["counts"]:
+            effect = "first_approval"
+        print_lines(*outcome["refusals"], _EFFECTS[effect])
     return 1 if outcome["effect"] == "refused" else 0
 
 
 def print_preview(preview: responses.Preview, as_json: bool) -> None:
     print_lines(*preview["notes"], file=sys.stderr)
-    if as_json:
-        for change in preview["rows"]:
-            print_json("change", {**change, "control": change["type"]})
-        return
     for change in preview["rows"]:
-        if change["verdict"] != "unchanged":
-            scope = f" ({change['subject']})" if change["subject"] else ""
-            verdict = "" if change["verdict"] == "act" else f": {change['verdict']}"
-            print_lines(
-                f"{change['type']} for {change['member'] or 'the exchange'}{scope}{verdict}"
-            )
-            for it in change["fields"]:
-                print_lines(
-                    f"  {it['field']}: {it['before'] or 'unset'} -> {it['after'] or 'unset'}"
-                )
-            print_lines(*(f"  {remark}" for remark in change["remarks"]))
-    if set(preview["counts"]) - {"act", "approval"}:
-        print_lines(
-            ", ".join(f"{count:,} {verdict}" for verdict, count in preview["counts"].items()) + "."
-        )
+        if as_json:
+            print_json("change", {**change, "control": change["type"]})
+        elif change["verdict"] != "unchanged":
+            print_lines(*_change_lines(change))
+    counts = preview["counts"]
+    if not as_json and set(counts) - {"act", "approval"}:
+        print_lines(", ".join(f"{count:,} {verdict}" for verdict, count in counts.items()) + ".")
+
+
+def _change_lines(change: responses.Change) -> Iterable[str]:
+    scope = f" ({change['subject']})" if change["subject"] else ""
+    verdict = "" if change["verdict"] == "act" else f": {change['verdict']}"
+    yield f"{change['type']} for {change['member'] or 'the exchange'}{scope}{verdict}"
+    for it in change["fields"]:
+        yield f"  {it['field']}: {it['before'] or 'unset'} -> {it['after'] or 'unset'}"
+    yield from (f"  {remark}" for remark in change["remarks"])
 
 
 def print_json(record_type: str, row: Mapping[str, Any]) -> None:

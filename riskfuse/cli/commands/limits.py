@@ -40,9 +40,7 @@ def run(args: argparse.Namespace) -> int:
 
 async def _show(args: argparse.Namespace) -> int:
     async with client_from(args) as client:
-        listing: responses.Listing = await client.get(
-            "/api/settings", member=args.member, limit=MAX_ROWS
-        )
+        listing = await client.get("/api/settings", member=args.member, limit=MAX_ROWS)
         controls = [row["control"] for row in listing["rows"]]
         if args.member is None and (await client.get("/api/session"))["member"] is None:
             controls.insert(0, (await client.get("/api/rulebook"))["control"])

@@ -1,6 +1,7 @@
 """`riskfuse worker`: runs the monitor, and serves the console."""
 
 import argparse
+from functools import partial
 from pathlib import Path
 
 from riskfuse.cli.kafka_options import add_kafka_options, connection_from
@@ -50,11 +51,8 @@ def run(args: argparse.Namespace) -> int:
         checkpoint_s=args.checkpoint_seconds,
         stall_s=args.stall_seconds,
     )
-    run_worker(
-        connection,
-        settings,
-        lambda app, worker: mount(app, WorkerBackend(connection, worker), access),
-    )
+    backend_for = partial(WorkerBackend, connection)
+    run_worker(connection, settings, lambda app, worker: mount(app, backend_for(worker), access))
 
 
 def _seconds(text: str) -> float:

@@ -1,7 +1,7 @@
 """The JSON API.
 
 `routes` lists the routes, and `openapi` describes them. The handlers are in `queries` (the present
-state), `history` (alerts, the audit and trips), `actions` and `metrics`. Each worker answers for
+state), `audit_trail` (alerts, controls and trips), `actions` and `metrics`. Each worker answers for
 its own shards, and calls the other workers for the rest through `context`. `client` is how the
 command line calls the API.
 """

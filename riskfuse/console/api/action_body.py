@@ -19,8 +19,8 @@ from riskfuse.schemas.validation import MAX_NAME_LENGTH, validate_name
 
 MAX_FILE_BYTES: Final = 10_000_000
 MAX_BODY_BYTES: Final = 14_000_000
-MAX_CONTROLS: Final = 50_000
-MAX_NOTE_LENGTH: Final = 2_000
+_MAX_CONTROLS: Final = 50_000
+_MAX_NOTE_LENGTH: Final = 2_000
 
 
 @dataclass(frozen=True)
@@ -66,8 +66,8 @@ def _parse_action(
         controls, warnings = _parse_file(body["file"], rulebook)
     else:
         controls, warnings = _parse_controls(body["controls"]), []
-    if not 0 < len(controls) <= MAX_CONTROLS:
-        raise InvalidRecord(f"there are {len(controls):,} controls; send 1 to {MAX_CONTROLS:,}")
+    if not 0 < len(controls) <= _MAX_CONTROLS:
+        raise InvalidRecord(f"there are {len(controls):,} controls; send 1 to {_MAX_CONTROLS:,}")
     if any(control.ts > time.time_ns() for control in controls):
         raise InvalidRecord("a control has a ts in the future, but actions take effect at once")
     if any(control.ts for control in controls):
@@ -81,7 +81,7 @@ def _parse_action(
             request.require_access_to(control.member)
     # A token's name overrides `by`, so that one person cannot pass for two.
     by = request.caller.name or _text_field(body, "by", MAX_NAME_LENGTH)
-    note = _text_field(body, "note", MAX_NOTE_LENGTH)
+    note = _text_field(body, "note", _MAX_NOTE_LENGTH)
     signed = [replace(it, ts=0, by=by, note=_join_notes(note, it.note)) for it in controls]
     return ActionBody(signed, by, note, warnings)
 
@@ -146,4 +146,4 @@ def _require_unicode(text: str) -> None:
 
 def _join_notes(note: str | None, own: str | None) -> str | None:
     """The action's note, followed by the control's own note if that differs."""
-    return f"{note} ({own[:MAX_NOTE_LENGTH]})" if note and own and own != note else note or own
+    return f"{note} ({own[:_MAX_NOTE_LENGTH]})" if note and own and own != note else note or own

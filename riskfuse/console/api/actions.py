@@ -17,7 +17,7 @@ from riskfuse.console.api.context import ApiContext, ApiRequest
 from riskfuse.console.api_error import ApiError
 from riskfuse.console.backends.control_log import ControlOffset, effect_of
 from riskfuse.console.control_text import member_named_by
-from riskfuse.console.preview.dry_run import change_of, preview_blind, preview_on_engines
+from riskfuse.console.preview.dry_run import change_of, preview_bounds_only, preview_on_engines
 from riskfuse.console.responses import Change, Outcome, Preview, Receipt, Verdict
 from riskfuse.console.time_slice import time_sliced, wait_until
 from riskfuse.schemas.controls import Kill, Rulebook
@@ -80,7 +80,7 @@ async def outcome(context: ApiContext, request: ApiRequest) -> Outcome:
 
 
 async def _preview(context: ApiContext, request: ApiRequest, action: ActionBody) -> Preview:
-    """Previews each control on the worker that owns its shard, or blind if that gives no reply."""
+    """Previews each control on its shard's worker. If that is silent, only bounds are checked."""
     # A control for the whole exchange goes to every shard, and is previewed on shard 0.
     routed = [
         (context.shards_of(member_named_by(control))[0], control)
@@ -92,7 +92,7 @@ async def _preview(context: ApiContext, request: ApiRequest, action: ActionBody)
     parts, unknown = await context.fill_from_peers(request, shards, shards - set(engines))
     if unknown and not request.query.get("local"):
         rulebook = await _rulebook_if_known(context, request) or Rulebook()
-        changes += await preview_blind(routed, unknown, rulebook)
+        changes += await preview_bounds_only(routed, unknown, rulebook)
     return _merge(changes, parts, unknown, action.warnings)
 
 

@@ -23,18 +23,16 @@ class ApiClient:
     """Calls the worker at a URL or, given a connection to Kafka, runs the handlers itself."""
 
     def __init__(self, target: str | Connection, token: str | None = None) -> None:
-        self._target = target
+        self._target = target if isinstance(target, str) else DirectBackend(target)
         self._authorization = f"Bearer {token}" if token else None
         self._closing = AsyncExitStack()
-        self._direct: DirectBackend | None = None
 
     async def __aenter__(self) -> Self:
         if isinstance(self._target, str):
             self._session = await self._closing.enter_async_context(aiohttp.ClientSession())
         else:
-            self._direct = DirectBackend(self._target)
-            self._closing.callback(self._direct.close)
-            self._context = ApiContext(self._direct)
+            self._closing.callback(self._target.close)
+            self._context = ApiContext(self._target)
         return self
 
     async def __aexit__(self, *_: object) -> None:
@@ -49,10 +47,10 @@ class ApiClient:
     async def wait_for_outcome(self, ticket: str, timeout_s: float) -> Outcome:
         """Waits until an action has been applied or refused, unless no worker is running."""
         outcome = Outcome(effect="pending", refusals=[])
-        if self._direct is not None:
-            if not self._direct.has_workers:
+        if isinstance(self._target, DirectBackend):
+            if not self._target.has_workers:
                 return outcome
-            self._closing.callback(asyncio.create_task(self._direct.run()).cancel)
+            self._closing.callback(asyncio.create_task(self._target.run()).cancel)
 
         async def is_settled() -> bool:
             outcome.update(await self.get("/api/action", ticket=ticket))

@@ -68,10 +68,7 @@ def _operation(route: Route, components: dict[str, Schema]) -> Schema:
         # Each table has its own type of row, so `Listing` is written out instead of referred to.
         _schema(Listing, components)
         listing = components.pop("Listing")
-        listing["properties"]["rows"] = {
-            "type": "array",
-            "items": _schema(route.row_type, components),
-        }
+        listing["properties"]["rows"]["items"] = _schema(route.row_type, components)
         content = _json(listing)
     else:
         response_type = get_type_hints(route.handler, include_extras=True)["return"]
@@ -87,8 +84,7 @@ def _operation(route: Route, components: dict[str, Schema]) -> Schema:
                 "in": "query",
                 "description": it.description,
                 "required": it.is_required,
-                "schema": _schema(it.kind, components)
-                | ({"default": it.default} if it.default else {}),
+                "schema": _schema(it.kind, {}) | ({"default": it.default} if it.default else {}),
             }
             for it in route.parameters
         ],
@@ -125,10 +121,8 @@ def _record_schema(record_type: str) -> Schema:
         for field, source in zip(spec.fields, avro["fields"], strict=True)
     }
     required = [field.name for field in spec.fields if field.required and field.name != "ts"]
-    return _closed_object(properties, ["type", *required]) | {
-        "title": record_type,
-        "description": avro["doc"],
-    }
+    schema = _closed_object(properties, ["type", *required])
+    return schema | {"title": record_type, "description": avro["doc"]}
 
 
 def _description(field: Schema) -> str:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Final
 
-from riskfuse.console.api import actions, history, metrics, queries
+from riskfuse.console.api import actions, audit_trail, metrics, queries
 from riskfuse.console.api.context import ApiContext, ApiRequest
 from riskfuse.console.api_error import ApiError
 from riskfuse.console.auth.tokens import ROLES
@@ -86,12 +86,14 @@ _ALL: Final = (
     Route("/api/session", "Who the caller is", queries.session),
     Route("/api/status", "Lag and health", queries.status, (_MEMBER, _LOCAL)),
     *map(_table_route, TABLES),
-    Route("/api/trip", "One trip's evidence", history.trip, (_TRIP_ID, _LOCAL)),
+    Route("/api/trip", "One trip's evidence", audit_trail.trip, (_TRIP_ID, _LOCAL)),
     Route("/api/rulebook", "The rulebook in force", queries.rulebook, (_LOCAL,)),
     Route("/api/schemas", "The controls' Avro schemas, by type", queries.schemas),
-    Route("/api/alerts", "The alert feed", history.alerts, (*_FILTERS, _LIMIT)),
-    Route("/api/audit", "Who sent what", history.audit, (*_FILTERS, _LIMIT)),
-    Route("/api/audit.csv", "The same as CSV", history.audit_csv, _FILTERS, media_type="text/csv"),
+    Route("/api/alerts", "The alert feed", audit_trail.alerts, (*_FILTERS, _LIMIT)),
+    Route("/api/audit", "Who sent what", audit_trail.audit, (*_FILTERS, _LIMIT)),
+    Route(
+        "/api/audit.csv", "The same as CSV", audit_trail.audit_csv, _FILTERS, media_type="text/csv"
+    ),
     _post("/api/preview", "What an action would change", actions.preview, (_AS_MEMBER, _LOCAL)),
     _post(
         "/api/actions",

@@ -21,14 +21,25 @@ from riskfuse.engine.core import Engine
 from riskfuse.engine.limits.limit import limit_settings
 from riskfuse.engine.limits.program_set import group_of
 from riskfuse.engine.member import Member
-from riskfuse.schemas import controls
-from riskfuse.schemas.controls import Control, Limits, MemberControl, Rulebook, SpeedBump
+from riskfuse.schemas.controls import (
+    Appointments,
+    ClassControl,
+    Control,
+    Kill,
+    Limits,
+    MemberControl,
+    QuoteLimits,
+    Reenable,
+    Reenter,
+    Rulebook,
+    SpeedBump,
+)
 from riskfuse.schemas.decisions import Alert, Unblock
 
 RoutedControls = list[tuple[int, Control]]
 """An action's controls in order, each with the shard that previews it."""
 
-_SETTINGS = (Limits, controls.QuoteLimits, SpeedBump, controls.Appointments, Rulebook)
+_SETTINGS = (Limits, QuoteLimits, SpeedBump, Appointments, Rulebook)
 
 
 async def preview_on_engines(
@@ -46,7 +57,9 @@ async def preview_on_engines(
     return changes
 
 
-async def preview_blind(routed: RoutedControls, shards: set[int], start: Rulebook) -> list[Change]:
+async def preview_bounds_only(
+    routed: RoutedControls, shards: set[int], start: Rulebook
+) -> list[Change]:
     """Previews the controls of shards that do not answer. Only their bounds can be checked."""
     rulebook, changes = ActiveRulebook(), []
     rulebook.change(start)
@@ -93,11 +106,11 @@ class DryRun:
         if isinstance(control, _SETTINGS):
             return self._difference(index, control)
         remarks = [it.message for it in decisions if isinstance(it, Alert | Unblock)]
-        if isinstance(control, controls.Reenable) and not remarks:
+        if isinstance(control, Reenable) and not remarks:
             remarks = ["Nothing that it names is blocked."]
-        if isinstance(control, controls.Kill) and control.member not in self._live.members:
+        if isinstance(control, Kill) and control.member not in self._live.members:
             remarks.insert(0, f"Nothing has been seen of {control.member}: check the spelling.")
-        if isinstance(control, controls.ClassControl):
+        if isinstance(control, ClassControl):
             remarks = [self._affected_books(control)]
         needs_second_person = any(alert.reason == "reenable_pending" for alert in alerts)
         return change_of(index, control, "approval" if needs_second_person else "act", remarks)
@@ -136,10 +149,10 @@ class DryRun:
         verdict: Verdict = "new" if is_new else "changed" if fields else "unchanged"
         return {**change_of(index, control, verdict), "fields": fields}
 
-    def _affected_books(self, control: controls.ClassControl) -> str:
+    def _affected_books(self, control: ClassControl) -> str:
         live = self._live.members.get(control.member)
         books = [] if live is None else live.maker.books_named_by(control)
-        if isinstance(control, controls.Reenter):
+        if isinstance(control, Reenter):
             waiting = sum(book.reentry.is_awaited for book in books)
             return f"Books that await re-entry: {waiting:,}."
         limited = sum(book.risk.control.contract_limit is not None for book in books)
@@ -162,7 +175,7 @@ def change_of(
 
 def _replaced_control(member: Member, control: Control) -> Control | None:
     """The control now in force where this one would apply, with the markets it still covers."""
-    if isinstance(control, controls.QuoteLimits):
+    if isinstance(control, QuoteLimits):
         key = (control.market or "", control.option_class or "*", control.book)
         trial = member.maker.trials.get(key) if control.notify_only else None
         return trial or quote_limits_at(member.maker, key[0], control)

@@ -43,7 +43,7 @@ def programs_for(member: Member, control: ProgramControl) -> ProgramSet:
 
 
 def quote_limits_at(maker: MarketMaker, market: str, control: QuoteLimits) -> QuoteLimits | None:
-    """The limits enforced in the control's class and book. Market "" is any without its own."""
+    """The limits enforced in the control's class and book, on a market or (for "") by default."""
     return maker.settings_for((market, control.option_class or "*", control.book))[0]
 
 
@@ -54,9 +54,8 @@ def _program_loosenings(programs: ProgramSet, control: ProgramControl) -> Iterat
         if group and group not in programs.for_each_market:
             yield escape
         else:
-            yield from _setting_loosenings(
-                programs.for_each_market.get(group), control, programs.rulebook
-            )
+            old_control = programs.for_each_market.get(group)
+            yield from _setting_loosenings(old_control, control, programs.rulebook)
     for market in markets:
         old = programs.find(group, market)
         if old.group != group:

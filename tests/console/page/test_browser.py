@@ -7,7 +7,7 @@ from selenium.webdriver.common.by import By
 from selenium.webdriver.support.wait import WebDriverWait
 
 from riskfuse.schemas.controls import Kill, Rulebook
-from tests.support.build import order, order_limit
+from tests.support.build import order, order_limit, quote, quote_limits
 from tests.support.console import eventually, serving
 from tests.support.console_browser import chromium
 
@@ -170,6 +170,21 @@ def test_a_first_approval_and_a_trial_are_shown_as_such(page, guarded, tokens):
     page.press("checked", Keys.ENTER)
     page.find(".notice", "the block still stands")
     page.find(BLOCKED, "1 of 2 approvals: ops-desk")
+
+
+def test_the_quotes_table_has_a_column_for_each_limit_in_use_in_the_schemas_order(page, exchange):
+    exchange.send(quote_limits(), quote())
+    page.open(exchange.client().url + "/#/classes")
+
+    def limit_columns():
+        headings = page.browser.find_elements(By.CSS_SELECTOR, "th.bar")
+        return [it.get_attribute("textContent") for it in headings]
+
+    page.find("th.bar")
+    assert limit_columns() == ["volume", "percentage", "delta", "vega"]
+    exchange.send(quote_limits(member="MM2", contract_limit=9), quote(member="MM2"))
+    page.find("td", "MM2")
+    assert limit_columns() == ["volume", "percentage", "delta", "vega", "contract limit"]
 
 
 def test_a_page_of_another_origin_gets_nothing_and_does_nothing(page, exchange):

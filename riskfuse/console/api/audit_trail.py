@@ -3,18 +3,14 @@
 import csv
 import io
 from collections.abc import AsyncIterator, Iterable
-from typing import Any, Final
+from typing import Final, cast
 
 from riskfuse.console import responses
 from riskfuse.console.api.context import ApiContext, ApiRequest
 from riskfuse.console.api.queries import committed_offsets
 from riskfuse.console.api_error import ApiError
 from riskfuse.console.backends.backend import Backend
-from riskfuse.console.backends.control_log import (
-    MAX_CONTROLS_PER_SHARD,
-    ControlLog,
-    LoggedControl,
-)
+from riskfuse.console.backends.control_log import MAX_CONTROLS_PER_SHARD, ControlLog, LoggedControl
 from riskfuse.console.tables.table_builder import has_all_words, search_words
 from riskfuse.console.tables.trip_rows import evidence
 from riskfuse.console.time_slice import time_sliced
@@ -77,7 +73,11 @@ async def trip(context: ApiContext, request: ApiRequest) -> responses.TripEviden
     [shard] = context.shards_of(name)
     engine, progress = backend.engine(shard), backend.progress(shard)
     if engine is None or progress is None:
-        return await _forward_to_owner(context, request, shard)
+        for reply in (await context.call_peers(request, [shard])).values():
+            if isinstance(reply, ApiError):
+                raise reply
+            return cast(responses.TripEvidence, reply)
+        raise ApiError(503, f"shard {shard} is unknown: no worker answers for it")
     if (member := engine.members.get(name)) is not None:
         for found in views.trips(member):
             if found.id == trip_id:
@@ -86,17 +86,6 @@ async def trip(context: ApiContext, request: ApiRequest) -> responses.TripEviden
                 since = [backend.control_log.row(entry, committed) for entry in entries]
                 return evidence(member, found, since)
     raise ApiError(404, f"{trip_id} is not among the latest trips; try `riskfuse explain`")
-
-
-async def _forward_to_owner(
-    context: ApiContext, request: ApiRequest, shard: int
-) -> responses.TripEvidence:
-    replies = await context.call_peers(request, [shard])
-    no_owner = ApiError(503, f"shard {shard} is unknown: no worker answers for it")
-    reply: responses.TripEvidence | ApiError = next(iter(replies.values()), no_owner)
-    if isinstance(reply, ApiError):
-        raise reply
-    return reply
 
 
 async def _controls_since(backend: Backend, trip: Trip) -> list[LoggedControl]:
@@ -112,7 +101,8 @@ async def _controls_since(backend: Backend, trip: Trip) -> list[LoggedControl]:
     async for entry in time_sliced(backend.control_log.newest_first(trip.member)):
         if entry.control is not None and entry.member == trip.member:
             ts = entry.control.ts
-            if ts >= trip.ts if ts else entry.appended_ns >= alerted_ns:
+            is_later = ts >= trip.ts if ts else entry.appended_ns >= alerted_ns
+            if is_later:
                 entries.append(entry)
     return entries[:_MAX_CONTROLS_SINCE_TRIP]
 
@@ -125,7 +115,7 @@ async def _matching_controls(log: ControlLog, request: ApiRequest) -> AsyncItera
             yield it
 
 
-def _csv_line(cells: Iterable[Any]) -> bytes:
+def _csv_line(cells: Iterable[object]) -> bytes:
     line = io.StringIO()
     csv.writer(line).writerow(csv_cell("" if cell is None else str(cell)) for cell in cells)
     return line.getvalue().encode()
