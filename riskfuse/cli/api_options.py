@@ -74,7 +74,7 @@ async def send_action(args: argparse.Namespace, body: Mapping[str, Any]) -> int:
         try:
             outcome = await client.wait_for_outcome(receipt["ticket"], args.wait)
         except RiskfuseError as error:
-            print_lines(f"riskfuse: {error}", file=sys.stderr)
+            echo(f"riskfuse: {error}", file=sys.stderr)
             outcome = responses.Outcome(effect="unknown", refusals=[])
     if args.json:
         print_json("action", {"ticket": receipt["ticket"], **outcome})
@@ -82,20 +82,20 @@ async def send_action(args: argparse.Namespace, body: Mapping[str, Any]) -> int:
         effect: str = outcome["effect"]
         if effect == "applied" and "approval" in receipt["preview"]["counts"]:
             effect = "first_approval"
-        print_lines(*outcome["refusals"], _EFFECTS[effect])
+        echo(*outcome["refusals"], _EFFECTS[effect])
     return 1 if outcome["effect"] == "refused" else 0
 
 
 def print_preview(preview: responses.Preview, as_json: bool) -> None:
-    print_lines(*preview["notes"], file=sys.stderr)
+    echo(*preview["notes"], file=sys.stderr)
     for change in preview["rows"]:
         if as_json:
             print_json("change", {**change, "control": change["type"]})
         elif change["verdict"] != "unchanged":
-            print_lines(*_change_lines(change))
+            echo(*_change_lines(change))
     counts = preview["counts"]
     if not as_json and set(counts) - {"act", "approval"}:
-        print_lines(", ".join(f"{count:,} {verdict}" for verdict, count in counts.items()) + ".")
+        echo(", ".join(f"{count:,} {verdict}" for verdict, count in counts.items()) + ".")
 
 
 def _change_lines(change: responses.Change) -> Iterable[str]:
@@ -120,7 +120,7 @@ def print_table(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> Non
         print(("  " + "  ".join(cells)).rstrip())
 
 
-def print_lines(*lines: str, file: Any = None) -> None:
+def echo(*lines: str, file: Any = None) -> None:
     """Prints each line with its control characters escaped."""
     for line in lines:
         print(printable(line), file=file)

@@ -5,7 +5,7 @@ import asyncio
 import sys
 from contextlib import suppress
 
-from riskfuse.cli.api_options import add_action_options, client_from, print_lines, send_action
+from riskfuse.cli.api_options import add_action_options, client_from, echo, send_action
 from riskfuse.errors import RiskfuseError
 
 
@@ -20,7 +20,7 @@ def run(args: argparse.Namespace) -> int:
     with suppress(RiskfuseError):
         if asyncio.run(_is_unknown_member(args)):
             warning = f"no limit of {args.member} is set or in use: check the spelling"
-            print_lines(f"riskfuse: {warning}", file=sys.stderr)
+            echo(f"riskfuse: {warning}", file=sys.stderr)
     return status
 
 

@@ -3,13 +3,7 @@
 import argparse
 import asyncio
 
-from riskfuse.cli.api_options import (
-    add_api_options,
-    client_from,
-    print_json,
-    print_lines,
-    print_table,
-)
+from riskfuse.cli.api_options import add_api_options, client_from, echo, print_json, print_table
 from riskfuse.console import responses
 from riskfuse.console.api.routes import MAX_ROWS
 from riskfuse.schemas.text import figure_text, period_text
@@ -52,23 +46,19 @@ async def _run(args: argparse.Namespace) -> int:
 
 def _print_blocks(blocks: list[responses.BlockRow], unknown: list[int], is_behind: bool) -> None:
     if unknown:
-        print_lines(
-            f"UNKNOWN: nothing is known of the members on shard {', '.join(map(str, unknown))}."
-        )
+        echo(f"UNKNOWN: nothing is known of the members on shard {', '.join(map(str, unknown))}.")
     if blocks:
-        print_lines("Blocked")
-        print_table(
-            ("member", "what", "where", "since", "reason", "why"), map(_block_cells, blocks)
-        )
+        echo("Blocked")
+        print_table(("member", "what", "where", "since", "reason", "why"), map(_block_row, blocks))
     elif unknown:
-        print_lines("No block is known on the shards that answer.")
+        echo("No block is known on the shards that answer.")
     else:
-        print_lines(
+        echo(
             "Nobody is blocked" + (", as far as the input has been decided." if is_behind else ".")
         )
 
 
-def _block_cells(row: responses.BlockRow) -> tuple[object, ...]:
+def _block_row(row: responses.BlockRow) -> tuple[object, ...]:
     where = "every market" if row["all_markets"] else _where(row)
     since = row["ts"] and row["ts"][:19] + "Z"
     pending = f"; {row['approved_by']} has re-enabled, and a second person must"
@@ -78,12 +68,12 @@ def _block_cells(row: responses.BlockRow) -> tuple[object, ...]:
 
 def _print_usage(usage: list[responses.UsageRow]) -> None:
     if usage:
-        print_lines("", "Fullest limits")
+        echo("", "Fullest limits")
         heading = ("member", "limit", "where", "use", "now", "peak", "of", "in")
-        print_table(heading, map(_usage_cells, usage))
+        print_table(heading, map(_usage_row, usage))
 
 
-def _usage_cells(row: responses.UsageRow) -> tuple[object, ...]:
+def _usage_row(row: responses.UsageRow) -> tuple[object, ...]:
     reason = row["reason"] + (" (on trial)" if row["notify_only"] else "")
     figures = map(figure_text, (row["observed"], row["peak"], row["limit"]))
     period = row["period_ms"] and period_text(row["period_ms"])
@@ -96,7 +86,7 @@ def _where(row: responses.RowScope) -> str:
 
 
 def _print_shards(status: responses.Status) -> None:
-    print_lines("", "Shards")
+    echo("", "Shards")
     print_table(
         ("shard", "state", "lag", "worker", ""),
         (
@@ -104,4 +94,4 @@ def _print_shards(status: responses.Status) -> None:
             for row in status["shards"]
         ),
     )
-    print_lines(*status["troubles"])
+    echo(*status["troubles"])
