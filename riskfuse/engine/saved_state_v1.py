@@ -73,8 +73,7 @@ def _market_maker(stored: Json) -> Json:
     classes = dict.fromkeys(appointments[1]["classes"] if appointments else (), True)
     return {
         "appointed": {"control": _control(appointments), "classes": _table(classes)},
-        "limits": _table(settings[False]),
-        "trials": _table(settings[True]),
+        "settings": {"enforced": _table(settings[False]), "trials": _table(settings[True])},
         "books": _rows({tuple(book["place"]): _book(book) for book in stored["books"]}),
         "speed_bumps": _programs(stored["speed_bumps"]),
         "unprotected": _table(stored["unprotected"]),

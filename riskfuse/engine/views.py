@@ -84,12 +84,12 @@ def settings(member: Member) -> list[Control]:
     """Controls that would give a new member the same settings, those on trial last."""
     maker = member.maker
     controls: list[Control] = [] if maker.appointed.control is None else [maker.appointed.control]
-    trials: list[Control] = list(maker.trials.values())
+    trials: list[Control] = list(maker.settings.trials.values())
     for program_set in member.program_sets():
         controls += program_set.settings()
         if program_set.trial is not None:
             trials += [control for control in program_set.trial.settings() if control.notify_only]
-    return controls + list(maker.limits.values()) + trials
+    return controls + list(maker.settings.enforced.values()) + trials
 
 
 def trips(member: Member) -> list[Trip]:

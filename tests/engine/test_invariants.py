@@ -1,5 +1,6 @@
 """What must hold on every session, whatever is decided."""
 
+import gc
 import random
 from dataclasses import replace
 
@@ -69,6 +70,17 @@ def test_a_member_that_is_not_marked_changed_needs_no_new_snapshot(seed):
         members = dump(engine)[1]
         stored |= {name: members[name] for name in saved_state.take_changed(engine)}
         assert stored == members
+
+
+@some_sessions
+def test_an_engine_that_is_dropped_is_freed_without_the_garbage_collector(seed):
+    """A worker drops one at each recovery, and seldom runs a full collection."""
+    engine = engine_for(seed)
+    for step in session(seed):
+        engine.apply(*step)
+    gc.collect()
+    del engine
+    assert gc.collect() == 0
 
 
 def test_a_snapshot_of_a_later_format_is_refused():

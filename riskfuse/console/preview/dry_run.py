@@ -177,7 +177,7 @@ def _replaced_control(member: Member, control: Control) -> Control | None:
     """The control now in force where this one would apply, with the markets it still covers."""
     if isinstance(control, QuoteLimits):
         key = (control.market or "", control.option_class or "*", control.book)
-        trial = member.maker.trials.get(key) if control.notify_only else None
+        trial = member.maker.settings.trials.get(key) if control.notify_only else None
         return trial or quote_limits_at(member.maker, key[0], control)
     if not isinstance(control, Limits | SpeedBump):
         return member.maker.appointed.control

@@ -44,7 +44,7 @@ def programs_for(member: Member, control: ProgramControl) -> ProgramSet:
 
 def quote_limits_at(maker: MarketMaker, market: str, control: QuoteLimits) -> QuoteLimits | None:
     """The limits enforced in the control's class and book, on a market or (for "") by default."""
-    return maker.settings_for((market, control.option_class or "*", control.book))[0]
+    return maker.settings.governing((market, control.option_class or "*", control.book))[0]
 
 
 def _program_loosenings(programs: ProgramSet, control: ProgramControl) -> Iterator[str]:
@@ -76,7 +76,7 @@ def _quote_loosenings(maker: MarketMaker, new: QuoteLimits) -> Iterator[str]:
     if new.market is not None:
         markets = {new.market}
     else:
-        keys = [key for key in maker.limits if key[2] == new.book]
+        keys = [key for key in maker.settings.enforced if key[2] == new.book]
         overriding = {market for market, name, _ in keys if name == new.option_class}
         markets = {market for market, _, _ in keys} - overriding | {""}
     for market in sorted(markets):

@@ -30,7 +30,10 @@ def usage(member: Member, now_ns: int) -> Iterator[UsageRow | None]:
             yield _usage_row(member, use, is_stopped)
     for control in _unused_program_controls(member):
         yield from _unused_rows(member, control)
-    for limits in [*member.maker.limits.values(), *member.maker.trials.values()]:
+    for limits in [
+        *member.maker.settings.enforced.values(),
+        *member.maker.settings.trials.values(),
+    ]:
         yield from [None] if id(limits) in used_controls else _unused_rows(member, limits)
 
 

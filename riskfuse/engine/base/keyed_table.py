@@ -14,7 +14,8 @@ class KeyedTable(Saved, Generic[K, V]):
     """Used like a dict, and keeps its order through a checkpoint.
 
     Rows are plain values, or else `Saved` objects of one class. For those, `new_row` makes the
-    empty row of a key, into which the stored one is loaded.
+    empty row of a key, into which the stored one is loaded. It must not refer to the table's owner,
+    or the table would outlive its engine until the next full garbage collection.
     """
 
     def __init__(self, new_row: Callable[[K], V] | None = None) -> None:

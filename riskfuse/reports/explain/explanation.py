@@ -115,7 +115,7 @@ class Explainer:
         if reason == "not_appointed" and member.maker.appointed.control is not None:
             result.settings = [member.maker.appointed.control]
         elif reason == "missing_risk_parameters":
-            result.settings = list(member.maker.limits.values())
+            result.settings = list(member.maker.settings.enforced.values())
         elif isinstance(decision, Accept) or reason == "late_events":
             market = getattr(cause, "market", None)
             result.usage = [it for it in views.usage(member, decision.ts) if market in it.markets]

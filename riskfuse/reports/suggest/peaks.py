@@ -97,7 +97,7 @@ class PeakFinder:
             return
         self._class_counts[member.name] = 0
         any_class = QuoteLimits(member=member.name, option_class="*")
-        configured = final.maker.limits.values()
+        configured = final.maker.settings.enforced.values()
         for control in [*(replace(any_class, book=book) for book in BOOKS), *configured]:
             member.maker.change(scopes.without_trips(control, self._periods, self._options.also))
 

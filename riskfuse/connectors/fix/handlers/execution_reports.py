@@ -5,7 +5,7 @@ from typing import Final
 
 from riskfuse.connectors.fix.codec import tags
 from riskfuse.connectors.fix.codec.tag_values import FixFields
-from riskfuse.connectors.fix.handlers.fills import FillReader, ReportingType
+from riskfuse.connectors.fix.handlers.fill_reader import FillReader, ReportingType
 from riskfuse.connectors.fix.handlers.orders import OrderHandler, real_id
 from riskfuse.connectors.fix.handlers.quotes import QuoteHandler
 from riskfuse.connectors.fix.handlers.strategy_trades import StrategyTrades

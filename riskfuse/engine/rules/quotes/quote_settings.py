@@ -1,0 +1,56 @@
+"""A market maker's `quote_limits` controls, and which of them governs each book."""
+
+from typing import ClassVar
+
+from riskfuse.engine.base.keyed_table import KeyedTable
+from riskfuse.engine.base.rulebook import ActiveRulebook
+from riskfuse.engine.base.saved import Saved
+from riskfuse.engine.rules.quotes.class_book import ClassBook
+from riskfuse.schemas.controls import QuoteLimits
+
+# A market, a class and a book. In settings, the market "" and the class "*" stand for any.
+BookKey = tuple[str, str, str]
+
+
+class QuoteSettings(Saved):
+    STATE: ClassVar[tuple[str, ...]] = ("enforced", "trials")
+
+    def __init__(self, rulebook: ActiveRulebook) -> None:
+        self._rulebook = rulebook
+        self.enforced: KeyedTable[BookKey, QuoteLimits] = KeyedTable()
+        self.trials: KeyedTable[BookKey, QuoteLimits] = KeyedTable()
+
+    def change(self, control: QuoteLimits) -> None:
+        key = (control.market or "", control.option_class or "*", control.book)
+        if control.notify_only:
+            self.trials[key] = control
+        else:
+            self.enforced[key] = control
+            self.trials.pop(key)
+
+    def governing(self, key: BookKey) -> tuple[QuoteLimits | None, QuoteLimits | None]:
+        """The limits that are enforced there, and any on trial that would replace them.
+
+        A control that names the class wins over one that names only the market.
+        """
+        market, option_class, book = key
+        trial: QuoteLimits | None = None
+        for any_class in (option_class, "*"):
+            for any_market in (market, ""):
+                candidate = (any_market, any_class, book)
+                trial = trial or self.trials.get(candidate)
+                if candidate in self.enforced:
+                    return self.enforced[candidate], trial
+        return None, None
+
+    def new_book(self, key: BookKey) -> ClassBook:
+        limits, trial = self.governing(key)
+        assert limits is not None, "a book is opened only where there are limits"
+        book = ClassBook(key[0], key[1], limits)
+        book.configure(limits, trial, self._rulebook)
+        return book
+
+    def configure(self, book: ClassBook) -> None:
+        limits, trial = self.governing((book.market, book.option_class, book.book))
+        assert limits is not None, "limits are replaced, never removed"
+        book.configure(limits, trial, self._rulebook)
