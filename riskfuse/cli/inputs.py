@@ -133,7 +133,7 @@ class _SkipPrinter:
         elif self._endless and self._count.bit_count() == 1:
             print_note(f"{self._count:,} skipped, lately {text}")
         elif self._count == MAX_SKIPS_SHOWN + 1:
-            print_note("more is skipped; the account at the end counts it")
+            print_note("more records are skipped; the input summary at the end counts them")
 
 
 class _OnlyOnce(argparse.Action):

@@ -1,6 +1,6 @@
 """The types of the API's responses.
 
-Their names and docstrings are public, because `api/openapi.py` makes its components from them.
+`api/openapi.py` makes its components from them, so their names are public and must not change.
 Times are UTC text, since JavaScript's numbers cannot hold nanoseconds.
 """
 
@@ -58,7 +58,7 @@ class Probe(TypedDict):
 
 
 class Session(TypedDict):
-    """Who is asking. Without tokens there is no name, and an action must give one."""
+    """The caller. If the console uses no tokens, `name` is null and each action must give `by`."""
 
     name: str | None
     role: Role
@@ -67,7 +67,7 @@ class Session(TypedDict):
 
 
 class ShardStatus(TypedDict):
-    """One shard. `lag` is in offsets. A member is told of its own shard alone."""
+    """The health of one shard. `lag` is in offsets. A member sees only its own shard."""
 
     shard: int
     state: Literal["live", "held", "recovering", "unknown"]
@@ -79,16 +79,17 @@ class ShardStatus(TypedDict):
 
 
 class Status(TypedDict):
-    """Every shard, and whatever keeps this worker from reading Kafka."""
+    """The health of every shard. `troubles` lists what keeps this worker from reading Kafka."""
 
     shards: list[ShardStatus]
     troubles: list[str]
 
 
 class BlockRow(RowScope):
-    """A standing block, or a class whose quotes are held out. `remedy` is the control to send.
+    """A block in force, or a class whose quotes are being rejected.
 
-    `approved_by` names the first of two people who must re-enable it.
+    `remedy` is the control that ends it. Where two people must re-enable, `approved_by` names the
+    one who already has.
     """
 
     trip: str | None
@@ -102,7 +103,10 @@ class BlockRow(RowScope):
 
 
 class Meter(TypedDict):
-    """A limit and its use; a share of 1 is the limit. The peak is since the limit last changed."""
+    """A limit and its use. `peak` is the highest figure since the limit last changed.
+
+    `share` and `peak_share` are fractions of the limit, so 1 means that it is fully used.
+    """
 
     reason: str
     observed: Figure
@@ -113,7 +117,7 @@ class Meter(TypedDict):
 
 
 class UsageRow(RowScope, Meter):
-    """One limit of one member. With no `markets`, it is set but has met no event yet."""
+    """One limit of one member. `markets` is empty until an event has counted towards it."""
 
     period_ms: int | None
     notify_only: bool
@@ -121,7 +125,7 @@ class UsageRow(RowScope, Meter):
 
 
 class ClassRow(RowScope):
-    """A market maker's risk in one market, class and book. The shares are its fullest meter's."""
+    """A market maker's limits in one market, class and book. `share` is that of the most used."""
 
     state: Annotated[str, Meta(extra_json_schema={"enum": _CLASS_STATES})]
     trip: str | None
@@ -176,7 +180,10 @@ class TripRow(RowScope):
 
 
 class Listing(TypedDict):
-    """`total` counts every match. Nothing is known of the members on `unknown_shards`."""
+    """Some rows of a table, out of `total` that match.
+
+    The members on `unknown_shards` are missing, because those shards did not answer.
+    """
 
     rows: list[Any]
     total: int
@@ -221,7 +228,7 @@ class Audit(TypedDict):
 
 
 class TripStep(TypedDict):
-    """An event of the window: what it added, and the figure with it."""
+    """One event of the window: what it added, and the limit's figure after it."""
 
     ts: str
     before_trip_ms: float
@@ -231,7 +238,7 @@ class TripStep(TypedDict):
 
 
 class TripEvidence(TripRow):
-    """A trip's evidence. `steps` is an even sample where `events` is larger.
+    """A trip's evidence. Its window held `events` events, and `steps` has all or an even sample.
 
     `set_by` is the control that set the limit, unless that is a built-in default.
     """
@@ -247,7 +254,7 @@ class TripEvidence(TripRow):
 
 
 class FieldChange(TypedDict):
-    """One field, in words. Null is unset."""
+    """How one field would change, in words. Null means that it is not set."""
 
     field: str
     before: str | None
@@ -270,7 +277,10 @@ class Change(TypedDict):
 
 
 class Preview(TypedDict):
-    """`counts` is by verdict, and complete. `rows` has the first changes, faults on top."""
+    """What some controls would do. `counts` gives the number of them with each verdict.
+
+    `rows` may list only some of them. Those that are forbidden or refused come first.
+    """
 
     rows: list[Change]
     counts: dict[str, int]
@@ -279,7 +289,7 @@ class Preview(TypedDict):
 
 
 class Receipt(TypedDict):
-    """The controls are on the log. Ask /api/action with the ticket for their effect."""
+    """The controls have been published. Pass `ticket` to /api/action to learn their effect."""
 
     ticket: str
     controls: int
@@ -287,7 +297,7 @@ class Receipt(TypedDict):
 
 
 class Outcome(TypedDict):
-    """`applied` once every shard concerned has committed the controls, and refused none."""
+    """The effect of an action. It is `applied` once its shards have committed every control."""
 
     effect: Effect
     refusals: list[str]

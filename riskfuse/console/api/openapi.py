@@ -29,7 +29,7 @@ def document() -> Schema:
         "info": {
             "title": "riskfuse console",
             "version": riskfuse.__version__,
-            "description": "Any worker answers for all. A token is needed only where --tokens is.",
+            "description": "Any worker answers for every shard. With --tokens, send a token.",
         },
         "paths": paths,
         "components": {

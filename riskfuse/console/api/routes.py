@@ -65,10 +65,10 @@ class Route:
 
 
 _MEMBER = QueryParameter("member", str, "Only this member. A member's token implies its own.")
-_AS_MEMBER = QueryParameter("member", str, "Judge it as a member's, who may only tighten.")
+_AS_MEMBER = QueryParameter("member", str, "Preview it as this member, who may only tighten.")
 _SEARCH = QueryParameter("q", str, "Words that must all occur in a row, in any case.", "")
 _LIMIT = QueryParameter(
-    "limit", int, "The most rows to give. Over 2,000, none is from a cache.", 100
+    "limit", int, "The most rows to return. Above 2,000, no cache is used.", 100
 )
 _LOCAL = QueryParameter("local", bool, "Answer for this worker's shards, and ask no other.")
 _TRIP_ID = QueryParameter("id", str, "The id of the block or pull.", is_required=True)
@@ -92,18 +92,22 @@ _ALL: Final = (
     Route("/api/alerts", "The alert feed", audit_trail.alerts, (*_FILTERS, _LIMIT)),
     Route("/api/audit", "Who sent what", audit_trail.audit, (*_FILTERS, _LIMIT)),
     Route(
-        "/api/audit.csv", "The same as CSV", audit_trail.audit_csv, _FILTERS, media_type="text/csv"
+        "/api/audit.csv",
+        "The audit, as CSV",
+        audit_trail.audit_csv,
+        _FILTERS,
+        media_type="text/csv",
     ),
     _post("/api/preview", "What an action would change", actions.preview, (_AS_MEMBER, _LOCAL)),
     _post(
         "/api/actions",
-        "Put controls on the log: all of them, or none if one is refused",
+        "Publish controls: all of them, or none if one would be refused",
         actions.submit,
         status=202,
     ),
     Route("/api/action", "Whether an action has taken effect", actions.outcome, (_TICKET,)),
     Route("/healthz", "The process answers", queries.healthz, roles=()),
-    Route("/readyz", "Its shards have recovered; else 503", queries.readyz, roles=()),
+    Route("/readyz", "200 once its shards have recovered", queries.readyz, roles=()),
     Route(
         "/metrics",
         "This worker's metrics, for Prometheus",
