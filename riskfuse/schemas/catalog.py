@@ -68,11 +68,10 @@ def to_fields(record: Record) -> dict[str, Any]:
 
 def from_fields(record_type: str, fields: Mapping[str, Any]) -> Record:
     """Builds a record from fields of the right types. An absent field takes its default."""
-    rates = rate_fields(record_type)
-    arguments: dict[str, Any] = {
-        attribute_of(name): Rate(**value) if value and name in rates else _built(name, value)
-        for name, value in fields.items()
-    }
+    arguments = {attribute_of(name): _built(name, value) for name, value in fields.items()}
+    for name in rate_fields(record_type):
+        if isinstance(arguments.get(name), dict):
+            arguments[name] = Rate(**arguments[name])
     return RECORD_CLASSES[record_type](**arguments)
 
 
