@@ -45,7 +45,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 $(BIN)/riskfuse: $(SOURCES) pyproject.toml constraints.txt | $(BIN)/python
-	@echo "Installing riskfuse into .venv; compiling takes a minute or two."
+	@echo "Installing riskfuse into .venv; compiling takes two or three minutes."
 	@rm -rf build/lib* build/bdist*
 	$(PIP) install -c constraints.txt .
 	@touch $@

@@ -18,6 +18,9 @@ from riskfuse.schemas.events import DEFAULT_MARKET
 _PAGE_LINES: Final = 32
 _SMALLEST_SEGMENT: Final = 256
 
+# A number that picks a Bloom filter's word for a key, and the key's bits in that word.
+Fingerprint = tuple[i64, i64]
+
 
 def key_of(record_type: str, day: Day, market: str, id: str) -> str:
     """A record's identity, as one line. The id follows its length, so that 10 sorts after 9."""
@@ -26,30 +29,14 @@ def key_of(record_type: str, day: Day, market: str, id: str) -> str:
     return repr(key) if "\n" in key else key
 
 
-class BloomFilter:
-    """A Bloom filter in which a key's bits share one word, so that it touches memory once."""
-
-    def __init__(self, capacity: int) -> None:
-        self._size: i64 = capacity // 2 + 1
-        self._words = array("q", bytes(8 * self._size))
-
-    def add(self, key: str) -> None:
-        index, bits = self._place_of(key)
-        word: i64 = self._words[index]
-        self._words[index] = word | bits
-
-    def may_hold(self, key: str) -> bool:
-        index, bits = self._place_of(key)
-        word: i64 = self._words[index]
-        return word & bits == bits
-
-    def _place_of(self, key: str) -> tuple[i64, i64]:
-        code: i64 = hash(key)
-        bits: i64 = 0
-        for _ in range(6):
-            bits |= i64(1) << ((code & 63) % 60)  # a word stays a machine integer when compiled
-            code >>= 6
-        return code % self._size, bits
+def _fingerprint(key: str) -> Fingerprint:
+    """All of a key's bits share one word, so that a look-up touches memory once."""
+    code: i64 = hash(key)
+    bits: i64 = 0
+    for _ in range(6):
+        bits |= i64(1) << ((code & 63) % 60)  # a word stays a machine integer when compiled
+        code >>= 6
+    return code, bits
 
 
 class IdSegment:
@@ -60,22 +47,27 @@ class IdSegment:
         self.end = first + capacity
         self._pages: list[str] = []
         self._loose_keys: list[str] = []
-        self._filter: BloomFilter | None = None
+        # The Bloom filter. It is made at the first search, which ascending ids never need.
+        self._words: array[int] | None = None
+        self._word_count: i64 = capacity // 2 + 1
 
     def add(self, key: str) -> None:
-        if self._filter is not None:
-            self._filter.add(key)
+        if self._words is not None:
+            self._mark(self._words, key)
         self._loose_keys.append(key)
         if len(self._loose_keys) == _PAGE_LINES:
             self._pages.append("\n".join(self._loose_keys))
             self._loose_keys.clear()
 
-    def holds(self, key: str, from_number: int) -> bool:
-        if self._filter is None:
-            self._filter = BloomFilter(self.end - self.first)
+    def holds(self, key: str, fingerprint: Fingerprint, from_number: int) -> bool:
+        words = self._words
+        if words is None:
+            words = self._words = array("q", bytes(8 * self._word_count))
             for line in "\n".join(self.pages_from(0)).split("\n"):
-                self._filter.add(line)
-        if self._filter.may_hold(key):
+                self._mark(words, line)
+        code, bits = fingerprint
+        word: i64 = words[code % self._word_count]
+        if word & bits == bits:
             for page in reversed(self.pages_from(from_number)):
                 if key in page and key in page.split("\n"):
                     return True
@@ -89,13 +81,18 @@ class IdSegment:
         first_lines = self._pages[page].split("\n")[line:]
         return first_lines + self._pages[page + 1 :] + self._loose_keys
 
+    def _mark(self, words: "array[int]", key: str) -> None:
+        code, bits = _fingerprint(key)
+        word: i64 = words[code % self._word_count]
+        words[code % self._word_count] = word | bits
+
 
 class IdMemory(Saved):
     """Keys, numbered as they come. Those numbered below `_oldest` are forgotten."""
 
     def __init__(self) -> None:
         self._newest = IdSegment(0, _SMALLEST_SEGMENT)
-        self._segments = [self._newest]
+        self._segments: tuple[IdSegment, ...] = (self._newest,)
         self._highest_by_type: dict[str, str] = {}
         self._oldest = 0
         self._next = 0
@@ -114,15 +111,15 @@ class IdMemory(Saved):
         self._oldest = max(self._oldest, self._next - memory)
         if self._next == self._newest.end:
             # Segments start small, so that a quiet member costs little.
-            self._newest = IdSegment(
-                self._next, max(_SMALLEST_SEGMENT, min(memory, 4 * self._next))
-            )
-            self._segments = [*self._remembered(), self._newest]
+            capacity = max(_SMALLEST_SEGMENT, min(memory, 4 * self._next))
+            self._newest = IdSegment(self._next, capacity)
+            self._segments = (*self._remembered(), self._newest)
         return True
 
     def holds(self, key: str) -> bool:
+        fingerprint = _fingerprint(key)
         for segment in self._segments:
-            if segment.end > self._oldest and segment.holds(key, self._oldest):
+            if segment.end > self._oldest and segment.holds(key, fingerprint, self._oldest):
                 return True
         return False
 

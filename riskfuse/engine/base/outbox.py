@@ -65,11 +65,14 @@ class Outbox(Saved):
         self._evidence_sink = sink
         self._commands: list[Decision] = []
         self._alerts: list[Decision] = []
+        # Most records decide nothing, and looking at the two lists would miss the cache twice.
+        self._has_decisions = False
 
     def take(self) -> list[Decision]:
         """The decisions since the last call, commands first."""
-        if len(self._commands) == 0 and len(self._alerts) == 0:
+        if not self._has_decisions:
             return []
+        self._has_decisions = False
         decisions = self._commands + self._alerts
         self._commands.clear()
         self._alerts.clear()
@@ -123,6 +126,7 @@ class Outbox(Saved):
         return True
 
     def _stamp(self, decision: Decision, letter: str) -> None:
+        self._has_decisions = True
         count = (self.counts.get(letter) or 0) + 1
         self.counts[letter] = count
         if self.member:

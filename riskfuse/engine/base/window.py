@@ -48,12 +48,12 @@ class Window(Saved):
             if entry.ts <= self.latest - self.period_ns:
                 return False
             self._entries.insert(self._place_of(entry.ts), entry)
-        self.count(entry, 1)
+        self.count(entry, entry.amount)
         return True
 
-    def count(self, entry: WindowEntry, sign: int) -> None:
-        """Updates the total as an entry comes (`sign` is 1) or goes (-1)."""
-        self.total += sign * entry.amount
+    def count(self, entry: WindowEntry, amount: int) -> None:
+        """Updates the total. `amount` is the entry's own as it comes, and negated as it goes."""
+        self.total += amount
 
     def size(self) -> int:
         return len(self._entries) - self._oldest
@@ -76,11 +76,11 @@ class Window(Saved):
     def replace(self, entries: list[WindowEntry]) -> None:
         """Holds these entries, given in time order, instead of its own."""
         for entry in self.entries():
-            self.count(entry, -1)
+            self.count(entry, -entry.amount)
         self._entries = entries
         self._oldest = 0
         for entry in entries:
-            self.count(entry, 1)
+            self.count(entry, entry.amount)
 
     def clear(self) -> None:
         self.replace([])
@@ -115,7 +115,7 @@ class Window(Saved):
             entry = entries[oldest]
             if entry.ts > horizon:
                 break
-            self.count(entry, -1)
+            self.count(entry, -entry.amount)
             entries[oldest] = _EXPIRED  # freed now, its memory is reused while still in the cache
             oldest += 1
         if oldest > _COMPACT_AFTER and oldest * 4 > len(entries):

@@ -38,9 +38,8 @@ class FillWindow(Window):
         self.bought: dict[str, int] = {}
         self.sold: dict[str, int] = {}
 
-    def count(self, entry: WindowEntry, sign: int) -> None:
+    def count(self, entry: WindowEntry, amount: int) -> None:
         assert isinstance(entry, FillEntry)
-        amount = sign * entry.amount
         net = amount if entry.bought else -amount
         self.total += amount
         self.net += net

@@ -4,7 +4,7 @@ A figure is the fraction `figure / per`. Fractions are compared by cross-multipl
 percentage is as exact as a count. Floats appear only in what is shown to people.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cache
 from typing import Any, ClassVar, Final, TypeVar
@@ -105,7 +105,7 @@ class Limit(Saved):
         self.limit = 0
         self.limit_per = 1
         self.period_ms = 0
-        self.warn_at: list[int] = []
+        self.warn_at: tuple[int, ...] = ()
         self.figure = 0
         self.per = 1
         # The highest figure since the limit last changed.
@@ -126,7 +126,7 @@ class Limit(Saved):
         self.limit_per = limit_per
         self.period_ms = period_ms
 
-    def set_warnings(self, warn_at: list[int]) -> None:
+    def set_warnings(self, warn_at: tuple[int, ...]) -> None:
         if warn_at != self.warn_at:
             self.level = 0
         self.warn_at = warn_at
@@ -166,9 +166,10 @@ class Limit(Saved):
 L = TypeVar("L", bound=Limit)
 
 
-def overriding(limits: list[L], base: type[L], method: str) -> list[L]:
+def overriding(limits: Sequence[L], base: type[L], method: str) -> tuple[L, ...]:
     """The limits that have their own version of a method, so that an event need visit no others."""
-    return [it for it in limits if getattr(type(it), method) is not getattr(base, method)]
+    inherited = getattr(base, method)
+    return tuple([limit for limit in limits if getattr(type(limit), method) is not inherited])
 
 
 def shown(figure: int, per: int) -> Figure:

@@ -30,9 +30,9 @@ class CountingProgram(LimitScope):
         self.control: ProgramControl | None = None
         # Limits that are no longer set, but whose count outlives the setting.
         self._dropped: dict[str, ProgramLimit] = {}
-        self._order_checks: list[ProgramLimit] = []
-        self._order_counts: list[ProgramLimit] = []
-        self._execution_counts: list[ProgramLimit] = []
+        self._order_checks: tuple[ProgramLimit, ...] = ()
+        self._order_counts: tuple[ProgramLimit, ...] = ()
+        self._execution_counts: tuple[ProgramLimit, ...] = ()
 
     def names_its_markets(self) -> bool:
         return self.control is not None and bool(self.control.markets)

@@ -32,15 +32,17 @@ class QuoteRisk(LimitScope):
         self.control = control
         self.quoted = quoted
         self.window = FillWindow()
-        self._class_limits: list[ClassLimit] = []
-        self._may_hold_quotes: list[ClassLimit] = []
+        self._class_limits: tuple[ClassLimit, ...] = ()
+        self._may_hold_quotes: tuple[ClassLimit, ...] = ()
 
     def configure(self, control: QuoteLimits, rulebook: ActiveRulebook) -> None:
         """Takes new settings, or a new rulebook."""
         self.control = control
         self.window.period_ns = (control.period_ms or 0) * NS_PER_MS
         self.set_limits(control.type, control, rulebook)
-        self._class_limits = [it for it in self.limits.values() if isinstance(it, ClassLimit)]
+        self._class_limits = tuple(
+            [it for it in self.limits.values() if isinstance(it, ClassLimit)]
+        )
         self._may_hold_quotes = overriding(self._class_limits, ClassLimit, "holds_quotes")
 
     def count(

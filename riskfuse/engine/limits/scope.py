@@ -46,7 +46,7 @@ class LimitScope(Saved):
         """Sets the limits that a control has. A limit that stays set keeps its count."""
         self.is_trial = getattr(control, "notify_only", False)
         chosen = getattr(control, "warn_at", None)
-        warn_at = sorted(set(rulebook.warn_at if chosen is None else chosen))
+        warn_at = tuple(sorted(set(rulebook.warn_at if chosen is None else chosen)))
         earlier = self.limits
         self.limits = {}
         for reason, setting in limit_settings(control_type).items():
