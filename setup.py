@@ -18,6 +18,7 @@ HOT_PATH = [
     "riskfuse/schemas/avro.py",
     "riskfuse/schemas/events.py",
     "riskfuse/schemas/fast.py",
+    "riskfuse/schemas/fingerprint.py",
     "riskfuse/schemas/record.py",
     "riskfuse/schemas/symbols.py",
     "riskfuse/schemas/validation.py",

@@ -34,7 +34,17 @@ from riskfuse.schemas.decisions import (
     Reject,
     Unblock,
 )
-from riskfuse.schemas.events import Cancel, Event, Execution, Fill, Leg, Order, Quote, QuoteEntry
+from riskfuse.schemas.events import (
+    Cancel,
+    Event,
+    Execution,
+    Fill,
+    Leg,
+    Order,
+    OrderClosed,
+    Quote,
+    QuoteEntry,
+)
 from riskfuse.schemas.record import InvalidRecord
 
 __version__ = "0.1.0"
@@ -65,6 +75,7 @@ __all__ = [
     "Listings",
     "MatchingEngine",
     "Order",
+    "OrderClosed",
     "Publisher",
     "PullQuotes",
     "Quote",

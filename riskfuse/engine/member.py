@@ -1,8 +1,11 @@
 """Everything that the engine knows of one member, and what its controls do."""
 
-from riskfuse.engine.base.id_memory import IdMemory
+from typing import ClassVar
+
+from riskfuse.engine.base.event_memory import EventMemory
 from riskfuse.engine.base.outbox import EvidenceSink, Outbox
 from riskfuse.engine.base.rulebook import ActiveRulebook
+from riskfuse.engine.base.saved import Saved
 from riskfuse.engine.base.trips import Trip
 from riskfuse.engine.limits.program_set import ProgramSet
 from riskfuse.engine.rules.blocks.kill import kill
@@ -14,11 +17,15 @@ from riskfuse.schemas import controls
 from riskfuse.schemas.decisions import ORDERS
 
 
-class Member:
+class Member(Saved):
+    """`orders`, `maker` and `tallies` are saved apart, each in a table of its own."""
+
+    STATE: ClassVar[tuple[str, ...]] = ("out", "ids")
+
     def __init__(self, name: str, rulebook: ActiveRulebook, sink: EvidenceSink | None) -> None:
         self.name = name
         self.out = Outbox(name, rulebook, sink)
-        self.ids = IdMemory()
+        self.ids = EventMemory()
         self.orders = ProgramSet(ORDERS, rulebook)
         self.maker = MarketMaker(rulebook)
         self.tallies = Tallies()

@@ -1,8 +1,8 @@
 """An engine's state as versioned bytes, and back.
 
 A member is four blobs, one for each of TABLES, and the exchange's own state is one more. A blob is
-a version byte and then JSON, in which integers may be of any size. In `members`, the remembered ids
-follow the JSON as plain lines, since they are most of the bytes.
+a version byte, a line of JSON in which integers may be of any size, and then the bytes of any
+packed tables. The JSON refers to those as `{"$bytes": [start, end]}`.
 
 Limits are not stored, but worked out again from their controls and the rulebook. So the exchange
 must be loaded before its members.
@@ -34,6 +34,7 @@ def take_changed(engine: Engine) -> list[str]:
 def dump_exchange(engine: Engine) -> bytes:
     rulebook = engine.rulebook
     state = {
+        "edition": rulebook.edition,
         "rulebook": dump_value(rulebook.as_control(), {}),
         "rate_setters": {field: dump_value(it, {}) for field, it in rulebook.rate_setters.items()},
         "out": engine.out.dump({}),
@@ -43,6 +44,7 @@ def dump_exchange(engine: Engine) -> bytes:
 
 def load_exchange(engine: Engine, blob: bytes) -> None:
     state = _unpack("exchange", blob)
+    engine.rulebook.edition = state["edition"]
     engine.rulebook.change(load_value(state["rulebook"], {}))
     setters = state["rate_setters"]
     engine.rulebook.rate_setters = {field: load_value(it, {}) for field, it in setters.items()}
@@ -52,34 +54,55 @@ def load_exchange(engine: Engine, blob: bytes) -> None:
 def dump_member(engine: Engine, name: str) -> dict[str, bytes]:
     member = engine.members[name]
     trips: Trips = {}
-    out = member.out.dump(trips)
+    state = member.dump(trips)
     blobs = {
         "rates": _pack(member.orders.dump(trips)),
         "quotes": _pack(member.maker.dump(trips)),
         "tallies": _pack(member.tallies.dump(trips)),
     }
-    head = _pack({"trips": [_dump_trip(trip) for trip in trips.values()], "out": out})
-    blobs["members"] = b"\n".join([head, member.ids.text().encode(errors="surrogatepass")])
+    blobs["members"] = _pack({"trips": [_dump_trip(it) for it in trips.values()], "member": state})
     return blobs
 
 
 def load_member(engine: Engine, name: str, blobs: Mapping[str, bytes]) -> None:
     engine.members.pop(name, None)
     member = engine.member(name)
-    # The version byte is left out of the search, since it could be a line feed itself.
-    head, _, ids = blobs["members"][1:].partition(b"\n")
-    state = _unpack("members", blobs["members"][:1] + head)
+    state = _unpack("members", blobs["members"])
     trips = {stored["id"]: _load_trip(stored) for stored in state["trips"]}
-    member.out.load(state["out"], trips)
-    member.ids.add_text(ids.decode(errors="surrogatepass"))
+    member.load(state["member"], trips)
     member.orders.load(_unpack("rates", blobs["rates"]), trips)
     member.maker.load(_unpack("quotes", blobs["quotes"]), trips)
     member.tallies.load(_unpack("tallies", blobs["tallies"]), trips)
     member.changed = False
 
 
+def pack_json(state: Json) -> bytes:
+    """A line of JSON, followed by the `bytes` values that were in it."""
+    parts: list[bytes] = []
+    ends = [0]
+
+    def attach(part: bytes) -> Json:
+        parts.append(part)
+        ends.append(ends[-1] + len(part))
+        return {"$bytes": ends[-2:]}
+
+    line = json.dumps(state, separators=(",", ":"), default=attach).encode()
+    return b"".join([line, b"\n", *parts])
+
+
+def unpack_json(packed: bytes) -> Json:
+    line, _, attached = packed.partition(b"\n")
+
+    def detach(value: dict[str, Json]) -> Json:
+        # A user's text can be a key too, but never one whose value is a list.
+        span = value.get("$bytes")
+        return attached[span[0] : span[1]] if isinstance(span, list) else value
+
+    return json.loads(line, object_hook=detach)
+
+
 def _pack(state: Json) -> bytes:
-    return bytes([VERSION]) + json.dumps(state, separators=(",", ":")).encode()
+    return bytes([VERSION]) + pack_json(state)
 
 
 def _unpack(part: str, blob: bytes) -> Json:
@@ -88,8 +111,7 @@ def _unpack(part: str, blob: bytes) -> Json:
             f"a checkpoint has format {blob[0]}, and this riskfuse reads up to {VERSION}: "
             "upgrade it"
         )
-    state = json.loads(blob[1:])
-    return saved_state_v1.MIGRATIONS[part](state) if blob[0] == 1 else state
+    return saved_state_v1.migrate(part, blob[1:]) if blob[0] == 1 else unpack_json(blob[1:])
 
 
 def _dump_trip(trip: Trip) -> Json:

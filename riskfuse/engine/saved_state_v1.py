@@ -4,25 +4,35 @@ Version 1 has a layout of its own for each part, mostly by position. In version 
 saved by name, as `base.saved` describes. This works on JSON alone, so no rule knows of version 1.
 """
 
+import json
 from collections.abc import Callable
 from typing import Final
 
 from riskfuse.engine.base.saved import Json
 
 
+def migrate(part: str, data: bytes) -> Json:
+    if part != "members":
+        return _MIGRATIONS[part](json.loads(data))
+    # The remembered ids follow the JSON as plain lines, which `IdMemory` reads itself.
+    line, _, ids = data.partition(b"\n")
+    return _member(json.loads(line), ids.decode(errors="surrogatepass"))
+
+
 def _exchange(stored: Json) -> Json:
     rulebook, setters, out = stored
     return {
+        "edition": 1,
         "rulebook": _control(rulebook),
         "rate_setters": {f"default_{rate}": _control(it) for rate, it in setters.items()},
         "out": _outbox(out),
     }
 
 
-def _member(stored: Json) -> Json:
+def _member(stored: Json, ids: str) -> Json:
     trips, out = stored
     trips = [trip | {"control": _control(trip["control"])} for trip in trips]
-    return {"trips": trips, "out": _outbox(out)}
+    return {"trips": trips, "member": {"out": _outbox(out), "ids": ids}}
 
 
 def _outbox(stored: Json) -> Json:
@@ -150,9 +160,8 @@ def _trip(id: str) -> Json:
     return {"trip": id}
 
 
-MIGRATIONS: Final[dict[str, Callable[[Json], Json]]] = {
+_MIGRATIONS: Final[dict[str, Callable[[Json], Json]]] = {
     "exchange": _exchange,
-    "members": _member,
     "rates": _programs,
     "quotes": _market_maker,
     "tallies": _tallies,

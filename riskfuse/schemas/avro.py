@@ -27,6 +27,7 @@ _HEADERS: Final = {record_type: header_of(schema_of(record_type)) for record_typ
 _TYPES: Final = {header: record_type for record_type, header in _HEADERS.items()}
 _ORDER: Final = _HEADERS["order"]
 _CANCEL: Final = _HEADERS["cancel"]
+_ORDER_CLOSED: Final = _HEADERS["order_closed"]
 _QUOTE: Final = _HEADERS["quote"]
 _EXECUTION: Final = _HEADERS["execution"]
 
@@ -49,6 +50,8 @@ def decode(value: bytes) -> Record:
             event = fast.read_execution(reader)
         elif value.startswith(_CANCEL):
             event = fast.read_cancel(reader)
+        elif value.startswith(_ORDER_CLOSED):
+            event = fast.read_order_closed(reader)
     except (InvalidRecord, IndexError) as error:
         cause = CUT_SHORT if isinstance(error, IndexError) else str(error)
         raise InvalidRecord(f"not a valid {_TYPES[value[:HEADER_SIZE]]}: {cause}") from None

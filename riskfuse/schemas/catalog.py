@@ -19,7 +19,7 @@ Input = Event | Control
 Record = Event | Control | Decision
 
 _BY_TOPIC: Final[dict[str, tuple[type[Record], ...]]] = {
-    "orders": (events.Order, events.Cancel),
+    "orders": (events.Order, events.Cancel, events.OrderClosed),
     "quotes": (events.Quote,),
     "executions": (events.Execution,),
     "controls": (

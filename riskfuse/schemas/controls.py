@@ -52,6 +52,7 @@ class Limits(MemberControl):
     max_order_qty: int | None = None
     max_order_notional: int | None = None
     max_daily_notional: int | None = None
+    reject_unpriced: bool = False
     cancel_all: bool = False
     warn_at: list[int] | None = None
     notify_only: bool = False
@@ -188,3 +189,10 @@ class Rulebook(Control):
     session_opens: str | None = None
     session_closes: str | None = None
     continuous_percent: int | None = None
+    two_person_loosening: bool | None = None
+    require_limits: bool | None = None
+    order_memory: int | None = None
+    max_members: int | None = None
+    max_markets: int | None = None
+    max_groups: int | None = None
+    max_classes: int | None = None

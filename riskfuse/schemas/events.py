@@ -1,4 +1,4 @@
-"""What members do: orders, cancels, quotes and executions.
+"""What members do: orders, cancels, quotes and executions, and how orders end.
 
 Times are nanoseconds since the epoch, and prices are units of $0.0001. The `.avsc` file of
 each record documents its fields.
@@ -162,6 +162,27 @@ class Cancel(Event):
     ) -> None:
         super().__init__(ts, member, market)
         self.order_id = order_id
+
+
+@mypyc_attr(acyclic=True)
+class OrderClosed(Event):
+    """The venue says that an order is no longer open: it was cancelled, expired or was refused."""
+
+    type: ClassVar[str] = "order_closed"
+    FIELDS: ClassVar[tuple[str, ...]] = ("ts", "member", "market", "order_id", "why")
+
+    def __init__(
+        self,
+        ts: int,
+        member: str,
+        order_id: str,
+        *,
+        market: str = DEFAULT_MARKET,
+        why: str | None = None,
+    ) -> None:
+        super().__init__(ts, member, market)
+        self.order_id = order_id
+        self.why = why
 
 
 @mypyc_attr(acyclic=True)

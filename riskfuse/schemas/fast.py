@@ -1,4 +1,4 @@
-"""Hand-written Avro for the four event types and for order responses, which is much faster.
+"""Hand-written Avro for events and for order responses, which is much faster.
 
 fastavro is the reference: the tests check every function here against it and the `.avsc` files.
 """
@@ -18,6 +18,7 @@ from riskfuse.schemas.events import (
     Fill,
     Leg,
     Order,
+    OrderClosed,
     Quote,
     QuoteEntry,
 )
@@ -61,6 +62,16 @@ def read_cancel(reader: AvroReader) -> Cancel:
         member=reader.string(),
         market=reader.usual_string(DEFAULT_MARKET),
         order_id=reader.string(),
+    )
+
+
+def read_order_closed(reader: AvroReader) -> OrderClosed:
+    return OrderClosed(
+        ts=reader.long(),
+        member=reader.string(),
+        market=reader.usual_string(DEFAULT_MARKET),
+        order_id=reader.string(),
+        why=reader.optional_string(),
     )
 
 

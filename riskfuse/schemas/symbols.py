@@ -4,7 +4,9 @@ import re
 from datetime import date
 from typing import Final
 
-from mypy_extensions import mypyc_attr
+from mypy_extensions import i64, mypyc_attr
+
+from riskfuse.schemas.fingerprint import mix_text
 
 CALL: Final = "call"
 PUT: Final = "put"
@@ -12,6 +14,16 @@ STOCK: Final = "stock"
 SHARES_PER_CONTRACT: Final = 100
 
 _OCC: Final = re.compile(r"(\S{1,6}) *(\d\d)(\d\d)(\d\d)([CP])(\d{8})", re.ASCII)
+# Other ways to write an option. No stock or future is written in any of them.
+_OTHER_SPELLINGS: Final = re.compile(
+    r"""
+      \d{6} [\s_.-]* [CP] [\s_.-]* \d               # XYZ 261218C100, XYZ_121826P97.5
+    | \d [\s_-]+ [CP] \s* \d                        # XYZ US 12/18/26 C100, ESZ6 C5000
+    | \d .* [\s_/:$-] [\d.]+ [\s_-]* [CP] \b        # BTC-18DEC26-100-C, XYZ 12/18/2026 100 P
+    | \d .* (?<![A-Z]) (CALL|PUT)S? \b | \b (CALL|PUT)S? \b .* \d
+    """,
+    re.ASCII | re.IGNORECASE | re.VERBOSE,
+)
 _CACHE_SIZE: Final = 200_000
 
 
@@ -20,7 +32,8 @@ class Series:
     """A parsed symbol. `symbol` is unpadded, so it is the same for both spellings of a series.
 
     `right` is CALL, PUT, or STOCK for a stock or future. `expiry` reads as YYYYMMDD and `strike` is
-    in units of $0.0001; both are 0 for a stock.
+    in units of $0.0001; both are 0 for a stock. `is_misread` marks a symbol that is taken for a
+    stock, but looks like an option.
     """
 
     def __init__(self, symbol: str, root: str, right: str, expiry: int, strike: int) -> None:
@@ -31,6 +44,8 @@ class Series:
         self.strike = strike
         self.is_option = right != STOCK
         self.is_call = right == CALL
+        self.is_misread = right == STOCK and _OTHER_SPELLINGS.search(symbol) is not None
+        self.fingerprint: i64 = mix_text(0, symbol)
 
 
 _parsed: Final[dict[str, Series]] = {}

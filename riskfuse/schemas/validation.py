@@ -16,6 +16,7 @@ from riskfuse.schemas.events import (
     Execution,
     Leg,
     Order,
+    OrderClosed,
     Quote,
 )
 from riskfuse.schemas.record import InvalidRecord
@@ -52,6 +53,9 @@ def validate_contents(event: Event) -> None:
         _validate_quote(event)
     elif isinstance(event, Execution):
         _validate_execution(event)
+    elif isinstance(event, OrderClosed):
+        validate_name("order_id", event.order_id)
+        _validate_optional_name("why", event.why)
 
 
 def validate_name(field: str, name: str) -> None:

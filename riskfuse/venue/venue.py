@@ -7,7 +7,8 @@ does whatever has fallen due: exposures end, timed orders expire, and the day cl
 from collections import defaultdict
 from collections.abc import Sequence
 
-from riskfuse.engine.base.id_memory import IdMemory, key_of
+from riskfuse.engine.base.event_memory import EventMemory
+from riskfuse.engine.base.id_memory import key_of
 from riskfuse.schemas.catalog import Input
 from riskfuse.schemas.controls import Control
 from riskfuse.schemas.decisions import Accept, Command, Reject
@@ -30,7 +31,7 @@ class Venue:
         self.settings = VenueSettings()
         self.markets = Markets(self.settings, self._after_transaction)
         self.follower = CommandFollower(self.markets)
-        self.repeats: defaultdict[str, IdMemory] = defaultdict(IdMemory)
+        self.repeats: defaultdict[str, EventMemory] = defaultdict(EventMemory)
 
     @property
     def now(self) -> int:

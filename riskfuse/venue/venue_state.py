@@ -3,9 +3,11 @@
 Records are kept by their field names, so that a field added to a schema takes its default.
 """
 
+import base64
 from dataclasses import fields
 from typing import Any, Final
 
+from riskfuse.engine.base.id_memory import IdMemory
 from riskfuse.schemas.catalog import Record, from_fields, to_fields
 from riskfuse.venue.book.interest import Instrument, Interest
 from riskfuse.venue.protection.command_follower import CommandFollower
@@ -27,7 +29,7 @@ def dump(venue: Venue) -> dict[str, Any]:
         "commands": venue.follower.state().decode(),
         "answers": [dump_record(answer) for answer in markets.answers.kept()],
         "waiting": [dump_record(order) for order in markets.answers.waiting()],
-        "repeats": {member: each.text() for member, each in venue.repeats.items()},
+        "repeats": {member: _dump_ids(each) for member, each in venue.repeats.items()},
         "trades": markets.leakage.trades(),
         "leakage": [[*key, contracts] for key, contracts in markets.leakage.totals.items()],
     }
@@ -54,8 +56,8 @@ def load(state: dict[str, Any]) -> Venue:
         markets.answers.keep(load_record(answer))
     for order in state["waiting"]:
         markets.answers.hold(load_record(order))
-    for member, text in state["repeats"].items():
-        venue.repeats[member].add_text(text)
+    for member, stored in state["repeats"].items():
+        _load_ids(venue.repeats[member], stored)
     for trade in state["trades"]:
         markets.leakage.record(Trade(*trade))
     for member, reason, contracts in state["leakage"]:
@@ -70,6 +72,16 @@ def dump_record(record: Record) -> list[Any]:
 
 def load_record(stored: list[Any]) -> Any:
     return from_fields(*stored)
+
+
+def _dump_ids(ids: IdMemory) -> dict[str, Any]:
+    stored: dict[str, Any] = ids.dump({})
+    return stored | {"rows": base64.b64encode(stored["rows"]).decode()}
+
+
+def _load_ids(ids: IdMemory, stored: Any) -> None:
+    is_text = isinstance(stored, str)
+    ids.load(stored if is_text else stored | {"rows": base64.b64decode(stored["rows"])}, {})
 
 
 def _dump_interest(interest: Interest) -> dict[str, Any]:

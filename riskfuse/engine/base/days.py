@@ -20,7 +20,7 @@ class Day:
     def __init__(self, local: date, zone: ZoneInfo, order_rate_starts: time) -> None:
         self.ordinal = local.toordinal()
         self.label = f"{local.year}{local.month:02d}{local.day:02d}"
-        self.code = f"{self.ordinal % 65_536:04x}"  # four digits tell 1970 to 2099 apart
+        self.code = self.ordinal % 65_536  # enough to tell 1970 to 2099 apart
         self.month = local.year * 12 + local.month - 1
         self.start_ns = local_ns(local, time(), zone)
         self.end_ns = local_ns(local + timedelta(days=1), time(), zone)

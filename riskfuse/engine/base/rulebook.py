@@ -10,6 +10,10 @@ from riskfuse.schemas.symbols import Series
 
 T = TypeVar("T")
 
+# The edition of the rules. It goes up whenever the same input would get other decisions, so that
+# history can be decided again as it was. docs/development.md says what each edition changed.
+EDITION: Final = 2
+
 PRESETS: Final = {
     "ise": Rulebook(max_legs=10, max_ratio=3, ratios=[], named_strategies_only=False),
     "ise-2001": Rulebook(
@@ -22,6 +26,7 @@ class ActiveRulebook:
     """A rule reads its own settings with `get`. Those that all events need are attributes too."""
 
     def __init__(self) -> None:
+        self.edition = EDITION
         self.values: dict[str, Any] = {
             field: setting.default
             for field, setting in settings_of(Rulebook.type).items()

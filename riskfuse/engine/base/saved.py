@@ -2,7 +2,8 @@
 
 A class names its state in `STATE`. Each attribute named there holds one of:
 
-- a container: a `Window`, an `IdMemory` or a `KeyedTable`. Whatever can grow belongs in one;
+- a container: a `Window`, an `IdMemory`, a `KeyedTable` or a `PackedTable`. Whatever can grow
+  belongs in one;
 - another `Saved` object, which exists already when its owner is loaded;
 - a value that is only ever replaced whole: None, an integer, text, a control, a trip, or a
   tuple of these.

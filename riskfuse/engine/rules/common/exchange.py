@@ -30,6 +30,13 @@ RULE = Rule(
     MAX_PERIOD_MS,
     ROOTS,
     RulebookSetting("repeat_memory", 10_000, between(1, 1_000_000)),
+    RulebookSetting("two_person_loosening", False),
+    RulebookSetting("require_limits", False),
+    RulebookSetting("order_memory", 10_000, between(2, 10_000_000)),
+    RulebookSetting("max_members", 10_000, between(1, 10_000_000)),
+    RulebookSetting("max_markets", 100, between(1, 100_000)),
+    RulebookSetting("max_groups", 1_000, between(1, 100_000)),
+    RulebookSetting("max_classes", 10_000, between(1, 100_000)),
     RulebookSetting("accepts", False),
     Reason("control_refused"),
 )

@@ -3,7 +3,7 @@
 from riskfuse.engine.limits.limit import LimitSetting
 from riskfuse.engine.limits.program_limit import ProgramLimit
 from riskfuse.engine.rule_table.bounds import between
-from riskfuse.engine.rule_table.rule import Reason, Rule
+from riskfuse.engine.rule_table.rule import Reason, Rule, Setting
 from riskfuse.schemas.controls import Limits
 from riskfuse.schemas.events import PRICE_UNITS_PER_DOLLAR, Leg, Order
 from riskfuse.schemas.symbols import SHARES_PER_CONTRACT, parse_series
@@ -37,4 +37,5 @@ _NOTIONAL = Reason("max_order_notional", unit="dollar(s) in one order")
 RULE = Rule(
     LimitSetting(Limits, _QTY, MaxOrderQty, between(0)),
     LimitSetting(Limits, _NOTIONAL, MaxOrderNotional, between(0)),
+    Setting(Limits, "reject_unpriced"),
 )

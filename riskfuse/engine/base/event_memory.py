@@ -1,0 +1,94 @@
+"""Tells a member's new events from those that it has sent before, by id, terms and time.
+
+An id alone is not enough: a runaway algorithm may send every order under the same one.
+"""
+
+from typing import ClassVar, Final
+
+from mypy_extensions import i64
+
+from riskfuse.engine.base.days import Day
+from riskfuse.engine.base.id_memory import IdMemory, key_of
+from riskfuse.engine.base.saved import Json, Trips
+from riskfuse.engine.base.terms import terms_of
+from riskfuse.schemas.events import Execution, Order, Quote
+from riskfuse.schemas.fingerprint import MASK, mix
+
+# What an event turns out to be. All but REPEAT are to be counted.
+NEW: Final = 0
+REPEAT: Final = 1
+REUSED_ID: Final = 2
+OLDER_THAN_MEMORY: Final = 3
+
+# How many copies at new times are taken for a producer's retries.
+RETRIES: Final = 3
+
+_TERMS: Final = 1
+_TS: Final = 2
+# The low bits of the terms' column say which copy the row is, from 1. A row that was added by its
+# id alone has 0 there, and matches any terms.
+_COPY_MASK: Final = 7
+# Terms are compared only under one id, so fewer bits will do, and checkpoints are smaller.
+_TERMS_MASK: Final = (1 << 40) - 1 - _COPY_MASK
+
+
+class EventMemory(IdMemory):
+    WIDTH: ClassVar[int] = 3
+
+    def __init__(self) -> None:
+        super().__init__()
+        # Only for ids that have several rows: by id and terms, which copy came at each time.
+        self._copies: dict[int, dict[int, int]] = {}
+
+    def classify(self, event: Order | Quote | Execution, day: Day, memory: i64) -> i64:
+        """Says what the event is, given the last `memory` events, and remembers it."""
+        key = key_of(event.type, day, event.market, event.id)
+        terms, ts = terms_of(event) & _TERMS_MASK, event.ts & MASK
+        self.trim(memory)
+        rows = self.rows
+        verdict: i64 = NEW
+        copy: i64 = 1
+        known = rows.find(key)
+        if known >= self.oldest:
+            stored = rows.get(known, _TERMS)
+            if stored == 0:
+                return REPEAT
+            self._note_copy(known)
+            copies = self._copies.setdefault(mix(key, terms), {})
+            if ts in copies:
+                return REPEAT
+            if len(copies) > 0:
+                copy = min(next(reversed(copies.values())) + 1, RETRIES + 2)
+            copies[ts] = copy
+            verdict = REPEAT if 1 < copy <= RETRIES + 1 else REUSED_ID
+        elif self.has_forgotten and ts < rows.get(self.oldest, _TS):
+            verdict = OLDER_THAN_MEMORY
+        row = rows.add(key)
+        rows.set(row, _TERMS, terms | copy)
+        rows.set(row, _TS, ts)
+        self.trim(memory)
+        return verdict
+
+    def forget(self, row: i64) -> None:
+        if self.rows.get(row, _TERMS) != 0:
+            self.has_forgotten = True
+        if len(self._copies) > 0:
+            identity = self._id_and_terms(row)
+            copies = self._copies.get(identity)
+            if copies is not None:
+                copies.pop(self.rows.get(row, _TS), None)
+                if len(copies) == 0:
+                    del self._copies[identity]
+
+    def load(self, stored: Json, trips: Trips) -> None:
+        super().load(stored, trips)
+        for row in range(self.rows.size):
+            if self.rows.find(self.rows.get(row, 0)) != row:
+                self._note_copy(row)
+
+    def _note_copy(self, row: i64) -> None:
+        copies = self._copies.setdefault(self._id_and_terms(row), {})
+        copies[self.rows.get(row, _TS)] = self.rows.get(row, _TERMS) & _COPY_MASK
+
+    def _id_and_terms(self, row: i64) -> i64:
+        return mix(self.rows.get(row, 0), self.rows.get(row, _TERMS) & _TERMS_MASK)

@@ -1,0 +1,120 @@
+"""A table of integers by key: the container for state that has a row for every order.
+
+As Python objects, such rows would take most of a worker's memory and most of a checkpoint's time.
+Here they lie side by side in one array, in the order in which they were added, and are saved as
+its bytes. A key is a fingerprint, and is its row's first column.
+"""
+
+from typing import Final
+
+from librt.vecs import extend, vec
+from mypy_extensions import i32, i64
+
+from riskfuse.engine.base.saved import Json, Saved, Trips
+
+ABSENT: Final = -1
+
+_FIRST_ROWS: Final = 16
+# A slot of the index holds a row's number plus 1. Its high bits hold a part of the row's key, so
+# that a search need not look at the rows of other keys.
+_ROW_BITS: Final = 24
+_ROW_MASK: Final = (1 << _ROW_BITS) - 1
+_TAG_MASK: Final = 0x7F << _ROW_BITS
+
+
+class PackedTable(Saved):
+    """Up to 16 million rows of `width` columns. Its owner bounds it, with `keep` or `drop`."""
+
+    def __init__(self, width: i64) -> None:
+        self.size: i64 = 0
+        self._width = width
+        self._cells = vec[i64]()
+        self._slots = vec[i32]([0] * _FIRST_ROWS)
+
+    def find(self, key: i64) -> i64:
+        """The newest row with that key, or ABSENT."""
+        return (i64(self._slots[self._slot_of(key)]) & _ROW_MASK) - 1
+
+    def add(self, key: i64) -> i64:
+        """Returns a new row, whose other columns are 0."""
+        row, width = self.size, self._width
+        start = row * width
+        if start == len(self._cells):
+            more = bytes(8 * width * max(_FIRST_ROWS, row // 4))
+            self._cells = extend(self._cells, memoryview(more).cast("q"))
+        self._cells[start] = key
+        for column in range(i64(1), width):
+            self._cells[start + column] = 0
+        self.size = row + 1
+        if self._is_crowded(len(self._slots)):
+            self._reindex()
+        else:
+            self._index(row)
+        return row
+
+    def get(self, row: i64, column: i64) -> i64:
+        return self._cells[row * self._width + column]
+
+    def set(self, row: i64, column: i64, value: i64) -> None:
+        self._cells[row * self._width + column] = value
+
+    def keep(self, rows: vec[i64]) -> None:
+        """Keeps only these rows, which are in ascending order. They are numbered afresh."""
+        self.size = 0
+        for row in rows:
+            self._move_to_end(row)
+        self._reindex()
+
+    def drop(self, count: i64) -> None:
+        """Forgets that many of the oldest rows. The rest are numbered afresh."""
+        end = self.size
+        self.size = 0
+        for row in range(count, end):
+            self._move_to_end(row)
+        self._reindex()
+
+    def bytes_from(self, row: i64) -> bytes:
+        """That row and the later ones, as little-endian numbers."""
+        return bytes(memoryview(self._cells)[row * self._width : self.size * self._width])
+
+    def dump(self, trips: Trips) -> Json:
+        return self.bytes_from(0)
+
+    def load(self, stored: Json, trips: Trips) -> None:
+        self._cells = vec[i64](memoryview(stored).cast("q"))
+        self.size = len(self._cells) // self._width
+        self._reindex()
+
+    def _move_to_end(self, row: i64) -> None:
+        width = self._width
+        source, target = row * width, self.size * width
+        for column in range(width):
+            self._cells[target + column] = self._cells[source + column]
+        self.size += 1
+
+    def _slot_of(self, key: i64) -> i64:
+        """The slot that holds the key, or the empty one that would."""
+        mask = len(self._slots) - 1
+        place, tag = key & mask, key & _TAG_MASK
+        while True:
+            slot = i64(self._slots[place])
+            if slot == 0 or (
+                slot & _TAG_MASK == tag and self.get((slot & _ROW_MASK) - 1, 0) == key
+            ):
+                return place
+            place = (place + 1) & mask
+
+    def _index(self, row: i64) -> None:
+        key = self.get(row, 0)
+        self._slots[self._slot_of(key)] = i32((key & _TAG_MASK) | (row + 1))
+
+    def _is_crowded(self, slots: i64) -> bool:
+        return self.size * 4 > slots * 3
+
+    def _reindex(self) -> None:
+        slots: i64 = len(self._slots)
+        while self._is_crowded(slots):
+            slots *= 2
+        self._slots = vec[i32](memoryview(bytes(4 * slots)).cast("i"))
+        for row in range(self.size):
+            self._index(row)
