@@ -29,6 +29,7 @@ HOT_PATH = [
 LEFT_INTERPRETED = {
     *("__init__.py", "bounds.py", "control_validation.py", "loosening.py", "saved_state_v1.py"),
     *("table.py", "trips.py", "views.py"),
+    *("control_entry.py", "comparison.py", "outranking.py", "replacing.py", "coverage.py"),
 }
 
 

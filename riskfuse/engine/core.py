@@ -1,7 +1,8 @@
 """The way into the engine: it corrects the clock, drops repeats, and hands each record on."""
 
-from riskfuse.engine import order_entry, quote_entry
+from riskfuse.engine import control_entry, execution_entry, order_entry, order_tracking, quote_entry
 from riskfuse.engine.base.days import Day
+from riskfuse.engine.base.event_memory import NEW, REPEAT
 from riskfuse.engine.base.id_memory import key_of
 from riskfuse.engine.base.outbox import EvidenceSink, Outbox
 from riskfuse.engine.base.rulebook import ActiveRulebook
@@ -9,10 +10,14 @@ from riskfuse.engine.control_validation import check_control
 from riskfuse.engine.member import Member
 from riskfuse.engine.rule_table.bounds import ControlRefused
 from riskfuse.engine.rules.common.clock import alert_of_skew
-from riskfuse.engine.rules.complex import legging
+from riskfuse.engine.rules.feeds.ids import alert_of_doubt
+from riskfuse.engine.rules.names.extra_members import turn_away
+from riskfuse.engine.rules.names.member_names import alert_of_no_limits
+from riskfuse.engine.rules.names.name_set import MAX_MEMBERS
+from riskfuse.engine.rules.settings.approvals import Approvals
 from riskfuse.schemas.controls import Control, MemberControl, Rulebook
 from riskfuse.schemas.decisions import Alert, Decision
-from riskfuse.schemas.events import Cancel, Event, Execution, Order, Quote
+from riskfuse.schemas.events import Cancel, Event, Execution, Order, OrderClosed, Quote
 from riskfuse.schemas.validation import validate_contents, validate_name, validate_time
 
 
@@ -28,6 +33,7 @@ class Engine:
         self.rulebook = ActiveRulebook()
         self.members: dict[str, Member] = {}
         self.out = Outbox("", self.rulebook, witness)
+        self.approvals = Approvals()
         self.repeats = 0
         self._accepts = accepts
         self._evidence_sink = witness
@@ -53,84 +59,129 @@ class Engine:
             member = self.members[name] = Member(name, self.rulebook, self._evidence_sink)
         return member
 
+    def _admit(self, name: str) -> Member | None:
+        """The member, unless it is new and there are `max_members` already."""
+        member = self.members.get(name)
+        if member is None:
+            is_full = len(self.members) >= self.rulebook.get(MAX_MEMBERS)
+            if is_full and self.rulebook.edition > 1:
+                return None
+            member = self.member(name)
+        member.changed = True
+        return member
+
     def _event(self, event: Event, appended_ns: int) -> list[Decision]:
         ts = self.rulebook.event_time(event.ts, appended_ns)
         validate_time(ts)
         validate_contents(event)
-        member = self.member(event.member)
-        day = self.rulebook.days.of(ts)
+        member = self._admit(event.member)
+        if member is None:
+            return self._turn_away(event, ts)
+        out, day = member.out, self.rulebook.days.of(ts)
         if isinstance(event, Order):
-            if self._begin(member, event, "order", event.id, ts, day):
+            if self._begin(member, event, event.id, ts, day):
+                member.last_order_ns = ts
                 order_entry.enter(member, event, day, self._accepts or self.rulebook.accepts)
         elif isinstance(event, Quote):
-            if self._begin(member, event, "quote", event.id, ts, day):
-                quote_entry.enter(member.maker, event, day, member.out)
+            if self._begin(member, event, event.id, ts, day):
+                member.last_quote_ns = ts
+                quote_entry.enter(member, event, day)
+                member.maker.leakage.tell_due(out)
         elif isinstance(event, Execution):
-            if self._begin(member, event, "execution", event.id, ts, day):
-                _execute(member, event, day)
-        elif event.ts > ts and isinstance(event, Cancel):
-            # A cancel counts in nothing, but it can still reveal a wrong clock.
-            member.changed = True
-            _make_cause(member.out, event, event.order_id, ts)
-        return member.out.take()
+            if self._begin(member, event, event.id, ts, day):
+                member.last_execution_ns = ts
+                execution_entry.enter(member, event, day)
+                member.maker.leakage.tell_due(out)
+        elif isinstance(event, (Cancel, OrderClosed)):
+            self._close(member, event, ts, day)
+        return out.take()
 
     def _begin(
-        self, member: Member, event: Event, record_type: str, id: str, ts: int, day: Day
+        self, member: Member, event: Order | Quote | Execution, id: str, ts: int, day: Day
     ) -> bool:
         """Returns False for a repeat. Any other event becomes the cause of what is decided."""
-        member.changed = True
-        key = key_of(record_type, day, event.market, id)
-        if not member.ids.is_new(key, self.rulebook.repeat_memory):
+        memory = self.rulebook.repeat_memory
+        if self.rulebook.edition == 1:
+            is_new = member.ids.is_new(key_of(event.type, day, event.market, id), memory)
+            verdict = NEW if is_new else REPEAT
+        else:
+            verdict = member.ids.classify(event, day, memory)
+        if verdict == REPEAT:
             self.repeats += 1
             return False
-        _make_cause(member.out, event, id, ts)
+        _make_cause(member, event, id, ts)
+        if verdict != NEW:
+            alert_of_doubt(verdict, event, member.out)
         return True
+
+    def _close(self, member: Member, event: Cancel | OrderClosed, ts: int, day: Day) -> None:
+        if self.rulebook.edition == 1:
+            # There a cancel counts in nothing, but it can still reveal a wrong clock.
+            if event.ts > ts:
+                _make_cause(member, event, event.order_id, ts)
+            return
+        if isinstance(event, Cancel) and not member.floods.is_new(
+            event, self.rulebook.repeat_memory
+        ):
+            return
+        _make_cause(member, event, event.order_id, ts)
+        if not member.names.markets.admit(event.market, member.out):
+            return
+        if isinstance(event, Cancel):
+            order_entry.cancel(member, event, day)
+        else:
+            order_tracking.close(member, event.market, event.order_id, day)
+
+    def _turn_away(self, event: Event, ts: int) -> list[Decision]:
+        out = self.out
+        out.ts, out.extra_member = ts, event.member
+        out.cause = getattr(event, "id", None) or getattr(event, "order_id", None)
+        turn_away(event, out)
+        out.extra_member = ""
+        return out.take()
 
     def _control(self, control: Control, appended_ns: int) -> list[Decision]:
         ts = self.rulebook.event_time(control.ts, appended_ns)
         validate_time(ts)
         member: Member | None = None
+        name = ""
         if isinstance(control, MemberControl):
-            validate_name("member", control.member)
-            member = self.member(control.member)
-            member.changed = True
+            name = control.member
+            validate_name("member", name)
+            member = self._admit(name)
         out = self.out if member is None else member.out
+        out.extra_member = name if member is None else ""
         out.ts = ts or appended_ns or out.ts
         out.cause = None
         if control.ts > ts:
             alert_of_skew(control.ts, out)
         try:
+            if out.extra_member:
+                raise ControlRefused("member", "is new, and the rulebook's max_members is reached")
             check_control(control, self.rulebook)
             if member is not None:
-                member.apply(control)
+                control_entry.enter(member, control)
             elif isinstance(control, Rulebook):
                 self._change_rulebook(control)
         except ControlRefused as refusal:
-            whose = "" if member is None else f" for {member.name}"
+            whose = f" for {name}" if name else ""
             message = f"A {control.type} control{whose} is refused: {refusal}."
             out.alert(Alert(reason="control_refused", field=refusal.field, message=message))
+        out.extra_member = ""
         return out.take()
 
     def _change_rulebook(self, control: Rulebook) -> None:
-        self.rulebook.change(control)
+        control_entry.change_rulebook(self.rulebook, control, self.approvals, self.out)
         for member in self.members.values():
             member.follow_rulebook()
 
 
-def _make_cause(out: Outbox, event: Event, id: str, ts: int) -> None:
+def _make_cause(member: Member, event: Event, id: str, ts: int) -> None:
+    out = member.out
     out.ts = ts
     out.cause = id
     out.is_late = False
     if event.ts > ts:
         alert_of_skew(event.ts, out)
-
-
-def _execute(member: Member, execution: Execution, day: Day) -> None:
-    if execution.busts:
-        return  # A busted trade stays counted, since the activity that it shows was real.
-    if execution.quote_book is not None:
-        quote_entry.execute(member.maker, execution, execution.quote_book, day, member.out)
-    else:
-        order_entry.execute(member.orders, execution, member.out)
-    if execution.legged:
-        legging.check(execution, member.out)
+    if not member.names.has_limits:
+        alert_of_no_limits(out)

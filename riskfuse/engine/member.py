@@ -3,6 +3,7 @@
 from typing import ClassVar
 
 from riskfuse.engine.base.event_memory import EventMemory
+from riskfuse.engine.base.open_orders import OpenOrders
 from riskfuse.engine.base.outbox import EvidenceSink, Outbox
 from riskfuse.engine.base.rulebook import ActiveRulebook
 from riskfuse.engine.base.saved import Saved
@@ -10,9 +11,14 @@ from riskfuse.engine.base.trips import Trip
 from riskfuse.engine.limits.program_set import ProgramSet
 from riskfuse.engine.rules.blocks.kill import kill
 from riskfuse.engine.rules.blocks.reenable import reenable
+from riskfuse.engine.rules.feeds.floods import Floods
+from riskfuse.engine.rules.feeds.silence import Silence
+from riskfuse.engine.rules.names.member_names import MemberNames
+from riskfuse.engine.rules.orders.last_prices import LastPrices
 from riskfuse.engine.rules.professional.tallies import Tallies
 from riskfuse.engine.rules.quotes.contract_limit import replenish
 from riskfuse.engine.rules.quotes.market_maker import MarketMaker
+from riskfuse.engine.rules.settings.approvals import Approvals
 from riskfuse.schemas import controls
 from riskfuse.schemas.decisions import ORDERS
 
@@ -20,15 +26,26 @@ from riskfuse.schemas.decisions import ORDERS
 class Member(Saved):
     """`orders`, `maker` and `tallies` are saved apart, each in a table of its own."""
 
-    STATE: ClassVar[tuple[str, ...]] = ("out", "ids")
+    STATE: ClassVar[tuple[str, ...]] = (
+        *("out", "ids", "names", "open_orders", "last_prices", "floods", "silence", "approvals"),
+        *("last_order_ns", "last_quote_ns", "last_execution_ns"),
+    )
 
     def __init__(self, name: str, rulebook: ActiveRulebook, sink: EvidenceSink | None) -> None:
         self.name = name
         self.out = Outbox(name, rulebook, sink)
         self.ids = EventMemory()
+        self.names = MemberNames()
+        self.open_orders = OpenOrders()
         self.orders = ProgramSet(ORDERS, rulebook)
         self.maker = MarketMaker(rulebook)
         self.tallies = Tallies()
+        self.last_prices = LastPrices()
+        self.floods = Floods()
+        self.silence = Silence()
+        self.approvals = Approvals()
+        # The time of the last event of each kind, or 0.
+        self.last_order_ns = self.last_quote_ns = self.last_execution_ns = 0
         # Whether it needs saving at the next checkpoint.
         self.changed = True
 
@@ -61,6 +78,12 @@ class Member(Saved):
             for book in maker.books_named_by(control):
                 for risk in book.risks():
                     replenish(risk, control)
+        self.names.add_settings(control)
+
+    def enforced_settings(self) -> list[controls.Control]:
+        """Its `limits`, `speed_bump` and `quote_limits` that are in force, and not on trial."""
+        maker = self.maker
+        return [*self.orders.settings(), *maker.speed_bumps.settings(), *maker.settings.all()]
 
     def follow_rulebook(self) -> None:
         """Works the limits out again, since defaults may have changed."""

@@ -1,66 +1,37 @@
-"""What happens to an order, and to an execution of one.
+"""What happens to an order, and to a cancel or an execution of one.
 
 An order is tallied, and then either rejected for its first fault or accepted and counted.
 """
 
+from riskfuse.engine import order_tracking
 from riskfuse.engine.base.days import Day
 from riskfuse.engine.base.outbox import Outbox
+from riskfuse.engine.base.trips import Trip
 from riskfuse.engine.limits.limit import Limit
 from riskfuse.engine.limits.program import CountingProgram
 from riskfuse.engine.limits.program_set import ProgramSet
 from riskfuse.engine.member import Member
 from riskfuse.engine.rules.complex import legging, permitted, price_bounds
 from riskfuse.engine.rules.complex.strategies import Strategy, strategy_of_legs
-from riskfuse.engine.rules.orders import cancel_all
+from riskfuse.engine.rules.names import member_names, symbols, unused_limits
+from riskfuse.engine.rules.names.name_set import TOO_MANY_NAMES
+from riskfuse.engine.rules.orders import cancel_all, order_size
 from riskfuse.engine.rules.professional import tallies
+from riskfuse.engine.rules.settings import outranking
 from riskfuse.schemas.decisions import Accept
-from riskfuse.schemas.events import Execution, Order
+from riskfuse.schemas.events import Cancel, Execution, Order
+from riskfuse.schemas.symbols import parse_series
 
 
 def enter(member: Member, order: Order, day: Day, accepts: bool) -> None:
-    out = member.out
-    mismarked = order.customer is not None and member.tallies.count(order, day, out)
-    strategy = strategy_of_legs(order.legs) if len(order.legs) > 1 else None
-    if order.away:
-        if accepts:
-            accept = _accept(order, strategy, out)
-            # An order routed away may mix classes, but no named strategy does.
-            if strategy is not None and strategy.mixes_classes(out.rulebook):
-                accept.strategy = accept.shape = "custom"
-        return
-
-    programs = member.orders
-    program = programs.find(order.group, order.market)
-    block = programs.block_on(program, order.market)
-    if block is not None:
-        reject = out.reject_order(order, block.reason, f"its orders are blocked ({block.reason})")
-        reject.trip = block.id
-        return
-    if strategy is not None and _rejects_strategy(order, strategy, out):
-        return
-    if mismarked and tallies.rejects_mismarked(order, out):
-        return
-    exceeded = program.check_order(order, out)
-    if exceeded is not None:
-        _reject_for_limit(order, program, exceeded, out)
-        return
-
-    if accepts:
-        _accept(order, strategy, out)
-    counts = not order.replaces and out.ts >= day.orders_count_from_ns
-    if counts:
-        tripped = program.count_order(order, out)
-        if tripped is not None:
-            _block(programs, program, tripped, out)
-    trial = programs.find_trial(order.group, order.market)
-    if trial is not None:
-        trial.check_order(order, out)
-        if counts:
-            trial.count_order(order, out)
+    is_accepted = _judge(member, order, day, accepts)
+    if member.out.rulebook.edition > 1:
+        order_tracking.add_order(member, order, day, is_accepted)
 
 
-def execute(programs: ProgramSet, execution: Execution, out: Outbox) -> None:
-    group, market = execution.group, execution.market
+def execute(member: Member, execution: Execution, group: str | None) -> CountingProgram:
+    """Counts it, and returns the program that did. `group` is its own, or else its order's."""
+    programs, market, out = member.orders, execution.market, member.out
     program = programs.find(group, market)
     blocked = programs.block_on(program, market) is not None
     tripped = program.count_execution(execution, blocked, out)
@@ -69,6 +40,126 @@ def execute(programs: ProgramSet, execution: Execution, out: Outbox) -> None:
     trial = programs.find_trial(group, market)
     if trial is not None:
         trial.count_execution(execution, programs.block_on(trial, market) is not None, out)
+    if out.rulebook.edition > 1:
+        _is_covered(member, program, market, group)
+        _check_group(member, program, group)
+    return program
+
+
+def cancel(member: Member, event: Cancel, day: Day) -> None:
+    """No limit counts a cancel. It closes its order, and may be part of a flood."""
+    out = member.out
+    row = order_tracking.close(member, event.market, event.order_id, day)
+    program = member.orders.find(order_tracking.group_of(member, row), event.market)
+    is_blocked = member.orders.block_on(program, event.market) is not None
+    if not is_blocked and out.ts >= day.orders_count_from_ns:
+        member.floods.count("cancels", program, out)
+
+
+def _judge(member: Member, order: Order, day: Day, accepts: bool) -> bool:
+    """Returns whether the order is accepted."""
+    out, programs = member.out, member.orders
+    has_gap_rules = out.rulebook.edition > 1
+    mismarked = order.customer is not None and member.tallies.count(order, day, out)
+    strategy = strategy_of_legs(order.legs) if len(order.legs) > 1 else None
+    if has_gap_rules and not _admit_names(member, order) and not order.away:
+        out.reject_order(order, TOO_MANY_NAMES.code, TOO_MANY_NAMES.rejection)
+        return False
+    if order.away:
+        return _pass_on(programs, order, strategy, accepts, out)
+
+    program = programs.find(order.group, order.market)
+    is_covered = not has_gap_rules or _is_covered(member, program, order.market, order.group)
+    block = programs.block_on(program, order.market)
+    if block is not None:
+        _reject_for_block(order, block, out)
+        return False
+    if (
+        (not is_covered and member_names.rejects_without_limits(order, out))
+        or (strategy is not None and _rejects_strategy(order, strategy, out))
+        or (mismarked and tallies.rejects_mismarked(order, out))
+    ):
+        return False
+    price = order.price
+    if price is None and has_gap_rules:
+        price = member.last_prices.price_of(order)
+    exceeded = program.check_order(order, price, out)
+    if exceeded is not None:
+        _reject_for_limit(order, program, exceeded, out)
+        return False
+    if price is None and has_gap_rules and order_size.rejects_unpriced(order, program, out):
+        return False
+
+    if accepts:
+        _accept(order, strategy, out)
+    _count(member, program, order, price, day)
+    return True
+
+
+def _count(
+    member: Member, program: CountingProgram, order: Order, price: int | None, day: Day
+) -> None:
+    out, programs = member.out, member.orders
+    has_started = out.ts >= day.orders_count_from_ns
+    counts = has_started and not order.replaces
+    if counts:
+        tripped = program.count_order(order, out)
+        if tripped is not None:
+            _block(programs, program, tripped, out)
+    trial = programs.find_trial(order.group, order.market)
+    if trial is not None:
+        trial.check_order(order, price, out)
+        if counts:
+            trial.count_order(order, out)
+    if out.rulebook.edition > 1:
+        _check_group(member, program, order.group)
+        if has_started and not counts:
+            member.floods.count("replaces", program, out)
+
+
+def _pass_on(
+    programs: ProgramSet, order: Order, strategy: Strategy | None, accepts: bool, out: Outbox
+) -> bool:
+    """An order that is routed away is another exchange's to judge. Only a kill stops it."""
+    if out.rulebook.edition > 1 and programs.is_killed():
+        _reject_for_block(order, programs.blocks[0], out)
+        return False
+    if accepts:
+        accept = _accept(order, strategy, out)
+        # An order routed away may mix classes, but no named strategy does.
+        if strategy is not None and strategy.mixes_classes(out.rulebook):
+            accept.strategy = accept.shape = "custom"
+    return True
+
+
+def _admit_names(member: Member, order: Order) -> bool:
+    names, out = member.names, member.out
+    for leg in order.legs:
+        symbols.check(parse_series(leg.series), out)
+    if not names.markets.admit(order.market, out):
+        return False
+    return not order.group or names.groups.admit(order.group, out)
+
+
+def _is_covered(member: Member, program: CountingProgram, market: str, group: str | None) -> bool:
+    """Whether the member's own limits are what counts an event. It tells if they are not."""
+    if not program.has_had_input:
+        program.has_had_input = True
+        outranking.check_program(member.orders, program, member.out)
+    return program.control is not None or not member.names.note_defaults(market, group, member.out)
+
+
+def _check_group(member: Member, program: CountingProgram, group: str | None) -> None:
+    """Called once an event has been counted."""
+    if group and not program.group:
+        groups = member.names.groups
+        if len(groups.unused) > 0 and group not in groups.in_settings:
+            unused_limits.check(groups, group, program, member.orders.settings, member.out)
+
+
+def _reject_for_block(order: Order, block: Trip, out: Outbox) -> None:
+    reject = out.reject_order(order, block.reason, f"its orders are blocked ({block.reason})")
+    reject.trip = block.id
 
 
 def _rejects_strategy(order: Order, strategy: Strategy, out: Outbox) -> bool:

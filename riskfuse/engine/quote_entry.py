@@ -3,18 +3,23 @@
 from riskfuse.engine.base.days import Day
 from riskfuse.engine.base.fills import counted_fills
 from riskfuse.engine.base.outbox import Outbox
+from riskfuse.engine.limits.quote_risk import QuoteRisk
 from riskfuse.engine.limits.quoted_sizes import QuotedSizes
+from riskfuse.engine.member import Member
 from riskfuse.engine.rule_table.table import all_reasons
 from riskfuse.engine.rules.complex import permitted
 from riskfuse.engine.rules.complex.strategies import strategy_of_legs
+from riskfuse.engine.rules.feeds import quote_fills
+from riskfuse.engine.rules.names import symbols, unused_limits
+from riskfuse.engine.rules.names.name_set import TOO_MANY_NAMES
 from riskfuse.engine.rules.quotes import speed_bump
 from riskfuse.engine.rules.quotes.appointments import NOT_APPOINTED
 from riskfuse.engine.rules.quotes.class_book import ClassBook
-from riskfuse.engine.rules.quotes.market_maker import MarketMaker
 from riskfuse.engine.rules.quotes.risk_parameters import (
     MISSING_RISK_PARAMETERS,
     alert_of_unprotected,
 )
+from riskfuse.engine.rules.settings import outranking
 from riskfuse.schemas.decisions import Reject
 from riskfuse.schemas.events import COMPLEX, SIMPLE, Execution, Fill, Quote, QuoteEntry
 from riskfuse.schemas.symbols import parse_series
@@ -23,31 +28,34 @@ from riskfuse.schemas.symbols import parse_series
 Rejected = dict[tuple[str, str], list[int]]
 
 
-def enter(maker: MarketMaker, quote: Quote, day: Day, out: Outbox) -> None:
-    market = quote.market
+def enter(member: Member, quote: Quote, day: Day) -> None:
+    maker, market, out = member.maker, quote.market, member.out
+    if out.rulebook.edition > 1 and not member.names.markets.admit(market, out):
+        out.reject_quote(quote, TOO_MANY_NAMES.code, TOO_MANY_NAMES.rejection)
+        return
     block = maker.speed_bumps.block_on(maker.speed_bumps.find(None, market), market)
     if block is not None:
-        message = f"{quote.member}'s quote {quote.id} is rejected: its quotes are blocked "
-        reject = Reject(market=market, quote_id=quote.id, reason=block.reason, trip=block.id)
-        reject.message = f"{message}({block.reason})."
-        out.command(reject)
+        why = f"its quotes are blocked ({block.reason})"
+        out.reject_quote(quote, block.reason, why).trip = block.id
         return
 
     rejected: Rejected = {}
     root = ""
     quoted: QuotedSizes | None = None
+    ts = _entry_time(out)
     for index, entry in enumerate(quote.entries):
         if entry.series is None:
-            _enter_strategy(maker, market, entry, index, day, rejected)
+            _enter_strategy(member, market, entry, index, day, rejected)
             continue
         series = parse_series(entry.series)
+        symbols.check(series, out)
         # A mass quote runs through a class, so most entries belong where the last one did.
         if quoted is None or series.root != root:
             root = series.root
-            book = _admit(maker, market, maker.rulebook.class_of(series), SIMPLE, index, rejected)
-            quoted = None if book is None else book.accept_quote(day)
+            book = _admit(member, market, maker.rulebook.class_of(series), SIMPLE, index, rejected)
+            quoted = None if book is None else book.accept_quote(day, maker.leakage, out)
         if quoted is not None:
-            quoted.set(series.symbol, entry.bid_size, entry.ask_size, None)
+            quoted.set(series.symbol, entry.bid_size, entry.ask_size, None, ts)
 
     for (option_class, reason), entries in rejected.items():
         why = all_reasons()[reason].rejection
@@ -58,41 +66,50 @@ def enter(maker: MarketMaker, quote: Quote, day: Day, out: Outbox) -> None:
         out.command(reject)
 
 
-def execute(
-    maker: MarketMaker, execution: Execution, book_name: str, day: Day, out: Outbox
-) -> None:
+def execute(member: Member, execution: Execution, book_name: str, day: Day) -> None:
+    maker, out = member.maker, member.out
     by_class: dict[str, list[Fill]] = {}
     for fill in counted_fills(execution.fills):
         by_class.setdefault(maker.rulebook.class_of(parse_series(fill.series)), []).append(fill)
     for option_class, fills in by_class.items():
+        if out.rulebook.edition > 1 and not member.names.classes.admit(option_class, out):
+            continue
         book = maker.find(execution.market, option_class, book_name)
         if book is None:
             alert_of_unprotected(maker.unprotected, execution, option_class, day, out)
-        elif book.execute(execution, fills, day, out):
+            continue
+        if book.execute(execution, fills, day, maker.leakage, out):
             speed_bump.count_pull(maker, execution, out)
+        _check_settings(member, book, book.risk)
+        if not book.quoted.has_quoted:
+            quote_fills.check_quotes_seen(book, out)
 
 
 def _enter_strategy(
-    maker: MarketMaker, market: str, entry: QuoteEntry, index: int, day: Day, rejected: Rejected
+    member: Member, market: str, entry: QuoteEntry, index: int, day: Day, rejected: Rejected
 ) -> None:
+    maker, out = member.maker, member.out
+    for leg in entry.legs:
+        symbols.check(parse_series(leg.series), out)
     strategy = strategy_of_legs(entry.legs)
     option_class = strategy.option_class(maker.rulebook)
     fault = permitted.fault_of(strategy, maker.rulebook)
     if fault is not None:
         rejected.setdefault((option_class, fault.code), []).append(index)
         return
-    book = _admit(maker, market, option_class, COMPLEX, index, rejected)
+    book = _admit(member, market, option_class, COMPLEX, index, rejected)
     if book is not None:
         contracts = strategy.contracts()
         bid, ask = entry.bid_size * contracts, entry.ask_size * contracts
         if strategy.multiple < 0:
             bid, ask = ask, bid
         legs = tuple([(leg.series.symbol, leg.units) for leg in strategy.options()])
-        book.accept_quote(day).set(strategy.key(), bid, ask, legs)
+        quoted = book.accept_quote(day, maker.leakage, out)
+        quoted.set(strategy.key(), bid, ask, legs, _entry_time(out))
 
 
 def _admit(
-    maker: MarketMaker,
+    member: Member,
     market: str,
     option_class: str,
     book_name: str,
@@ -100,12 +117,41 @@ def _admit(
     rejected: Rejected,
 ) -> ClassBook | None:
     """Returns the book that takes a quote's entry. If none does, notes the entry as rejected."""
-    reason: str | None = NOT_APPOINTED.code
-    if maker.appointed.includes(option_class):
+    maker, out = member.maker, member.out
+    reason: str | None
+    if not maker.appointed.includes(option_class):
+        reason = NOT_APPOINTED.code
+    elif out.rulebook.edition > 1 and not member.names.classes.admit(option_class, out):
+        reason = TOO_MANY_NAMES.code
+    else:
         book = maker.find(market, option_class, book_name)
-        reason = MISSING_RISK_PARAMETERS.code if book is None else book.held_out_for()
+        reason = MISSING_RISK_PARAMETERS.code
+        if book is not None:
+            _check_settings(member, book, None)
+            reason = book.held_out_for()
         if reason is None:
             return book
     assert reason is not None
     rejected.setdefault((option_class, reason), []).append(index)
     return None
+
+
+def _check_settings(member: Member, book: ClassBook, counted_in: QuoteRisk | None) -> None:
+    """Tells if other settings than those which govern the book may have been meant to."""
+    maker, out = member.maker, member.out
+    if out.rulebook.edition == 1:
+        return
+    if not book.has_had_input:
+        book.has_had_input = True
+        outranking.check_book(maker.settings, book, out)
+        bumps = maker.speed_bumps.find(None, book.market)
+        bumps.has_had_input = True
+        outranking.check_program(maker.speed_bumps, bumps, out)
+    classes = member.names.classes
+    if len(classes.unused) > 0 and book.option_class not in classes.in_settings:
+        unused_limits.check(classes, book.option_class, counted_in, maker.settings.all, out)
+
+
+def _entry_time(out: Outbox) -> int:
+    """Edition 1 keeps no times of quotes."""
+    return 0 if out.rulebook.edition == 1 else out.ts

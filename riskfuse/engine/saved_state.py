@@ -38,6 +38,7 @@ def dump_exchange(engine: Engine) -> bytes:
         "rulebook": dump_value(rulebook.as_control(), {}),
         "rate_setters": {field: dump_value(it, {}) for field, it in rulebook.rate_setters.items()},
         "out": engine.out.dump({}),
+        "approvals": engine.approvals.dump({}),
     }
     return _pack(state)
 
@@ -49,6 +50,7 @@ def load_exchange(engine: Engine, blob: bytes) -> None:
     setters = state["rate_setters"]
     engine.rulebook.rate_setters = {field: load_value(it, {}) for field, it in setters.items()}
     engine.out.load(state["out"], {})
+    engine.approvals.load(state["approvals"], {})
 
 
 def dump_member(engine: Engine, name: str) -> dict[str, bytes]:
@@ -73,6 +75,8 @@ def load_member(engine: Engine, name: str, blobs: Mapping[str, bytes]) -> None:
     member.orders.load(_unpack("rates", blobs["rates"]), trips)
     member.maker.load(_unpack("quotes", blobs["quotes"]), trips)
     member.tallies.load(_unpack("tallies", blobs["tallies"]), trips)
+    for control in member.enforced_settings():
+        member.names.add_settings(control)
     member.changed = False
 
 

@@ -26,6 +26,7 @@ def _exchange(stored: Json) -> Json:
         "rulebook": _control(rulebook),
         "rate_setters": {f"default_{rate}": _control(it) for rate, it in setters.items()},
         "out": _outbox(out),
+        "approvals": {},
     }
 
 
@@ -64,11 +65,13 @@ def _program(stored: Json) -> Json:
         limits["identical_orders"]["last_terms"] = stored["last_order"]
     day, by_market = stored["notional"]
     if day:
-        limits.setdefault("max_daily_notional", {}).update(day=day, by_market=_table(by_market))
+        sums = _rows({day: {"by_market": _table(by_market)}})
+        limits.setdefault("max_daily_notional", {}).update(day=day, sums=sums)
     return {
         "group": stored["group"],
         "markets": stored["markets"],
         "control": _control(control) if control and control[1].get("markets") else None,
+        "has_had_input": False,
         "limits": limits,
     }
 
@@ -140,7 +143,8 @@ def _limits(gauges: Json) -> Json:
 
 def _window(stored: Json) -> Json:
     names = ("latest", "ages", "amounts", "causes", "markets", "sides")
-    return dict(zip(names, stored, strict=True))
+    window = dict(zip(names, stored, strict=True)) | {"latest_cause": "", "expired": 0}
+    return {"windows": [window], "present": 0, "misses": 0}
 
 
 def _table(values: Json) -> Json:

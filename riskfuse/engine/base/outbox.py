@@ -2,7 +2,8 @@
 
 An id is the member, the trading day, a letter and a count: `FLOW-20120621-C17`. Commands (C),
 alerts (A) and accepts (K) are counted apart. So a command has the same id whether or not accepts
-are asked for, and whether or not Kafka has led to alerts of its own.
+are asked for, and whether or not Kafka has led to alerts of its own. The exchange numbers its
+answers to members that it has no room for (X).
 """
 
 import re
@@ -11,12 +12,16 @@ from dataclasses import replace
 from typing import ClassVar, Final
 
 from riskfuse.engine.base.days import NS_PER_MINUTE
+from riskfuse.engine.base.gaps import Gap, Gaps
 from riskfuse.engine.base.keyed_table import KeyedTable
 from riskfuse.engine.base.rulebook import ActiveRulebook
 from riskfuse.engine.base.saved import Saved
 from riskfuse.engine.base.trips import KEPT_TRIPS, Trip, sample_of
+from riskfuse.engine.base.window import Window
+from riskfuse.engine.rule_table.table import all_reasons
 from riskfuse.schemas.decisions import (
     CRITICAL,
+    WARNING,
     Accept,
     Alert,
     Block,
@@ -25,12 +30,14 @@ from riskfuse.schemas.decisions import (
     PullQuotes,
     Reject,
 )
-from riskfuse.schemas.events import Order
+from riskfuse.schemas.events import Order, Quote
 from riskfuse.schemas.text import utc_text
 
 EvidenceSink = Callable[[Trip], None]
+# The arguments of `Outbox.note_late_event`.
+Lateness = tuple[str, bool, str, Window | None]
 
-_MEMBER_ID: Final = re.compile(r"(.+)-\d{8}-[CAK]\d+", re.DOTALL)
+_MEMBER_ID: Final = re.compile(r"(.+)-\d{8}-[CAKX]\d+", re.DOTALL)
 _KEPT_NOTICES: Final = 64
 # A message may quote its input, and a decision must fit in one Kafka record.
 _MAX_MESSAGE_LENGTH: Final = 2_000
@@ -47,7 +54,7 @@ class Outbox(Saved):
     The outbox whose `member` is empty holds the decisions about the exchange as a whole.
     """
 
-    STATE: ClassVar[tuple[str, ...]] = ("ts", "counts", "notices", "late_events", "trips")
+    STATE: ClassVar[tuple[str, ...]] = ("ts", "counts", "notices", "late_events", "trips", "gaps")
 
     def __init__(self, member: str, rulebook: ActiveRulebook, sink: EvidenceSink | None) -> None:
         self.member = member
@@ -59,9 +66,14 @@ class Outbox(Saved):
         self.trips: tuple[Trip, ...] = ()
         # The latest alerts of the kinds that come once a minute.
         self.notices: tuple[str, ...] = ()
+        self.gaps = Gaps()
         self.late_events = 0
         # Whether the event in hand has missed a window. It is counted once, however many it misses.
         self.is_late = False
+        # What to say of that, once all its limits have counted it.
+        self._lateness: Lateness | None = None
+        # The member that the exchange's outbox is answering, if it is.
+        self.extra_member = ""
         self._evidence_sink = sink
         self._commands: list[Decision] = []
         self._alerts: list[Decision] = []
@@ -72,6 +84,8 @@ class Outbox(Saved):
         """The decisions since the last call, commands first."""
         if not self._has_decisions:
             return []
+        if self._lateness is not None:
+            self._alert_of_lateness(self._lateness)
         self._has_decisions = False
         decisions = self._commands + self._alerts
         self._commands.clear()
@@ -92,6 +106,46 @@ class Outbox(Saved):
         self.command(reject)
         return reject
 
+    def reject_quote(self, quote: Quote, reason: str, why: str) -> Reject:
+        message = f"{quote.member}'s quote {quote.id} is rejected: {why}."
+        reject = Reject(market=quote.market, quote_id=quote.id, reason=reason, message=message)
+        self.command(reject)
+        return reject
+
+    def new_gap(self, reason: str, subject: str = "", *, each_minute: bool = False) -> Gap | None:
+        """Counts a gap in protection, and returns it if it is time to `tell` it.
+
+        Every such alert passes here, so this is what keeps them out of edition 1's history.
+        """
+        if self.rulebook.edition == 1:
+            return None
+        day = self.rulebook.days.of(self.ts)
+        period = self.ts // NS_PER_MINUTE if each_minute else day.ordinal
+        return self.gaps.note(reason, subject, self.ts, period, day.start_ns)
+
+    def tell(
+        self,
+        gap: Gap,
+        finding: str,
+        *,
+        markets: list[str] | None = None,
+        group: str | None = None,
+        option_class: str | None = None,
+    ) -> Alert:
+        """Raises a gap's alert: what was found, and then what to do."""
+        reason = all_reasons()[gap.reason]
+        alert = Alert(
+            reason=gap.reason,
+            severity=CRITICAL if reason.is_critical else WARNING,
+            markets=None if markets is None else list(markets),
+            group=group or None,
+            option_class=option_class,
+            message=f"{finding} {reason.advice}",
+        )
+        self.alert(alert)
+        gap.severity, gap.message = alert.severity, alert.message
+        return alert
+
     def announce(self, command: Block | PullQuotes, trip: Trip) -> None:
         """Sends the command of a trip, repeats it as an alert, and keeps the evidence."""
         self.command(command)
@@ -105,13 +159,20 @@ class Outbox(Saved):
         if self._evidence_sink is not None:
             self._evidence_sink(replace(trip))
 
-    def note_late_event(self, market: str) -> None:
-        """Notes that the event in hand came too late to count in a window."""
+    def note_late_event(
+        self, market: str, may_hide: bool = False, why: str = "", ahead: Window | None = None
+    ) -> None:
+        """Notes that the event in hand came too late for a limit, and whether that `may_hide` a
+        breach. `why` goes on from "the event", and is followed by the end of the window `ahead`.
+        """
+        if self.rulebook.edition > 1 and (may_hide or self._lateness is None):
+            self._lateness = (market, may_hide, why, ahead)
+            self._has_decisions = True
         if self.is_late:
             return
         self.is_late = True
         self.late_events += 1
-        if self.is_first_this_minute("late_events"):
+        if self.rulebook.edition == 1 and self.is_first_this_minute("late_events"):
             message = (
                 f"{self.member}'s event {self.cause} of {utc_text(self.ts)} came after its window "
                 "had moved on, and was not counted. Others of that minute will not be reported."
@@ -125,13 +186,28 @@ class Outbox(Saved):
         self.notices = (*self.notices, notice)[-_KEPT_NOTICES:]
         return True
 
+    def _alert_of_lateness(self, lateness: Lateness) -> None:
+        market, may_hide, why, ahead = lateness
+        self._lateness = None
+        severity = CRITICAL if may_hide else WARNING
+        if gap := self.new_gap("late_events", severity, each_minute=True):
+            end = "" if ahead is None else f" {ahead.latest_text()}"
+            outcome = "A breach may have been missed" if may_hide else "So far that hides no breach"
+            finding = (
+                f"{self.member}'s event {self.cause} of {utc_text(self.ts)} {why}{end}. {outcome}."
+            )
+            gap.severity = self.tell(gap, finding, markets=[market]).severity = severity
+
     def _stamp(self, decision: Decision, letter: str) -> None:
         self._has_decisions = True
+        member = self.member
+        if self.extra_member:
+            member, letter = self.extra_member, "X"
         count = (self.counts.get(letter) or 0) + 1
         self.counts[letter] = count
-        if self.member:
-            decision.id = f"{self.member}-{self.rulebook.days.of(self.ts).label}-{letter}{count}"
-            decision.member = self.member
+        if member:
+            decision.id = f"{member}-{self.rulebook.days.of(self.ts).label}-{letter}{count}"
+            decision.member = member
         else:
             decision.id = f"exchange.{letter}{count}"
         decision.ts = self.ts

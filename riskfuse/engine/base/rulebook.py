@@ -68,6 +68,7 @@ class ActiveRulebook:
         self.timezone: str = values["timezone"]
         self.days = Days(self.timezone, values["order_rate_starts"])
         self.repeat_memory: int = values["repeat_memory"]
+        self.order_memory: int = values["order_memory"]
         self.accepts: bool = values["accepts"]
         self.warn_at: list[int] = values["warn_at"]
         self._roots: dict[str, str] = values["roots"]

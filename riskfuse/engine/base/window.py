@@ -8,6 +8,7 @@ from typing import Final
 from mypy_extensions import mypyc_attr
 
 from riskfuse.engine.base.saved import Json, Saved, Trips
+from riskfuse.schemas.text import utc_text
 
 _COMPACT_AFTER: Final = 64
 
@@ -33,9 +34,14 @@ class Window(Saved):
         self.period_ns = 0
         self.latest = 0
         self.total = 0
-        # Those before `_oldest` have expired, and are cut off in batches.
+        # The id of the event that set `latest`. A `WindowStack` keeps it up to date.
+        self.latest_cause = ""
+        # Those before `_oldest` have expired, and are cut off in batches. The last to expire start
+        # at `_last_expired`, and are kept in case the time that expired them was wrong.
         self._entries: list[WindowEntry] = []
         self._oldest = 0
+        self._last_expired = 0
+        self.last_expired_total = 0
 
     def add(self, entry: WindowEntry) -> bool:
         """Counts the entry at its own time. Returns False if that is already outside the window."""
@@ -73,12 +79,40 @@ class Window(Saved):
             return sum([entry.amount for entry in self._entries[oldest:]])
         return self.total - sum([entry.amount for entry in self._entries[self._oldest : oldest]])
 
+    def latest_text(self) -> str:
+        """The record that set `latest`, and its time."""
+        cause = self.latest_cause or (self._entries[-1].cause if self.size() > 0 else "")
+        record = f"record {cause}" if cause else "a record"
+        return f"{record} of {utc_text(self.latest)}"
+
+    def period_ending(self, ts: int) -> list[WindowEntry]:
+        """The period that ends at a late entry, if any of it has expired. Otherwise nothing."""
+        start = ts - self.period_ns
+        expired = [it for it in self._entries[self._last_expired : self._oldest] if it.ts > start]
+        return expired + self._entries[self._oldest : self._place_of(ts)] if expired else []
+
+    def take_back(self, ahead: "Window") -> None:
+        """Counts the entries that last expired from another window, if they fall in this one."""
+        if ahead._last_expired == ahead._oldest:
+            return
+        own = {(entry.ts, entry.cause) for entry in self.entries()}
+        for entry in ahead._entries[ahead._last_expired : ahead._oldest]:
+            if entry.ts <= self.latest and (entry.ts, entry.cause) not in own:
+                self.add(entry)
+        ahead.forget_expired()
+
+    def forget_expired(self) -> None:
+        for index in range(self._last_expired, self._oldest):
+            self._entries[index] = _EXPIRED  # freed now, its memory is reused while in the cache
+        self._last_expired = self._oldest
+        self.last_expired_total = 0
+
     def replace(self, entries: list[WindowEntry]) -> None:
         """Holds these entries, given in time order, instead of its own."""
         for entry in self.entries():
             self.count(entry, -entry.amount)
         self._entries = entries
-        self._oldest = 0
+        self._oldest = self._last_expired = self.last_expired_total = 0
         for entry in entries:
             self.count(entry, entry.amount)
 
@@ -87,9 +121,11 @@ class Window(Saved):
 
     def dump(self, trips: Trips) -> Json:
         """Column by column. Times are stored as ages, which are shorter."""
-        entries = self.entries()
+        entries = self.entries_to_save()
         return {
             "latest": self.latest,
+            "latest_cause": self.latest_cause,
+            "expired": self._oldest - self._last_expired,
             "ages": [self.latest - entry.ts for entry in entries],
             "amounts": [entry.amount for entry in entries],
             "causes": [entry.cause for entry in entries],
@@ -98,7 +134,15 @@ class Window(Saved):
 
     def load(self, stored: Json, trips: Trips) -> None:
         self.latest = stored["latest"]
-        self.replace(self.stored_entries(stored))
+        self.latest_cause = stored["latest_cause"]
+        entries = self.stored_entries(stored)
+        expired: int = stored["expired"]
+        self.replace(entries[expired:])
+        self._entries, self._oldest = entries, expired
+        self.last_expired_total = sum([entry.amount for entry in entries[:expired]])
+
+    def entries_to_save(self) -> list[WindowEntry]:
+        return self._entries[self._last_expired :]
 
     def stored_entries(self, stored: Json) -> list[WindowEntry]:
         columns = [stored[name] for name in ("ages", "amounts", "causes", "markets")]
@@ -110,17 +154,22 @@ class Window(Saved):
     def _expire(self) -> None:
         horizon = self.latest - self.period_ns
         entries = self._entries
-        oldest = self._oldest
+        first = oldest = self._oldest
+        total = self.total
         while oldest < len(entries):
             entry = entries[oldest]
             if entry.ts > horizon:
                 break
             self.count(entry, -entry.amount)
-            entries[oldest] = _EXPIRED  # freed now, its memory is reused while still in the cache
             oldest += 1
-        if oldest > _COMPACT_AFTER and oldest * 4 > len(entries):
-            del entries[:oldest]
-            oldest = 0
+        if oldest == first:
+            return
+        self.forget_expired()
+        self.last_expired_total = total - self.total
+        if first > _COMPACT_AFTER and first * 4 > len(entries):
+            del entries[:first]
+            oldest -= first
+            self._last_expired = 0
         self._oldest = oldest
 
     def _oldest_at(self, now_ns: int) -> int:

@@ -56,7 +56,8 @@ class FillWindow(Window):
         return [entry for entry in self.entries() if isinstance(entry, FillEntry)]
 
     def dump(self, trips: Trips) -> Json:
-        sides = [[fill.series.symbol, fill.bought] for fill in self.fills()]
+        fills = [entry for entry in self.entries_to_save() if isinstance(entry, FillEntry)]
+        sides = [[fill.series.symbol, fill.bought] for fill in fills]
         return super().dump(trips) | {"sides": sides}
 
     def stored_entries(self, stored: Json) -> list[WindowEntry]:

@@ -9,6 +9,7 @@ from fractions import Fraction
 from functools import cache
 from typing import Any, ClassVar, Final, TypeVar
 
+from riskfuse.engine.base.days import NS_PER_MINUTE, NS_PER_MS
 from riskfuse.engine.base.rulebook import ActiveRulebook
 from riskfuse.engine.base.saved import Saved
 from riskfuse.engine.rule_table.bounds import Bounds
@@ -94,7 +95,15 @@ def limit_settings(control_type: str) -> dict[str, LimitSetting]:
 class Limit(Saved):
     """One figure against its limit. Rules subclass `ProgramLimit` or `ClassLimit`."""
 
-    STATE: ClassVar[tuple[str, ...]] = ("figure", "per", "peak", "peak_per", "level")
+    STATE: ClassVar[tuple[str, ...]] = (
+        "figure",
+        "per",
+        "peak",
+        "peak_per",
+        "level",
+        "warned",
+        "judged_ns",
+    )
 
     # Whether reaching the limit trips it. Most trip only when they are exceeded.
     trips_at_limit = False
@@ -113,6 +122,10 @@ class Limit(Saved):
         self.peak_per = 1
         # How many warnings the last figure had reached, and one more if it passed a limit on trial.
         self.level = 0
+        # When each of those levels last raised its alert, or 0.
+        self.warned: tuple[int, ...] = ()
+        # The time of the last event that it judged.
+        self.judged_ns = 0
 
     def configure(self, control: Control | None, value: Any, period_ms: int) -> None:
         """Takes a new limit, and keeps the count. A rule with further settings reads them here."""
@@ -122,6 +135,7 @@ class Limit(Saved):
         if limit != self.limit or limit_per != self.limit_per or period_ms != self.period_ms:
             self.peak = 0
             self.level = 0
+            self.warned = ()
         self.limit = limit
         self.limit_per = limit_per
         self.period_ms = period_ms
@@ -129,11 +143,13 @@ class Limit(Saved):
     def set_warnings(self, warn_at: tuple[int, ...]) -> None:
         if warn_at != self.warn_at:
             self.level = 0
+            self.warned = ()
         self.warn_at = warn_at
 
     def forget_usage(self) -> None:
         self.figure = self.peak = self.level = 0
         self.per = self.peak_per = 1
+        self.warned = ()
 
     def measure(self, figure: int, per: int) -> bool:
         """Takes the figure after an event, and says whether it trips the limit."""
@@ -142,8 +158,21 @@ class Limit(Saved):
         if figure * self.peak_per > self.peak * per:
             self.peak = figure
             self.peak_per = per
+        return self.is_passed_by(figure, per)
+
+    def is_passed_by(self, figure: int, per: int) -> bool:
         excess = figure * self.limit_per - self.limit * per
         return excess > 0 or (self.trips_at_limit and excess == 0)
+
+    def may_warn(self, ts: int) -> bool:
+        """Whether the present level has raised no alert for a period. If so, it now has."""
+        warned = [*self.warned, *[0] * (self.level - len(self.warned))]
+        last = warned[self.level - 1]
+        if last and abs(ts - last) < (self.period_ms * NS_PER_MS or NS_PER_MINUTE):
+            return False
+        warned[self.level - 1] = ts
+        self.warned = tuple(warned)
+        return True
 
     def has_reached(self, percent: int) -> bool:
         scaled = self.figure * self.limit_per * 100

@@ -28,6 +28,7 @@ class CountingProgram(LimitScope):
         self.group = group
         self._control_type = Limits.type if what == ORDERS else SpeedBump.type
         self.control: ProgramControl | None = None
+        self.has_had_input = False
         # Limits that are no longer set, but whose count outlives the setting.
         self._dropped: dict[str, ProgramLimit] = {}
         self._order_checks: tuple[ProgramLimit, ...] = ()
@@ -53,10 +54,10 @@ class CountingProgram(LimitScope):
         self._order_counts = overriding(limits, ProgramLimit, "count_order")
         self._execution_counts = overriding(limits, ProgramLimit, "count_execution")
 
-    def check_order(self, order: Order, out: Outbox) -> Limit | None:
+    def check_order(self, order: Order, price: int | None, out: Outbox) -> Limit | None:
         """Returns the first limit for which the order must be rejected, if there is one."""
         for limit in self._order_checks:
-            figure = limit.check_order(order)
+            figure = limit.check_order(order, price, out)
             if figure is not None and self.judge(limit, figure, limit.scale, out):
                 return limit
         return None
@@ -85,21 +86,26 @@ class CountingProgram(LimitScope):
     def trips(self, limit: ProgramLimit, figure: int, blocked: bool, out: Outbox) -> bool:
         """Judges a new figure. A blocked program goes on counting, but does not trip again."""
         if blocked:
+            limit.judged_ns = out.ts
             limit.measure(figure, limit.scale)
             return False
         return self.judge(limit, figure, limit.scale, out)
+
+    def execution_limits(self) -> tuple[ProgramLimit, ...]:
+        return self._execution_counts
 
     def reenable(self) -> None:
         for limit in self._program_limits():
             limit.reenable()
 
-    def take_over(self, market: str, former: "CountingProgram") -> None:
+    def take_over(self, market: str, former: "CountingProgram", rulebook: ActiveRulebook) -> None:
         """Moves a market's counts here from the program that covered it until now."""
         former.markets = [name for name in former.markets if name != market]
+        self.has_had_input = self.has_had_input or former.has_had_input
         for source in former._set_and_dropped():
             target = self.limits.get(source.reason) or self._unset_limit(source.reason)
             assert isinstance(target, ProgramLimit)
-            target.take_over(market, source)
+            target.take_over(market, source, rulebook)
 
     def control_of(self, limit: Limit, rulebook: ActiveRulebook) -> Control | None:
         setting = limit_settings(self._control_type)[limit.reason]

@@ -7,6 +7,8 @@ from riskfuse.engine.base.outbox import Outbox
 from riskfuse.engine.base.rulebook import ActiveRulebook
 from riskfuse.engine.base.trips import EvidenceStep
 from riskfuse.engine.base.window import Window, WindowEntry
+from riskfuse.engine.base.window_stack import WindowStack
+from riskfuse.engine.limits.lateness import PERIOD_CUT_SHORT, handle_miss
 from riskfuse.engine.limits.limit import Limit, shown
 from riskfuse.schemas.controls import Control
 from riskfuse.schemas.decisions import Figure
@@ -25,8 +27,11 @@ class ProgramLimit(Limit):
     # Whether the count is kept when the limit is dropped, in case it is set again.
     outlives_setting = False
 
-    def check_order(self, order: Order) -> int | None:
-        """Called before an order or a replace is accepted. Passing the limit rejects it."""
+    def check_order(self, order: Order, price: int | None, out: Outbox) -> int | None:
+        """Called before an order or a replace is accepted. Passing the limit rejects it.
+
+        `price` is the order's own or, if it has none, the member's last.
+        """
         return None
 
     def count_order(self, order: Order, entry: WindowEntry, out: Outbox) -> int | None:
@@ -40,7 +45,7 @@ class ProgramLimit(Limit):
     def reenable(self) -> None:
         """Called when the program's block is lifted."""
 
-    def take_over(self, market: str, former: Any) -> None:
+    def take_over(self, market: str, former: Any, rulebook: ActiveRulebook) -> None:
         """Moves a market's part of the count here, from this rule's limit in another program."""
 
     def steps(self) -> list[EvidenceStep]:
@@ -59,43 +64,76 @@ class RateLimit(ProgramLimit):
 
     def __init__(self) -> None:
         super().__init__()
-        self.window = Window()
+        self.window = WindowStack(Window)
 
     def configure(self, control: Control | None, value: Any, period_ms: int) -> None:
         super().configure(control, value, period_ms)
-        self.window.period_ns = period_ms * NS_PER_MS
+        self.window.set_period(period_ms * NS_PER_MS)
 
     def count(self, entry: WindowEntry, out: Outbox) -> int:
-        """Adds an entry to the window, and returns the window's total."""
-        window = self.window
-        if not window.add(entry):
-            if not self.is_trial:
-                out.note_late_event(entry.market)
-        elif window.size() == 1:
+        """Adds an entry to the window, and returns the total to be judged."""
+        stack = self.window
+        if out.rulebook.edition == 1:
+            if not stack.add_to_one(entry):
+                if not self.is_trial:
+                    out.note_late_event(entry.market)
+                return stack.present.total
+        elif not stack.add_newest(entry):
+            return self._count_late(entry, out)
+        if stack.present.size() == 1:
             self.level = 0
-        return window.total
+        return stack.present.total
 
     def reenable(self) -> None:
         self.window.clear()
 
-    def take_over(self, market: str, former: Any) -> None:
-        source: Window = former.window
+    def take_over(self, market: str, former: Any, rulebook: ActiveRulebook) -> None:
+        source: Window = former.window.present
         entries = source.entries()
         source.replace([entry for entry in entries if entry.market != market])
         moved = [entry for entry in entries if entry.market == market]
-        self.window.replace(sorted(self.window.entries() + moved, key=_time_of))
-        self.window.latest = max(self.window.latest, source.latest)
+        target = self.window.present
+        target.replace(sorted(target.entries() + moved, key=_time_of))
+        if source.latest > target.latest:
+            target.latest, target.latest_cause = source.latest, source.latest_cause
 
     def steps(self) -> list[EvidenceStep]:
         steps: list[EvidenceStep] = []
         total = 0
-        for entry in self.window.entries():
+        for entry in self._judged_window().entries():
             total += entry.amount
             steps.append(EvidenceStep(entry.ts, entry.cause, entry.amount, shown(total, 1)))
         return steps
 
     def figure_at(self, now_ns: int, rulebook: ActiveRulebook) -> Figure:
-        return self.window.total_at(now_ns)
+        return self.window.present.total_at(now_ns)
+
+    def _count_late(self, entry: WindowEntry, out: Outbox) -> int:
+        """Whatever one window of the stack holds happened within a period, so any can trip."""
+        stack = self.window
+        if not stack.add(entry):
+            late = stack.landed.total
+            passes, may_hide = self.is_passed_by(late, 1), self.is_passed_by(self.peak + late, 1)
+            handle_miss(stack, passes, may_hide, entry.market, None if self.is_trial else out)
+        elif stack.present.size() == 1:
+            self.level = 0
+        window = stack.present
+        if self.is_passed_by(window.total, 1):
+            return window.total
+        if self.is_passed_by(stack.fullest.total, 1):
+            return stack.fullest.total
+        is_inside = window.latest - window.period_ns < entry.ts < window.latest
+        if is_inside and self.is_passed_by(window.total + window.last_expired_total, 1):
+            total = sum([it.amount for it in window.period_ending(entry.ts)])
+            if self.is_passed_by(total, 1) and not self.is_trial:
+                out.note_late_event(entry.market, True, PERIOD_CUT_SHORT, window)
+        return window.total
+
+    def _judged_window(self) -> Window:
+        for window in [self.window.present, self.window.fullest]:
+            if window.total == self.figure:
+                return window
+        return self.window.present
 
 
 def _time_of(entry: WindowEntry) -> int:

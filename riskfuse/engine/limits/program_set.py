@@ -45,6 +45,17 @@ class ProgramSet(Saved):
         program = self.own.get(market)
         return self._open("", market) if program is None else program
 
+    def has_program(self, group: str, market: str) -> bool:
+        """Whether the group counts apart from the member on that market."""
+        return group in self.for_each_market or market in self.by_group.get(group, ())
+
+    def peek(self, group: str, market: str) -> CountingProgram:
+        """A group's program, or an empty one like it if it has yet to be opened on that market."""
+        return self.by_group[group].get(market) or self._new_program(group, market)
+
+    def is_killed(self) -> bool:
+        return any(block.all_markets for block in self.blocks)
+
     def find_trial(self, group: str | None, market: str) -> CountingProgram | None:
         if self.trial is None:
             return None
@@ -139,6 +150,7 @@ class ProgramSet(Saved):
                 "group": program.group,
                 "markets": program.markets,
                 "control": dump_value(program.control if program.names_its_markets() else None, {}),
+                "has_had_input": program.has_had_input,
                 "limits": program.dump(trips),
             }
             for program in self.all()
@@ -158,6 +170,7 @@ class ProgramSet(Saved):
             group, control = state["group"], load_value(state["control"], trips)
             program = CountingProgram(self.what, group, state["markets"])
             program.configure(control or self.for_each_market.get(group), self.rulebook)
+            program.has_had_input = state["has_had_input"]
             program.load(state["limits"], trips)
             self.by_group.setdefault(group, {}).update(dict.fromkeys(program.markets, program))
         self.blocks = load_value(stored["blocks"], trips)
@@ -183,7 +196,7 @@ class ProgramSet(Saved):
         program.configure(control, self.rulebook)
         for market in markets:
             if market in by_market:
-                program.take_over(market, by_market[market])
+                program.take_over(market, by_market[market], self.rulebook)
             by_market[market] = program
 
     def _of_group(self, group: str, market: str) -> CountingProgram | None:
@@ -195,9 +208,12 @@ class ProgramSet(Saved):
         return by_market.get(market)
 
     def _open(self, group: str, market: str) -> CountingProgram:
+        program = self.by_group[group][market] = self._new_program(group, market)
+        return program
+
+    def _new_program(self, group: str, market: str) -> CountingProgram:
         program = CountingProgram(self.what, group, [market])
         program.configure(self.for_each_market.get(group), self.rulebook)
-        self.by_group[group][market] = program
         return program
 
 

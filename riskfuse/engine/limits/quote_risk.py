@@ -9,8 +9,10 @@ from riskfuse.engine.base.outbox import Outbox
 from riskfuse.engine.base.rulebook import ActiveRulebook
 from riskfuse.engine.base.saved import Json, Trips
 from riskfuse.engine.base.trips import EvidenceStep
+from riskfuse.engine.base.window_stack import WindowStack
 from riskfuse.engine.limits.class_limit import ClassLimit
 from riskfuse.engine.limits.fill_window import FillEntry, FillWindow
+from riskfuse.engine.limits.lateness import PERIOD_CUT_SHORT, handle_miss
 from riskfuse.engine.limits.limit import Limit, overriding, shown
 from riskfuse.engine.limits.quoted_sizes import QuotedSizes
 from riskfuse.engine.limits.scope import LimitScope
@@ -31,14 +33,14 @@ class QuoteRisk(LimitScope):
         self.book = control.book
         self.control = control
         self.quoted = quoted
-        self.window = FillWindow()
+        self.window = WindowStack(FillWindow)
         self._class_limits: tuple[ClassLimit, ...] = ()
         self._may_hold_quotes: tuple[ClassLimit, ...] = ()
 
     def configure(self, control: QuoteLimits, rulebook: ActiveRulebook) -> None:
         """Takes new settings, or a new rulebook."""
         self.control = control
-        self.window.period_ns = (control.period_ms or 0) * NS_PER_MS
+        self.window.set_period((control.period_ms or 0) * NS_PER_MS)
         self.set_limits(control.type, control, rulebook)
         self._class_limits = tuple(
             [it for it in self.limits.values() if isinstance(it, ClassLimit)]
@@ -54,10 +56,12 @@ class QuoteRisk(LimitScope):
         tripped: Limit | None = None
         for limit in self._class_limits:
             if limit.count_execution(amount, self.quoted):
-                figure, per = limit.figure_in(self.window, self.quoted)
+                figure, per = limit.figure_in(self.window.present, self.quoted)
                 if self.judge(limit, figure, per, out):
                     limit.note_trip()
                     tripped = tripped or limit
+        if tripped is None and not self.is_trial and self._hides_breach(out.ts):
+            out.note_late_event(execution.market, True, PERIOD_CUT_SHORT, self.window.present)
         return tripped
 
     def count_leakage(self, fills: list[Fill], weight: int) -> None:
@@ -76,11 +80,11 @@ class QuoteRisk(LimitScope):
 
     def steps_of(self, limit: Limit) -> list[EvidenceStep]:
         assert isinstance(limit, ClassLimit)
-        return limit.steps(self.window, self.quoted) if limit.period_ms else []
+        return limit.steps(self.window.present, self.quoted) if limit.period_ms else []
 
     def figures_at(self, now_ns: int, rulebook: ActiveRulebook) -> dict[str, Figure]:
         window = FillWindow()
-        window.replace(self.window.entries_at(now_ns))
+        window.replace(self.window.present.entries_at(now_ns))
         return {
             limit.reason: shown(*limit.figure_in(window, self.quoted))
             for limit in self._class_limits
@@ -100,16 +104,40 @@ class QuoteRisk(LimitScope):
     def _add_to_window(
         self, execution: Execution, fills: list[Fill], weight: int, out: Outbox
     ) -> None:
+        stack, is_counted = self.window, True
         for fill in fills:
             series, bought = parse_series(fill.series), fill.side == BUY
             amount = fill.qty * weight
             entry = FillEntry(out.ts, amount, execution.id, execution.market, series, bought)
-            if not self.window.add(entry):
-                if not self.is_trial:
-                    out.note_late_event(execution.market)
-                return
-        if self.window.size() == len(fills):
+            if out.rulebook.edition == 1:
+                is_counted = stack.add_to_one(entry)
+            else:
+                is_counted = stack.add_newest(entry) or stack.add(entry)
+        if not is_counted and out.rulebook.edition > 1:
+            passes = self._is_passed_in(stack.landed)
+            handle_miss(stack, passes, True, execution.market, None if self.is_trial else out)
+        elif not is_counted:
+            if not self.is_trial:
+                out.note_late_event(execution.market)
+        elif stack.present.size() == len(fills):
             # The window was empty, so its limits may warn again.
             for limit in self._class_limits:
                 if limit.period_ms:
                     limit.level = 0
+
+    def _hides_breach(self, ts: int) -> bool:
+        """Whether a limit is passed in a late fill's own period, part of which has expired."""
+        present = self.window.present
+        if not present.latest - present.period_ns < ts < present.latest:
+            return False
+        window = FillWindow()
+        window.replace(present.period_ending(ts))
+        return window.size() > 0 and self._is_passed_in(window)
+
+    def _is_passed_in(self, window: FillWindow) -> bool:
+        for limit in self._class_limits:
+            if limit.period_ms and limit.is_measurable(self.quoted):
+                figure, per = limit.figure_in(window, self.quoted)
+                if limit.is_passed_by(figure, per):
+                    return True
+        return False

@@ -2,10 +2,12 @@
 
 from typing import ClassVar
 
-from mypy_extensions import mypyc_attr
+from mypy_extensions import i64, mypyc_attr
 
 from riskfuse.engine.base.keyed_table import KeyedTable
+from riskfuse.engine.base.packed_table import ABSENT
 from riskfuse.engine.base.saved import Saved
+from riskfuse.engine.limits.quote_history import QuoteHistory
 
 # A strategy's option legs, each a symbol and a ratio that is negative if the leg is sold.
 OptionLegs = tuple[tuple[str, int], ...]
@@ -15,45 +17,88 @@ OptionLegs = tuple[tuple[str, int], ...]
 class BidAskSizes(Saved):
     """The sizes quoted in one series or strategy. A series has no `legs`."""
 
-    STATE: ClassVar[tuple[str, ...]] = ("bid", "ask", "legs")
+    STATE: ClassVar[tuple[str, ...]] = ("bid", "ask", "legs", "ts")
 
     def __init__(self, legs: OptionLegs | None) -> None:
         self.bid = 0
         self.ask = 0
         self.legs = legs
+        self.ts = 0
 
 
 class QuotedSizes(Saved):
     """Sizes by unpadded symbol or, on the complex book, by `Strategy.key`."""
 
-    STATE: ClassVar[tuple[str, ...]] = ("sizes", "total", "day", "has_quoted")
+    STATE: ClassVar[tuple[str, ...]] = ("sizes", "total", "day", "has_quoted", "history")
 
     def __init__(self) -> None:
         self.sizes: KeyedTable[str, BidAskSizes] = KeyedTable(_no_sizes)
         self.total = 0
         self.day = 0
-        # Whether any quote has been seen. A drop copy carries executions, but no quotes.
+        # Whether its quotes are being seen. A drop copy carries executions, but no quotes.
         self.has_quoted = False
+        self.history = QuoteHistory()
+        # While a fill is judged: the first quote that has overtaken it, or ABSENT.
+        self.overtaking: i64 = ABSENT
 
-    def set(self, key: str, bid: int, ask: int, legs: OptionLegs | None) -> None:
+    def set(self, key: str, bid: int, ask: int, legs: OptionLegs | None, ts: int) -> None:
         sizes = self.sizes.get(key)
         if sizes is None:
             sizes = self.sizes[key] = BidAskSizes(legs)
         self.total += bid + ask - sizes.bid - sizes.ask
         sizes.bid = bid
         sizes.ask = ask
+        sizes.ts = ts
         if bid + ask == 0:
             self.sizes.pop(key)
 
-    def reduce(self, key: str, bought: bool, contracts: int) -> None:
-        """Takes a fill off the side that it traded against."""
+    def has_size(self, key: str, is_bid: bool, day: int) -> bool:
         sizes = self.sizes.get(key)
-        if sizes is None:
-            return
-        if bought:
-            self.set(key, max(0, sizes.bid - contracts), sizes.ask, None)
-        else:
-            self.set(key, sizes.bid, max(0, sizes.ask - contracts), None)
+        return sizes is not None and day <= self.day and (sizes.bid if is_bid else sizes.ask) > 0
+
+    def size_left(self) -> int:
+        """The class's size at the time of the fill in hand."""
+        return (
+            self.total if self.overtaking == ABSENT else self.history.size_before(self.overtaking)
+        )
+
+    def begin_fill(self, ts: int) -> None:
+        later = self.history.first_after(ts)
+        # If nothing was quoted before that quote, the fill was against it, and a clock is wrong.
+        is_overtaken = later != ABSENT and self.history.size_before(later) > 0
+        self.overtaking = later if is_overtaken else ABSENT
+
+    def end_fill(self) -> None:
+        self.overtaking = ABSENT
+
+    def reduce(self, key: str, bought: bool, contracts: int, ts: int) -> bool:
+        """Takes a fill off the side that it traded against. Returns False if that is replaced."""
+        sizes, later = self.sizes.get(key), self.history.first_after(ts)
+        if later != ABSENT and (sizes is None or sizes.ts > ts):
+            self.history.reduce(later, contracts)
+            return False
+        if sizes is not None:
+            taken = min(contracts, sizes.bid if bought else sizes.ask)
+            bid, ask = (sizes.bid - taken, sizes.ask) if bought else (sizes.bid, sizes.ask - taken)
+            self.set(key, bid, ask, None, sizes.ts)
+            if later != ABSENT:
+                self.history.reduce_from(later, taken)
+        return True
+
+    def clear_up_to(self, ts: int, first_later: i64) -> None:
+        """Pulls what was quoted up to that time. Later entries stand."""
+        before = self.total
+        for key in [key for key, sizes in self.sizes.items() if sizes.ts <= ts]:
+            self.set(key, 0, 0, None, 0)
+        self.history.reduce_from(first_later, before - self.total)
+        self.history.reduce(first_later, self.history.size_before(first_later))
+
+    def begin_quote(self, ts: int, day: int) -> None:
+        """The latest quote to arrive says which day it is, so one wrong date does not last."""
+        if day != self.day:
+            self.day = day
+            self.clear()
+        self.history.add(ts, self.total)
 
     def begin_day(self, ordinal: int) -> None:
         """Quotes lapse with the trading day."""

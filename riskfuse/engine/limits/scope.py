@@ -1,7 +1,8 @@
 """What a set of limits covers, and what every limit does short of tripping.
 
 Warnings: `limit_warning` is raised as a figure reaches each percentage in `warn_at`. It can be
-raised again once an event has found the figure below that percentage, or the window empty.
+raised again once an event has found the figure below that percentage, or the window empty, but
+at most once a period.
 
 Trials: limits that are set `notify_only` stop nothing, and raise `would_trip` in the same way.
 """
@@ -11,6 +12,7 @@ from riskfuse.engine.base.rulebook import ActiveRulebook
 from riskfuse.engine.base.saved import Saved
 from riskfuse.engine.base.trips import EvidenceStep, Trip
 from riskfuse.engine.limits.limit import Limit, limit_settings
+from riskfuse.engine.rule_table.table import settings_of
 from riskfuse.schemas.controls import Control
 from riskfuse.schemas.decisions import WARNING, Figure
 
@@ -45,8 +47,8 @@ class LimitScope(Saved):
     ) -> None:
         """Sets the limits that a control has. A limit that stays set keeps its count."""
         self.is_trial = getattr(control, "notify_only", False)
-        chosen = getattr(control, "warn_at", None)
-        warn_at = tuple(sorted(set(rulebook.warn_at if chosen is None else chosen)))
+        chosen = settings_of(control_type)["warn_at"].value_in(control, rulebook.values)
+        warn_at = tuple(sorted(set(chosen)))
         earlier = self.limits
         self.limits = {}
         for reason, setting in limit_settings(control_type).items():
@@ -59,6 +61,7 @@ class LimitScope(Saved):
 
     def judge(self, limit: Limit, figure: int, per: int, out: Outbox) -> bool:
         """Takes a limit's new figure, warns if need be, and says whether to enforce the limit."""
+        limit.judged_ns = out.ts
         tripped = limit.measure(figure, per)
         if tripped and not self.is_trial:
             return True
@@ -102,6 +105,8 @@ class LimitScope(Saved):
                     self._alert(limit, "limit_warning", f"has reached {percent}% of {which}", out)
 
     def _alert(self, limit: Limit, reason: str, news: str, out: Outbox) -> None:
+        if out.rulebook.edition > 1 and not limit.may_warn(out.ts):
+            return
         trip = self.evidence(limit, out)
         alert = alert_about(trip, reason, WARNING, f"{trip.subject()} {news}: {trip.finding()}.")
         out.alert(alert)

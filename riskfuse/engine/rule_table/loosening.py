@@ -19,7 +19,7 @@ def no_change(field: str, old: object, new: object) -> list[str]:
 
 
 def any_change(field: str, old: object, new: object) -> list[str]:
-    return [] if new == old else [f"{field} would change"]
+    return [] if new == old else [f"{field} changes"]
 
 
 def any_change_because(phrase: str) -> Loosening:
@@ -28,7 +28,7 @@ def any_change_because(phrase: str) -> Loosening:
 
 
 def switching_off(field: str, old: bool, new: bool) -> list[str]:
-    return [f"{field} would be turned off"] if old and not new else []
+    return [f"{field} is turned off"] if old and not new else []
 
 
 def higher_limit(field: str, old: Any, new: Any) -> list[str]:
@@ -36,12 +36,12 @@ def higher_limit(field: str, old: Any, new: Any) -> list[str]:
     if old is None:
         return []
     if new is None:
-        return [f"{field} would be dropped"]
+        return [f"{field} is dropped"]
     if isinstance(old, Rate):
         shorter = shorter_period(field, old.period_ms or 0, new.period_ms)
         return higher_limit(field, old.max, new.max) + shorter
     if new > old:
-        return [f"{field} would rise from {figure_text(old)} to {figure_text(new)}"]
+        return [f"{field} rises from {figure_text(old)} to {figure_text(new)}"]
     return []
 
 
@@ -50,4 +50,4 @@ def shorter_period(field: str, old_ms: int, new_ms: int) -> list[str]:
     if new_ms >= old_ms:
         return []
     periods = f"{period_text(old_ms)} to {period_text(new_ms)}"
-    return [f"the period of {field} would shrink from {periods}"]
+    return [f"the period of {field} shrinks from {periods}"]

@@ -6,7 +6,7 @@ Each file in `engine/rules` that has a rule ends with `RULE = Rule(...)`.
 from typing import Any, Generic, TypeVar
 
 from riskfuse.engine.rule_table.bounds import Bounds, ControlRefused, RulebookValues, anything
-from riskfuse.engine.rule_table.loosening import Loosening, any_change
+from riskfuse.engine.rule_table.loosening import Loosening, any_change, no_change
 from riskfuse.schemas.catalog import attribute_of
 from riskfuse.schemas.controls import Control, Rulebook
 
@@ -60,8 +60,15 @@ class Setting:
 class RulebookSetting(Setting, Generic[T]):
     """One field of the rulebook. `ActiveRulebook.get` gives its present value."""
 
-    def __init__(self, field: str, default: T, bounds: Bounds = anything) -> None:
-        super().__init__(Rulebook, field, bounds)
+    def __init__(
+        self,
+        field: str,
+        default: T,
+        bounds: Bounds = anything,
+        *,
+        loosened_by: Loosening = no_change,
+    ) -> None:
+        super().__init__(Rulebook, field, bounds, loosened_by=loosened_by)
         self.default = default
 
 
@@ -71,6 +78,7 @@ class Reason:
     - `unit` follows a limit's figure in messages: `order(s)` gives "1 order" and "2 orders".
     - `rejection` ends the sentence "... is rejected: ".
     - `hold` describes a class whose quotes are rejected until the control `remedy` is sent.
+    - `advice` ends the alert of a gap in protection, and says what to do.
     - `decided_by` lists the rulebook's settings that `explain` shows for this reason.
     """
 
@@ -82,6 +90,8 @@ class Reason:
         rejection: str = "",
         hold: str = "",
         remedy: str = "",
+        advice: str = "",
+        is_critical: bool = False,
         decided_by: tuple[Setting, ...] = (),
     ) -> None:
         self.code = code
@@ -89,6 +99,8 @@ class Reason:
         self.rejection = rejection
         self.hold = hold
         self.remedy = remedy
+        self.advice = advice
+        self.is_critical = is_critical
         self.decided_by = decided_by
 
 

@@ -108,7 +108,7 @@ class PeakFinder:
         for place, book in member.maker.books.items():
             if book.risk not in self.scopes:
                 # The execution that opened a class has measured some of its limits already.
-                is_fresh = book.risk.window.size() == 0
+                is_fresh = book.risk.window.present.size() == 0
                 measured = {} if is_fresh else book.risk.figures_at(0, member.out.rulebook)
                 self._track(book.risk, scopes.class_control(final, *place), measured)
 

@@ -17,16 +17,12 @@ def kill(orders: ProgramSet, maker: MarketMaker, control: Kill, out: Outbox) -> 
     for programs in (orders, maker.speed_bumps):
         for by_market in programs.by_group.values():
             markets.update(by_market)
-    if not _is_killed(orders):
+    if not orders.is_killed():
         trip = _trip(orders.what, markets, control, out)
         orders.block(trip, out)
         cancel_all.send(orders, trip, out)
-    if not _is_killed(maker.speed_bumps):
+    if not maker.speed_bumps.is_killed():
         stop_quoting(maker, _trip(maker.speed_bumps.what, markets, control, out), out)
-
-
-def _is_killed(programs: ProgramSet) -> bool:
-    return any(block.all_markets for block in programs.blocks)
 
 
 def _trip(what: str, markets: set[str], control: Kill, out: Outbox) -> Trip:

@@ -6,21 +6,26 @@ An approval belongs to the block that stood when it was given, so none can be gi
 from riskfuse.engine.base.outbox import Outbox, alert_about
 from riskfuse.engine.base.trips import Trip
 from riskfuse.engine.rule_table.bounds import ControlRefused, RulebookValues
+from riskfuse.engine.rule_table.loosening import switching_off
 from riskfuse.engine.rule_table.rule import Reason, Rule, RulebookSetting
 from riskfuse.schemas.controls import Control, Reenable
 from riskfuse.schemas.decisions import INFO
 
 
 def check_sender(control: Control, rulebook: RulebookValues) -> None:
-    if isinstance(control, Reenable) and rulebook[_SETTING.field] and not _person(control):
+    if (
+        isinstance(control, Reenable)
+        and rulebook[TWO_PERSON_REENABLE.field]
+        and not sender_of(control)
+    ):
         raise ControlRefused("by", "is missing, and re-enabling takes two named people")
 
 
 def approve(block: Trip, control: Reenable, out: Outbox) -> bool:
     """Notes who asks, and says whether the block may now be lifted."""
-    if not out.rulebook.get(_SETTING):
+    if not out.rulebook.get(TWO_PERSON_REENABLE):
         return True
-    person = _person(control)
+    person = sender_of(control)
     if block.approved_by is None:
         block.approved_by = person
     elif block.approved_by.casefold() != person.casefold():
@@ -33,10 +38,10 @@ def approve(block: Trip, control: Reenable, out: Outbox) -> bool:
     return False
 
 
-def _person(control: Control) -> str:
+def sender_of(control: Control) -> str:
     return (control.by or "").strip()
 
 
-_SETTING = RulebookSetting("two_person_reenable", False)
+TWO_PERSON_REENABLE = RulebookSetting("two_person_reenable", False, loosened_by=switching_off)
 
-RULE = Rule(_SETTING, Reason("reenable_pending", decided_by=(_SETTING,)))
+RULE = Rule(TWO_PERSON_REENABLE, Reason("reenable_pending", decided_by=(TWO_PERSON_REENABLE,)))

@@ -47,5 +47,11 @@ RULE = Rule(
     CLOCK,
     MAX_SKEW_MS,
     Reason("clock_skew", decided_by=(CLOCK, MAX_SKEW_MS)),
-    Reason("late_events"),
+    Reason("late_events", advice="Look for a delayed producer, or for a wrong clock."),
+    Reason(
+        "clock_jump",
+        advice="Correct the clock of that record's producer or, if it is right, find what delays "
+        "the others.",
+        is_critical=True,
+    ),
 )

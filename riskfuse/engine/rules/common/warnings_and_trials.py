@@ -12,7 +12,7 @@ _DEFAULT = RulebookSetting[list[int]]("warn_at", [], _PERCENTAGES)
 
 def _later_warning(field: str, old: list[int], new: list[int]) -> list[str]:
     if old and (not new or min(new) > min(old)):
-        return [f"the warning at {min(old)}% would come later, or not at all"]
+        return [f"the warning at {min(old)}% comes later, or not at all"]
     return []
 
 

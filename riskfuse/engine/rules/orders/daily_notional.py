@@ -1,14 +1,16 @@
 """A limit on the dollars that a program's orders execute in a trading day, buys plus sells.
 
 Neither a re-enable nor dropping the limit resets the day's sum. To go on trading that day, the
-limit has to be raised as well.
+limit has to be raised as well. Several days' sums are kept, so that one wrong date erases none.
 """
 
 from typing import Any, ClassVar
 
+from riskfuse.engine.base.days import KEPT_DAYS
 from riskfuse.engine.base.keyed_table import KeyedTable
 from riskfuse.engine.base.outbox import Outbox
 from riskfuse.engine.base.rulebook import ActiveRulebook
+from riskfuse.engine.base.saved import Saved
 from riskfuse.engine.base.window import WindowEntry
 from riskfuse.engine.limits.limit import LimitSetting, shown
 from riskfuse.engine.limits.program_limit import ProgramLimit
@@ -20,48 +22,68 @@ from riskfuse.schemas.events import PRICE_UNITS_PER_DOLLAR, Execution
 from riskfuse.schemas.symbols import SHARES_PER_CONTRACT, parse_series
 
 
+class DaySum(Saved):
+    STATE: ClassVar[tuple[str, ...]] = ("by_market",)
+
+    def __init__(self, day: int) -> None:
+        self.by_market: KeyedTable[str, int] = KeyedTable()
+
+
 class DailyNotional(ProgramLimit):
-    STATE: ClassVar[tuple[str, ...]] = ("day", "by_market")
+    STATE: ClassVar[tuple[str, ...]] = ("day", "sums")
 
     scale = PRICE_UNITS_PER_DOLLAR
     outlives_setting = True
 
     def __init__(self) -> None:
         super().__init__()
+        # The day of the last execution.
         self.day = 0
-        self.by_market: KeyedTable[str, int] = KeyedTable()
+        self.sums: KeyedTable[int, DaySum] = KeyedTable(DaySum)
 
     def count_execution(self, execution: Execution, entry: WindowEntry, out: Outbox) -> int | None:
         day = out.rulebook.days.of(out.ts).ordinal
         if day < self.day:
-            return None
-        self._begin_day(day)
-        notional = self.by_market.get(execution.market) or 0
+            if out.rulebook.edition == 1:
+                return None
+            if not self.is_trial:
+                why = (
+                    "is of an earlier day than the execution before it, so one is in the wrong sum"
+                )
+                out.note_late_event(execution.market, True, why)
+        by_market = self._turn_to(day, out.rulebook).by_market
+        notional = by_market.get(execution.market) or 0
         for fill in execution.fills:
             shares = SHARES_PER_CONTRACT if parse_series(fill.series).is_option else 1
             notional += fill.qty * shares * abs(fill.price)
-        self.by_market[execution.market] = notional
-        return sum(self.by_market.values())
+        by_market[execution.market] = notional
+        return sum(by_market.values())
 
-    def take_over(self, market: str, former: Any) -> None:
-        notional = former.by_market.pop(market)
-        self._begin_day(former.day)
-        if notional and former.day == self.day:
-            self.by_market[market] = notional
+    def take_over(self, market: str, former: Any, rulebook: ActiveRulebook) -> None:
+        last_day = max(self.day, former.day)
+        for day, source in former.sums.items():
+            notional = source.by_market.pop(market)
+            if notional and (day == last_day or rulebook.edition > 1):
+                self._turn_to(day, rulebook).by_market[market] = notional
+        if last_day:
+            self._turn_to(last_day, rulebook)
 
     def figure_at(self, now_ns: int, rulebook: ActiveRulebook) -> Figure:
-        if now_ns and rulebook.days.of(now_ns).ordinal > self.day:
-            return 0
-        return shown(sum(self.by_market.values()), self.scale)
+        day = max(self.day, rulebook.days.of(now_ns).ordinal) if now_ns else self.day
+        total = self.sums.get(day)
+        return 0 if total is None else shown(sum(total.by_market.values()), self.scale)
 
     def running_total_day(self) -> int | None:
         return self.day
 
-    def _begin_day(self, day: int) -> None:
-        if day > self.day:
+    def _turn_to(self, day: int, rulebook: ActiveRulebook) -> DaySum:
+        if day != self.day:
             self.day = day
             self.level = 0
-            self.by_market.clear()
+            self.sums[day] = self.sums.pop(day) or DaySum(day)
+            while len(self.sums) > (1 if rulebook.edition == 1 else KEPT_DAYS):
+                self.sums.pop(next(iter(self.sums)))
+        return self.sums[day]
 
 
 _REASON = Reason("max_daily_notional", unit="dollar(s) executed today")

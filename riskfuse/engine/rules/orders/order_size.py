@@ -1,8 +1,11 @@
 """The most that one order may be, in contracts and in dollars. A larger one is rejected."""
 
+from riskfuse.engine.base.outbox import Outbox
 from riskfuse.engine.limits.limit import LimitSetting
+from riskfuse.engine.limits.program import CountingProgram
 from riskfuse.engine.limits.program_limit import ProgramLimit
 from riskfuse.engine.rule_table.bounds import between
+from riskfuse.engine.rule_table.loosening import switching_off
 from riskfuse.engine.rule_table.rule import Reason, Rule, Setting
 from riskfuse.schemas.controls import Limits
 from riskfuse.schemas.events import PRICE_UNITS_PER_DOLLAR, Leg, Order
@@ -10,21 +13,44 @@ from riskfuse.schemas.symbols import SHARES_PER_CONTRACT, parse_series
 
 
 class MaxOrderQty(ProgramLimit):
-    """Limits the largest option leg or, in an order with no options, the largest leg."""
+    """Limits the largest leg. Beside options, a stock leg counts 1 for each 100 shares."""
 
-    def check_order(self, order: Order) -> int | None:
-        return order.qty * max([leg.ratio for leg in _option_legs(order) or order.legs])
+    def check_order(self, order: Order, price: int | None, out: Outbox) -> int | None:
+        largest = order.qty * max([leg.ratio for leg in order.legs])
+        options = _option_legs(order) if len(order.legs) > 1 else []
+        if len(options) == 0:
+            return largest
+        contracts = order.qty * max([leg.ratio for leg in options])
+        if out.rulebook.edition == 1:
+            return contracts
+        return max(contracts, -(-largest // SHARES_PER_CONTRACT))
 
 
 class MaxOrderNotional(ProgramLimit):
     scale = PRICE_UNITS_PER_DOLLAR
 
-    def check_order(self, order: Order) -> int | None:
-        if order.price is None:
+    def check_order(self, order: Order, price: int | None, out: Outbox) -> int | None:
+        if price is None:
             return None
         # A net price is for one unit of the whole strategy; any other is for one contract.
         units = order.qty if len(order.legs) > 1 else order.qty * order.legs[0].ratio
-        return units * (SHARES_PER_CONTRACT if _option_legs(order) else 1) * abs(order.price)
+        return units * (SHARES_PER_CONTRACT if _option_legs(order) else 1) * abs(price)
+
+
+def rejects_unpriced(order: Order, program: CountingProgram, out: Outbox) -> bool:
+    """Called for an order that has passed every other check, but cannot be valued."""
+    control = program.control
+    if not isinstance(control, Limits) or control.max_order_notional is None:
+        return False
+    if control.reject_unpriced:
+        out.reject_order(order, _UNPRICED.code, _UNPRICED.rejection)
+    elif gap := out.new_gap(_UNPRICED.code):
+        finding = (
+            f"{out.member}'s order {order.id} has no price, and no earlier fill to value it by, so "
+            "max_order_notional has let it pass."
+        )
+        out.tell(gap, finding, markets=[order.market], group=program.group)
+    return control.reject_unpriced
 
 
 def _option_legs(order: Order) -> list[Leg]:
@@ -33,9 +59,15 @@ def _option_legs(order: Order) -> list[Leg]:
 
 _QTY = Reason("max_order_qty", unit="contract(s) in one order")
 _NOTIONAL = Reason("max_order_notional", unit="dollar(s) in one order")
+_UNPRICED = Reason(
+    "unpriced_order",
+    rejection="it has no price, and no earlier fill to value it by",
+    advice="Set reject_unpriced to stop such orders, or bound them with max_order_qty.",
+)
 
 RULE = Rule(
     LimitSetting(Limits, _QTY, MaxOrderQty, between(0)),
     LimitSetting(Limits, _NOTIONAL, MaxOrderNotional, between(0)),
-    Setting(Limits, "reject_unpriced"),
+    Setting(Limits, "reject_unpriced", loosened_by=switching_off),
+    _UNPRICED,
 )

@@ -1,7 +1,8 @@
 """A market maker's quotes in one market, class and book: standing, pulled, or held out.
 
 An execution that arrives after a pull, and before the next accepted quote, was already in flight.
-It is reported as leakage of that pull, and does not start a new window.
+It is reported as leakage of that pull, and does not start a new window. A quote that is later
+than the pull by its time is the next one, even if it arrived first.
 """
 
 from typing import ClassVar
@@ -9,17 +10,18 @@ from typing import ClassVar
 from riskfuse.engine.base.days import Day
 from riskfuse.engine.base.fills import contracts_in
 from riskfuse.engine.base.outbox import Outbox
+from riskfuse.engine.base.packed_table import ABSENT
 from riskfuse.engine.base.rulebook import ActiveRulebook
 from riskfuse.engine.base.saved import Saved
 from riskfuse.engine.base.trips import Trip
 from riskfuse.engine.limits.quote_risk import QuoteRisk
 from riskfuse.engine.limits.quoted_sizes import QuotedSizes
-from riskfuse.engine.rule_table.rule import Reason, Rule
 from riskfuse.engine.rules.complex.strategies import strategy_of_fills
+from riskfuse.engine.rules.quotes.leakage import LONGEST_LEAKAGE_NS, Leakage
 from riskfuse.engine.rules.quotes.reentry import REENTRY_REQUIRED, Reentry
 from riskfuse.engine.rules.quotes.weights import weight_of
 from riskfuse.schemas.controls import QuoteLimits
-from riskfuse.schemas.decisions import Alert, PullQuotes
+from riskfuse.schemas.decisions import PullQuotes
 from riskfuse.schemas.events import BUY, COMPLEX, Execution, Fill
 from riskfuse.schemas.symbols import parse_series
 
@@ -27,7 +29,15 @@ from riskfuse.schemas.symbols import parse_series
 class ClassBook(Saved):
     """`risk` has the enforced limits, and `trial` any that are on trial beside them."""
 
-    STATE: ClassVar[tuple[str, ...]] = ("quoted", "risk", "trial", "pulled_by", "reentry")
+    STATE: ClassVar[tuple[str, ...]] = (
+        "quoted",
+        "risk",
+        "trial",
+        "pulled_by",
+        "requoted_ns",
+        "reentry",
+        "has_had_input",
+    )
 
     def __init__(self, market: str, option_class: str, limits: QuoteLimits) -> None:
         self.market = market
@@ -38,7 +48,10 @@ class ClassBook(Saved):
         self.trial: QuoteRisk | None = None
         # The trip that pulled the class, until the next accepted quote.
         self.pulled_by: Trip | None = None
+        # The time of that quote, if it arrived before the pull. Otherwise 0.
+        self.requoted_ns = 0
         self.reentry = Reentry()
+        self.has_had_input = False
 
     def configure(
         self, limits: QuoteLimits, trial: QuoteLimits | None, rulebook: ActiveRulebook
@@ -61,63 +74,85 @@ class ClassBook(Saved):
             return limit.reason
         return REENTRY_REQUIRED.code if self.reentry.is_awaited else None
 
-    def accept_quote(self, day: Day) -> QuotedSizes:
+    def accept_quote(self, day: Day, leakage: Leakage, out: Outbox) -> QuotedSizes:
         """Notes an accepted quote, and returns the sizes for it to set."""
-        self.pulled_by = None
+        self._end_leakage(leakage, out)
         self.quoted.has_quoted = True
-        self.quoted.begin_day(day.ordinal)
+        if out.rulebook.edition == 1:
+            self.quoted.begin_day(day.ordinal)
+        else:
+            self.quoted.begin_quote(out.ts, day.ordinal)
         return self.quoted
 
-    def execute(self, execution: Execution, fills: list[Fill], day: Day, out: Outbox) -> bool:
+    def execute(
+        self, execution: Execution, fills: list[Fill], day: Day, leakage: Leakage, out: Outbox
+    ) -> bool:
         """Counts an execution's fills in this class, and says whether they led to a pull."""
-        if self.pulled_by is not None:
+        pull = self.pulled_by
+        if pull is not None and self._was_in_flight(pull, out):
             for risk in self.risks():
                 risk.count_leakage(fills, weight_of(execution, risk.control))
-            self._report_leakage(self.pulled_by, contracts_in(fills), out)
+            leakage.add(pull, self.risk, contracts_in(fills), out)
             return False
+        if pull is not None and self.requoted_ns == 0:
+            # It must have quoted again, so its quotes no longer reach us, as in a drop copy.
+            self.quoted.has_quoted = False
+        self._end_leakage(leakage, out)
         self.quoted.begin_day(day.ordinal)
-        self._reduce_quotes(execution.fills)
+        self.quoted.begin_fill(out.ts)
+        self._reduce_quotes(execution.fills, out)
         if self.trial is not None:
             self.trial.count(execution, fills, weight_of(execution, self.trial.control), out)
         limit = self.risk.count(execution, fills, weight_of(execution, self.risk.control), out)
-        if limit is None:
-            return False
-        trip = self.risk.evidence(limit, out)
-        announce_pull(trip, out)
-        self.pull(trip)
-        return True
+        trip = None if limit is None else self.risk.evidence(limit, out)
+        self.quoted.end_fill()
+        if trip is not None:
+            announce_pull(trip, out)
+            self.pull(trip)
+        return trip is not None
 
     def pull(self, trip: Trip) -> None:
         for risk in self.risks():
             risk.window.clear()
-        self.quoted.clear()
+        self.reentry.note_pull(self.risk.control)
+        history = self.quoted.history
+        later = history.first_after(trip.ts)
+        if later == ABSENT or trip.option_class is None or self.held_out_for() is not None:
+            self.quoted.clear()
+            self.requoted_ns = 0
+        else:
+            self.quoted.clear_up_to(trip.ts, later)
+            self.requoted_ns = history.time_of(later)
+            if not history.reaches_back_to(trip.ts):
+                return
         # Where quotes are never seen, nothing would end the leakage. A new window starts instead.
         if self.quoted.has_quoted and self.pulled_by is None:
             self.pulled_by = trip
-        self.reentry.note_pull(self.risk.control)
 
-    def _reduce_quotes(self, fills: list[Fill]) -> None:
+    def _was_in_flight(self, pull: Trip, out: Outbox) -> bool:
+        if out.rulebook.edition == 1:
+            return True
+        return abs(out.ts - pull.ts) < LONGEST_LEAKAGE_NS and not 0 < self.requoted_ns <= out.ts
+
+    def _end_leakage(self, leakage: Leakage, out: Outbox) -> None:
+        if self.pulled_by is not None:
+            leakage.end(self.pulled_by, out)
+            self.pulled_by = None
+
+    def _reduce_quotes(self, fills: list[Fill], out: Outbox) -> None:
+        quoted, is_reduced = self.quoted, True
         if self.book == COMPLEX:
-            strategy = strategy_of_fills(fills)
-            self.quoted.reduce(strategy.key(), strategy.multiple > 0, strategy.contracts())
-            return
-        for fill in fills:
-            self.quoted.reduce(parse_series(fill.series).symbol, fill.side == BUY, fill.qty)
-
-    def _report_leakage(self, trip: Trip, contracts: int, out: Outbox) -> None:
-        trip.leakage += contracts
-        alert = Alert(
-            reason="leakage",
-            markets=[self.market],
-            option_class=self.option_class,
-            book=self.book,
-            contracts=contracts,
-            observed=trip.leakage,
-            trip=trip.id,
-            message=f"{contracts:,} contracts executed against {out.member}'s quotes in "
-            f"{self.option_class} after they were pulled, {trip.leakage:,} since that trip.",
-        )
-        out.alert(alert)
+            traded = strategy_of_fills(fills)
+            is_reduced = quoted.reduce(
+                traded.key(), traded.multiple > 0, traded.contracts(), out.ts
+            )
+        else:
+            for fill in fills:
+                symbol = parse_series(fill.series).symbol
+                is_reduced &= quoted.reduce(symbol, fill.side == BUY, fill.qty, out.ts)
+        if not is_reduced and self.risk.control.percentage_method == "series":
+            why = "came after a later quote had replaced the size that its percentage is of"
+            out.note_late_event(self.market, True, why)
 
 
 def announce_pull(trip: Trip, out: Outbox) -> None:
@@ -133,6 +168,3 @@ def announce_pull(trip: Trip, out: Outbox) -> None:
         message=f"{which} of {trip.subject()} are pulled: {trip.finding()}.",
     )
     out.announce(command, trip)
-
-
-RULE = Rule(Reason("leakage"))

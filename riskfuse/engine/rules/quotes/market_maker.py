@@ -8,6 +8,7 @@ from riskfuse.engine.base.saved import Saved
 from riskfuse.engine.limits.program_set import ProgramSet
 from riskfuse.engine.rules.quotes.appointments import AppointedClasses
 from riskfuse.engine.rules.quotes.class_book import ClassBook
+from riskfuse.engine.rules.quotes.leakage import Leakage
 from riskfuse.engine.rules.quotes.quote_settings import BookKey, QuoteSettings
 from riskfuse.engine.rules.quotes.risk_parameters import UnprotectedDays
 from riskfuse.schemas.controls import ClassControl, QuoteLimits
@@ -19,7 +20,7 @@ class MarketMaker(Saved):
 
     # Books are loaded after the settings that they are opened with.
     STATE: ClassVar[tuple[str, ...]] = (
-        *("appointed", "settings", "books", "speed_bumps", "unprotected"),
+        *("appointed", "settings", "books", "speed_bumps", "unprotected", "leakage"),
     )
 
     def __init__(self, rulebook: ActiveRulebook) -> None:
@@ -29,12 +30,16 @@ class MarketMaker(Saved):
         self.books: KeyedTable[BookKey, ClassBook] = KeyedTable(self.settings.new_book)
         self.speed_bumps = ProgramSet(QUOTES, rulebook)
         self.unprotected: UnprotectedDays = KeyedTable()
+        self.leakage = Leakage()
 
     def change(self, control: QuoteLimits) -> None:
         self.settings.change(control)
-        for book in self.books.values():
-            if control.option_class in ("*", book.option_class):
-                self.settings.configure(book)
+        for book in self.books_in(control):
+            self.settings.configure(book)
+
+    def books_in(self, control: QuoteLimits) -> list[ClassBook]:
+        """The open books of the control's class, or all of them for `*`."""
+        return [it for it in self.books.values() if control.option_class in ("*", it.option_class)]
 
     def follow_rulebook(self) -> None:
         self.speed_bumps.follow_rulebook()

@@ -39,7 +39,7 @@ class Percentage(ClassLimit):
     def figure_in(self, window: FillWindow, quoted: QuotedSizes) -> tuple[int, int]:
         if not self.by_series:
             return 100 * window.total, _class_size(window, quoted)
-        shares = self._no_shares(window, quoted)
+        shares = self._empty_shares(window, quoted)
         for symbol, amount in window.bought.items():
             shares.add(symbol, True, amount)
         for symbol, amount in window.sold.items():
@@ -49,7 +49,7 @@ class Percentage(ClassLimit):
     def steps(self, window: FillWindow, quoted: QuotedSizes) -> list[EvidenceStep]:
         """Each step is a percentage of the size as it stands now: earlier sizes are not kept."""
         steps: list[EvidenceStep] = []
-        shares = self._no_shares(window, quoted) if self.by_series else None
+        shares = self._empty_shares(window, quoted) if self.by_series else None
         executed = 0
         for fill in window.fills():
             executed += fill.amount
@@ -60,7 +60,7 @@ class Percentage(ClassLimit):
                 steps.append(step_of(fill, shares.figure()))
         return steps
 
-    def _no_shares(self, window: FillWindow, quoted: QuotedSizes) -> "_SeriesShares":
+    def _empty_shares(self, window: FillWindow, quoted: QuotedSizes) -> "_SeriesShares":
         return _SeriesShares(window, quoted.by_leg() if self.is_complex else quoted.sizes)
 
 
@@ -91,7 +91,12 @@ class _SeriesShares:
 
 
 def _class_size(window: FillWindow, quoted: QuotedSizes) -> int:
-    return max(1, window.total + WHOLE * quoted.total)
+    return max(1, window.total + WHOLE * quoted.size_left())
+
+
+def needs_quotes(control: QuoteLimits) -> bool:
+    """Whether its percentage is low enough that it could ever trip."""
+    return (control.percentage or 0) < (200 if control.percentage_method == "series" else 100)
 
 
 def _not_negative(field: str, value: Any, rulebook: RulebookValues) -> None:

@@ -12,6 +12,10 @@ from riskfuse.schemas.controls import QuoteLimits
 BookKey = tuple[str, str, str]
 
 
+def key_of(control: QuoteLimits) -> BookKey:
+    return control.market or "", control.option_class or "*", control.book
+
+
 class QuoteSettings(Saved):
     STATE: ClassVar[tuple[str, ...]] = ("enforced", "trials")
 
@@ -21,7 +25,7 @@ class QuoteSettings(Saved):
         self.trials: KeyedTable[BookKey, QuoteLimits] = KeyedTable()
 
     def change(self, control: QuoteLimits) -> None:
-        key = (control.market or "", control.option_class or "*", control.book)
+        key = key_of(control)
         if control.notify_only:
             self.trials[key] = control
         else:
@@ -29,19 +33,20 @@ class QuoteSettings(Saved):
             self.trials.pop(key)
 
     def governing(self, key: BookKey) -> tuple[QuoteLimits | None, QuoteLimits | None]:
-        """The limits that are enforced there, and any on trial that would replace them.
-
-        A control that names the class wins over one that names only the market.
-        """
-        market, option_class, book = key
+        """The limits that are enforced there, and any on trial that would replace them."""
         trial: QuoteLimits | None = None
-        for any_class in (option_class, "*"):
-            for any_market in (market, ""):
-                candidate = (any_market, any_class, book)
-                trial = trial or self.trials.get(candidate)
-                if candidate in self.enforced:
-                    return self.enforced[candidate], trial
+        for candidate in _by_rank(key):
+            trial = trial or self.trials.get(candidate)
+            if candidate in self.enforced:
+                return self.enforced[candidate], trial
         return None, None
+
+    def covering(self, key: BookKey) -> list[QuoteLimits]:
+        """The limits that are enforced there, and then the wider ones that they outrank."""
+        return [self.enforced[it] for it in dict.fromkeys(_by_rank(key)) if it in self.enforced]
+
+    def all(self) -> list[QuoteLimits]:
+        return list(self.enforced.values())
 
     def new_book(self, key: BookKey) -> ClassBook:
         limits, trial = self.governing(key)
@@ -54,3 +59,9 @@ class QuoteSettings(Saved):
         limits, trial = self.governing((book.market, book.option_class, book.book))
         assert limits is not None, "limits are replaced, never removed"
         book.configure(limits, trial, self._rulebook)
+
+
+def _by_rank(key: BookKey) -> list[BookKey]:
+    """A control that names the class wins over one that names only the market."""
+    market, option_class, book = key
+    return [key, ("", option_class, book), (market, "*", book), ("", "*", book)]

@@ -1,0 +1,50 @@
+"""What happens to an execution: it is tied to its order or its quote, and counted there."""
+
+from riskfuse.engine import order_entry, order_tracking, quote_entry
+from riskfuse.engine.base.days import Day
+from riskfuse.engine.base.packed_table import ABSENT
+from riskfuse.engine.member import Member
+from riskfuse.engine.rules.complex import legging
+from riskfuse.engine.rules.feeds import fill_groups, quote_fills
+from riskfuse.engine.rules.names import symbols
+from riskfuse.schemas.events import Execution
+from riskfuse.schemas.symbols import parse_series
+
+
+def enter(member: Member, execution: Execution, day: Day) -> None:
+    out = member.out
+    has_gap_rules = out.rulebook.edition > 1
+    if has_gap_rules and not member.names.markets.admit(execution.market, out):
+        return
+    if execution.busts:
+        # A busted trade stays counted, since the activity that it shows was real.
+        if has_gap_rules:
+            order_tracking.add_fill(member, execution, day)
+        return
+    if has_gap_rules:
+        member.silence.note_answer(execution.market)
+        for fill in execution.fills:
+            series = parse_series(fill.series)
+            symbols.check(series, out)
+            member.last_prices.note(series, fill.price)
+    if execution.quote_book is not None:
+        quote_entry.execute(member, execution, execution.quote_book, day)
+    elif has_gap_rules:
+        _execute_order(member, execution, day)
+    else:
+        order_entry.execute(member, execution, execution.group)
+    if execution.legged:
+        legging.check(execution, out)
+
+
+def _execute_order(member: Member, execution: Execution, day: Day) -> None:
+    out = member.out
+    row = order_tracking.add_fill(member, execution, day)
+    if execution.group:
+        member.names.groups.admit(execution.group, out)
+    group = execution.group or order_tracking.group_of(member, row)
+    program = order_entry.execute(member, execution, group)
+    if not group and len(member.orders.by_group) > 1 and not member.open_orders.is_known(row):
+        fill_groups.check_unknown_group(member.orders, program, execution.market, out)
+    if row == ABSENT and len(member.maker.books) > 0:
+        quote_fills.check_unmarked(member.maker, execution, out)

@@ -1,0 +1,1 @@
+"""Faults in a member's events that would keep a limit from seeing them."""

@@ -1,0 +1,1 @@
+"""Names in events that miss the settings which were meant for them."""

@@ -1,0 +1,81 @@
+"""What a member's settings cover, and the alert for events that they do not."""
+
+from typing import ClassVar
+
+from riskfuse.engine.base.outbox import Outbox
+from riskfuse.engine.base.saved import Saved
+from riskfuse.engine.rule_table.loosening import switching_off
+from riskfuse.engine.rule_table.rule import Reason, Rule, RulebookSetting
+from riskfuse.engine.rules.names.name_set import MAX_CLASSES, MAX_GROUPS, MAX_MARKETS, NameSet
+from riskfuse.schemas.controls import Control, Limits, QuoteLimits, SpeedBump
+from riskfuse.schemas.events import Order
+
+
+class MemberNames(Saved):
+    STATE: ClassVar[tuple[str, ...]] = ("markets", "groups", "classes")
+
+    def __init__(self) -> None:
+        self.markets = NameSet("market", MAX_MARKETS)
+        self.groups = NameSet("group", MAX_GROUPS)
+        self.classes = NameSet("class", MAX_CLASSES)
+        self.has_limits = False
+        self._has_order_limits = False
+
+    def add_settings(self, control: Control) -> None:
+        """Called for each control that takes effect, and for those in force after a load."""
+        if not isinstance(control, (Limits, QuoteLimits, SpeedBump)) or control.notify_only:
+            return
+        if isinstance(control, QuoteLimits):
+            self.has_limits = True
+            markets = [] if control.market is None else [control.market]
+            if control.option_class is not None and control.option_class != "*":
+                self.classes.add_setting(control.option_class)
+        else:
+            markets = control.markets or []
+        if isinstance(control, Limits):
+            self.has_limits = self._has_order_limits = True
+            if control.group:
+                self.groups.add_setting(control.group)
+        for market in markets:
+            self.markets.add_setting(market)
+
+    def note_defaults(self, market: str, group: str | None, out: Outbox) -> bool:
+        """Called for an event that only the defaults count. Says whether that is a gap.
+
+        It is none for a market maker that has chosen to set quote limits alone.
+        """
+        if self._has_order_limits and (gap := out.new_gap(_NO_LIMITS.code, f"market {market}")):
+            which = f"of group {group}" if group else "with no group"
+            finding = (
+                f"None of {out.member}'s limits covers its events {which} on {market}, so only the "
+                "rulebook's default rates apply to them."
+            )
+            out.tell(gap, finding, markets=[market], group=group)
+        return self._has_order_limits or not self.has_limits
+
+
+def alert_of_no_limits(out: Outbox) -> None:
+    if gap := out.new_gap(_NO_LIMITS.code):
+        finding = (
+            f"The member {out.member!r} has no limits of its own, so only the rulebook's default "
+            "rates apply to it."
+        )
+        out.tell(gap, finding)
+
+
+def rejects_without_limits(order: Order, out: Outbox) -> bool:
+    if not out.rulebook.get(_REQUIRE_LIMITS):
+        return False
+    out.reject_order(order, _NO_LIMITS.code, _NO_LIMITS.rejection)
+    return True
+
+
+_REQUIRE_LIMITS = RulebookSetting("require_limits", False, loosened_by=switching_off)
+_NO_LIMITS = Reason(
+    "no_limits",
+    rejection="none of the member's own limits covers it",
+    advice="Set limits, or check that the settings spell each name exactly as the events do.",
+    decided_by=(_REQUIRE_LIMITS,),
+)
+
+RULE = Rule(_REQUIRE_LIMITS, _NO_LIMITS)

@@ -1,0 +1,1 @@
+"""Settings that let more through than those which they replace or outrank."""
