@@ -20,6 +20,7 @@ from riskfuse.schemas.text import printable
 _EFFECTS: Final = {
     "applied": "It has taken effect.",
     "first_approval": "It is recorded, and the block still stands.",
+    "first_loosening": "It is recorded, but what it loosens waits for a second person.",
     "refused": "The monitor refused it.",
     "pending": "It is on the log, and takes effect when a worker reaches it.",
     "unknown": "It is on the log, but its shard does not answer; it takes effect when that does.",
@@ -81,7 +82,8 @@ async def send_action(args: argparse.Namespace, body: Mapping[str, Any]) -> int:
     else:
         effect: str = outcome["effect"]
         if effect == "applied" and "approval" in receipt["preview"]["counts"]:
-            effect = "first_approval"
+            is_reenable = all(it["type"] == "reenable" for it in receipt["preview"]["rows"])
+            effect = "first_approval" if is_reenable else "first_loosening"
         echo(*outcome["refusals"], _EFFECTS[effect])
     return 1 if outcome["effect"] == "refused" else 0
 

@@ -264,7 +264,7 @@ class FieldChange(TypedDict):
 class Change(TypedDict):
     """What one control would do. `index` is its place in the request.
 
-    The verdict `approval` is for a re-enable that still needs its second person.
+    The verdict `approval` is for a re-enable or a loosening that still needs its second person.
     """
 
     index: int

@@ -11,7 +11,7 @@ from riskfuse.engine.member import Member
 from riskfuse.engine.rule_table.bounds import ControlRefused
 from riskfuse.engine.rules.common.clock import alert_of_skew
 from riskfuse.engine.rules.feeds.ids import alert_of_doubt
-from riskfuse.engine.rules.names.extra_members import turn_away
+from riskfuse.engine.rules.names.extra_members import NO_ROOM, turn_away
 from riskfuse.engine.rules.names.member_names import alert_of_no_limits
 from riskfuse.engine.rules.names.name_set import MAX_MEMBERS
 from riskfuse.engine.rules.settings.approvals import Approvals
@@ -108,6 +108,7 @@ class Engine:
             verdict = member.ids.classify(event, day, memory)
         if verdict == REPEAT:
             self.repeats += 1
+            member.repeats += 1
             return False
         _make_cause(member, event, id, ts)
         if verdict != NEW:
@@ -157,7 +158,7 @@ class Engine:
             alert_of_skew(control.ts, out)
         try:
             if out.extra_member:
-                raise ControlRefused("member", "is new, and the rulebook's max_members is reached")
+                raise ControlRefused("member", NO_ROOM)
             check_control(control, self.rulebook)
             if member is not None:
                 control_entry.enter(member, control)

@@ -28,7 +28,7 @@ class Member(Saved):
 
     STATE: ClassVar[tuple[str, ...]] = (
         *("out", "ids", "names", "open_orders", "last_prices", "floods", "silence", "approvals"),
-        *("last_order_ns", "last_quote_ns", "last_execution_ns"),
+        *("last_order_ns", "last_quote_ns", "last_execution_ns", "repeats"),
     )
 
     def __init__(self, name: str, rulebook: ActiveRulebook, sink: EvidenceSink | None) -> None:
@@ -46,6 +46,7 @@ class Member(Saved):
         self.approvals = Approvals()
         # The time of the last event of each kind, or 0.
         self.last_order_ns = self.last_quote_ns = self.last_execution_ns = 0
+        self.repeats = 0
         # Whether it needs saving at the next checkpoint.
         self.changed = True
 

@@ -87,9 +87,21 @@ class IncidentCollector:
         self._sample_peaks(set(self._unsampled))
         return list(self._peaks.values())
 
+    def add_untold_leakage(self) -> None:
+        """Called at the end of the input, which may come before a sum of leakage is due."""
+        for member in self.engine.members.values():
+            for trip_id, leak in member.maker.leakage.sums.items():
+                if leak.contracts:
+                    self._add_leakage(member.name, trip_id, leak.contracts)
+                    leak.contracts = 0
+
+    def _add_leakage(self, member: str, trip_id: str | None, contracts: int) -> None:
+        self.leakage[member] += contracts
+        self._by_trip.get(trip_id, self._unlisted).leakage += contracts
+
     def _sample_peaks(self, members: set[str]) -> None:
         self._unsampled -= members
-        for member in members:
+        for member in members & self.engine.members.keys():
             for usage in views.usage(self.engine.members[member]):
                 key = (member, usage.group, usage.reason, usage.notify_only)
                 if key not in self._peaks or utilization(usage) > utilization(self._peaks[key]):
@@ -116,8 +128,7 @@ class IncidentCollector:
             self.rejects[decision.member, decision.reason, what] += 1
             incident.rejects[what] += 1
         elif isinstance(decision, Alert) and decision.reason == "leakage":
-            self.leakage[decision.member or ""] += decision.contracts or 0
-            incident.leakage += decision.contracts or 0
+            self._add_leakage(decision.member or "", decision.trip, decision.contracts or 0)
         elif isinstance(decision, Alert):
             self.alerts[decision.reason] += 1
             self.first_alerts.setdefault(decision.reason, decision)

@@ -7,7 +7,9 @@ from datetime import tzinfo
 from typing import Final
 from zoneinfo import ZoneInfo
 
+from riskfuse.engine.coverage import coverage_of
 from riskfuse.engine.views import LimitUsage
+from riskfuse.reports.coverage_text import coverage_lines
 from riskfuse.reports.formatting import (
     aligned,
     and_more,
@@ -24,7 +26,9 @@ MAX_COUNT_ROWS: Final = 8
 MAX_PEAK_ROWS: Final = 30
 
 
-def report_lines(collector: IncidentCollector) -> Iterator[str]:
+def report_lines(collector: IncidentCollector, *, full_coverage: bool = False) -> Iterator[str]:
+    collector.add_untold_leakage()
+    coverage = [coverage_of(member) for member in collector.engine.members.values()]
     zone = ZoneInfo(collector.engine.rulebook.timezone)
     yield from _headline(collector, zone)
     sections = {
@@ -34,6 +38,7 @@ def report_lines(collector: IncidentCollector) -> Iterator[str]:
         "Leakage: executed after a pull": _leakage(collector),
         "Other alerts": _alerts(collector),
         "Peak use of limits": _peaks(collector.peaks()),
+        "Coverage": coverage_lines(coverage, zone, in_full=full_coverage),
     }
     yield from section_lines(sections)
 

@@ -14,6 +14,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--json", action="store_true", help="print every decision as JSON Lines, not a report"
     )
+    parser.add_argument(
+        "--coverage", action="store_true", help="give every member's coverage, however many"
+    )
     add_input_arguments(parser)
 
 
@@ -28,5 +31,5 @@ def run(args: argparse.Namespace) -> int:
             else:
                 collector.apply(record)
     if not args.json:
-        print(*report_lines(collector), "", sep="\n")
+        print(*report_lines(collector, full_coverage=args.coverage), "", sep="\n")
     return inputs.finish(engine.repeats, to_stderr=args.json)

@@ -1,11 +1,14 @@
-"""`riskfuse status`: who is blocked, the fullest limits, and each shard's health."""
+"""`riskfuse status`: who is blocked, the fullest limits, each shard's health, and coverage."""
 
 import argparse
 import asyncio
+from datetime import UTC
 
 from riskfuse.cli.api_options import add_api_options, client_from, echo, print_json, print_table
 from riskfuse.console import responses
 from riskfuse.console.api.routes import MAX_ROWS
+from riskfuse.reports.coverage_text import coverage_lines
+from riskfuse.reports.formatting import section_lines
 from riskfuse.schemas.text import figure_text, period_text
 
 
@@ -13,6 +16,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("member", nargs="?", metavar="MEMBER", help="default: all")
     parser.add_argument(
         "--top", type=int, default=10, metavar="N", help="limits to list (default: %(default)s)"
+    )
+    parser.add_argument(
+        "--coverage", action="store_true", help="give every member's coverage, however many"
     )
     add_api_options(parser)
 
@@ -30,17 +36,22 @@ async def _run(args: argparse.Namespace) -> int:
         usage: responses.Listing = await client.get(
             "/api/usage", member=args.member, limit=args.top
         )
+        coverage: responses.Listing = await client.get(
+            "/api/coverage", member=args.member, limit=MAX_ROWS
+        )
     unknown = blocks["unknown_shards"]
     if args.json:
         for row in status["shards"]:
             print_json("shard", row | ({"state": "unknown"} if row["shard"] in unknown else {}))
-        for record_type, listing in (("block", blocks), ("usage", usage)):
+        for record_type, listing in (("block", blocks), ("usage", usage), ("coverage", coverage)):
             for row in listing["rows"]:
                 print_json(record_type, row)
     else:
         _print_blocks(blocks["rows"], unknown, any(row["lag"] for row in status["shards"]))
         _print_usage(usage["rows"])
         _print_shards(status)
+        lines = coverage_lines(coverage["rows"], UTC, in_full=args.coverage)
+        echo(*section_lines({"Coverage (times are in UTC)": lines}))
     return 1 if unknown else 0
 
 

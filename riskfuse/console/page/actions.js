@@ -18,6 +18,7 @@ const EFFECTS = {
   unknown: ["unknown", "is on the log, but its shard does not answer"],
   applied: ["good", "has taken effect"],
   firstApproval: ["warn", "is recorded, and the block still stands"],
+  firstLoosening: ["warn", "is recorded, but what it loosens waits for a second person"],
   refused: ["bad", "was refused"],
 };
 
@@ -148,7 +149,9 @@ function previewView({ rows, counts, notes }) {
 async function trackOutcome(title, { ticket, preview }) {
   const show = addNotice();
   const remarks = preview.rows.filter(isAct).flatMap((row) => row.remarks);
-  const whenApplied = preview.counts.approval ? "firstApproval" : "applied";
+  const isReenable = preview.rows.every((row) => row.type === "reenable");
+  const whenWaiting = isReenable ? "firstApproval" : "firstLoosening";
+  const whenApplied = preview.counts.approval ? whenWaiting : "applied";
   for (let effect = "pending", refusals = []; ; ) {
     const [tone, words] = EFFECTS[effect === "applied" ? whenApplied : effect];
     const isSettled = effect === "applied" || effect === "refused";

@@ -16,6 +16,7 @@ const TITLES = {
   usage: "Use of limits",
   classes: "Quote risk",
   customers: "Customers nearing 390",
+  gaps: "Gaps in protection",
   alerts: "Alerts",
   audit: "Audit",
   trips: "Latest trips",
@@ -23,6 +24,7 @@ const TITLES = {
 };
 
 const pageOf = (kind) => (kind === "settings" ? "in-force" : kind);
+const unlessEmpty = (section) => section.querySelector("table") && section;
 
 export const TABS = {
   "": "Overview",
@@ -68,15 +70,16 @@ function tablePage(kind) {
 
 async function overview({ q }, status) {
   const brief = { brief: true };
-  const [blocks, usage, classes, alerts, customers] = await Promise.all([
+  const [blocks, gaps, usage, classes, alerts, customers] = await Promise.all([
     excerpt("blocks", { q }, 12),
+    excerpt("gaps", { q }, 4, brief),
     excerpt("usage", { q }, 12, brief),
     excerpt("classes", { q }, 6, brief),
     excerpt("alerts", { q }, 9, brief),
     excerpt("customers", { q }, 4, brief),
   ]);
   const shards = panel("Shards", null, tables.shards(await status));
-  return [blocks, columns([usage, classes], [alerts, customers, shards])];
+  return [blocks, columns([usage, classes], [alerts, customers, shards]), unlessEmpty(gaps)];
 }
 
 async function memberPage({ q, member }) {
@@ -93,8 +96,9 @@ async function memberPage({ q, member }) {
     isOperator() && button("Re-enable all", () => edit({ type: "reenable", member })),
     button("Kill", () => kill(member), { class: "danger" }),
   ];
-  const [blocks, usage, settings, trips, audit, classes, customers] = await Promise.all([
+  const [blocks, gaps, usage, settings, trips, audit, classes, customers] = await Promise.all([
     excerpt("blocks", { member }, ROWS),
+    excerpt("gaps", { q, member }, 6),
     excerpt("usage", { q, member }, 12),
     excerpt("settings", { q, member }, 20, {}, addButtons),
     excerpt("trips", { q, member }, 6),
@@ -102,10 +106,10 @@ async function memberPage({ q, member }) {
     excerpt("classes", { q, member }, 12),
     excerpt("customers", { q, member }, 6),
   ]);
-  const unlessEmpty = (section) => section.querySelector("table") && section;
   return [
     h("div", { class: "title" }, h("h1", {}, name(member)), h("div", { class: "aside" }, buttons)),
     blocks,
+    unlessEmpty(gaps),
     columns([usage], [trips, audit]),
     settings,
     unlessEmpty(classes),

@@ -130,6 +130,18 @@ export function alerts(result, { onMemberPage, brief } = {}) {
   return listing(result, columns, (row) => row.id, "No alerts to show.");
 }
 
+export function gaps(result, { onMemberPage, brief } = {}) {
+  const columns = [
+    timeColumn("Last"),
+    memberColumn(onMemberPage),
+    ["Reason", (row) => tag(plain(row.reason), TONES[row.severity])],
+    ["Times", (row) => figure(row.count), "number"],
+    ["Last alert", (row) => name(row.message), brief ? "wide clipped" : "wide"],
+  ];
+  const keyOf = (row) => [row.member, row.reason, row.message];
+  return listing(result, columns, keyOf, "No gap has been found.");
+}
+
 export function trips(result) {
   const columns = [
     timeColumn("Time"),

@@ -21,6 +21,9 @@ from riskfuse.engine.core import Engine
 from riskfuse.engine.limits.limit import limit_settings
 from riskfuse.engine.limits.program_set import group_of
 from riskfuse.engine.member import Member
+from riskfuse.engine.rules.names.extra_members import NO_ROOM
+from riskfuse.engine.rules.names.name_set import MAX_MEMBERS
+from riskfuse.engine.rules.settings.approvals import PENDING
 from riskfuse.schemas.controls import (
     Appointments,
     ClassControl,
@@ -39,6 +42,7 @@ from riskfuse.schemas.decisions import Alert, Unblock
 RoutedControls = list[tuple[int, Control]]
 """An action's controls in order, each with the shard that previews it."""
 
+_REMARKED = (PENDING.code, "limits_outranked")
 _SETTINGS = (Limits, QuoteLimits, SpeedBump, Appointments, Rulebook)
 
 
@@ -85,13 +89,18 @@ class DryRun:
     def __init__(self, live: Engine, may_loosen: bool) -> None:
         self._live = live
         self._may_loosen = may_loosen
+        self._new_members = 0
         self._before, self._after = Engine(), Engine()
         for engine in (self._before, self._after):
             engine.rulebook.change(live.rulebook.as_control())
+        self._after.approvals.load(live.approvals.dump({}), {})
 
     async def apply(self, index: int, control: Control) -> Change:
         if isinstance(control, MemberControl) and control.member not in self._after.members:
+            if not self._has_room_for(control.member):
+                return change_of(index, control, "refused", [f"member {NO_ROOM}"])
             await self._copy_member(control.member)
+            self._new_members += control.member not in self._live.members
         refusal = refusal_of(control, self._after.rulebook)
         if refusal is not None:
             return change_of(index, control, "refused", [str(refusal)])
@@ -104,7 +113,11 @@ class DryRun:
         if refused := [it.message for it in alerts if it.reason == "control_refused"]:
             return change_of(index, control, "refused", refused)
         if isinstance(control, _SETTINGS):
-            return self._difference(index, control)
+            change = self._difference(index, control)
+            if any(alert.reason == PENDING.code for alert in alerts):
+                change["verdict"] = "approval"
+            change["remarks"] = [it.message for it in alerts if it.reason in _REMARKED]
+            return change
         remarks = [it.message for it in decisions if isinstance(it, Alert | Unblock)]
         if isinstance(control, Reenable) and not remarks:
             remarks = ["Nothing that it names is blocked."]
@@ -114,6 +127,10 @@ class DryRun:
             remarks = [self._affected_books(control)]
         needs_second_person = any(alert.reason == "reenable_pending" for alert in alerts)
         return change_of(index, control, "approval" if needs_second_person else "act", remarks)
+
+    def _has_room_for(self, name: str) -> bool:
+        members, most = self._live.members, self._after.rulebook.get(MAX_MEMBERS)
+        return name in members or len(members) + self._new_members < most
 
     async def _copy_member(self, name: str) -> None:
         live, time_slice = self._live.members.get(name), TimeSlice()
@@ -125,6 +142,7 @@ class DryRun:
             for control in views.settings(live):
                 copy.apply(control)
                 await time_slice.yield_if_due()
+            copy.approvals.load(live.approvals.dump({}), {})
             for programs, copied in zip(live.program_sets(), copy.program_sets(), strict=True):
                 copied.blocks = tuple(replace(block) for block in programs.blocks)
                 for market in list(programs.own):

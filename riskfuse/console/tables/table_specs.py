@@ -12,9 +12,11 @@ from riskfuse.console.responses import (
     TripRow,
     UsageRow,
 )
+from riskfuse.console.tables.coverage_rows import coverage, gaps
 from riskfuse.console.tables.setting_rows import settings
 from riskfuse.console.tables.trip_rows import blocks, trips
 from riskfuse.console.tables.usage_rows import classes, customers, usage
+from riskfuse.engine.coverage import CoverageRow, GapRow
 from riskfuse.engine.member import Member
 
 Row = Mapping[str, Any]
@@ -46,6 +48,10 @@ def _by_member(row: Row) -> SortKey:
     return row["member"], row["order"]
 
 
+def _weakest(row: Row) -> SortKey:
+    return not row["gaps"], row["member"]
+
+
 TABLES: Final = (
     TableSpec("blocks", "Who is blocked and why, newest first", BlockRow, blocks, _newest),
     TableSpec("usage", "The use of each limit, fullest first", UsageRow, usage, _fullest),
@@ -65,4 +71,12 @@ TABLES: Final = (
     ),
     TableSpec("trips", "The latest trips, newest first", TripRow, trips, _newest),
     TableSpec("settings", "The settings in force", SettingRow, settings, _by_member),
+    TableSpec(
+        "coverage",
+        "Each member's limits, their last input, and why any cannot bite",
+        CoverageRow,
+        coverage,
+        _weakest,
+    ),
+    TableSpec("gaps", "Gaps in protection, with counts, newest first", GapRow, gaps, _newest),
 )

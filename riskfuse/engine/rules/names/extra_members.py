@@ -4,6 +4,8 @@ from riskfuse.engine.base.outbox import Outbox
 from riskfuse.engine.rules.names.name_set import MAX_MEMBERS, TOO_MANY_NAMES, alert_of_too_many
 from riskfuse.schemas.events import Event, Order, Quote
 
+NO_ROOM = "is new, and the rulebook's max_members is reached"
+
 
 def turn_away(event: Event, out: Outbox) -> None:
     alert_of_too_many("member", event.member, MAX_MEMBERS, out)
