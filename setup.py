@@ -13,6 +13,7 @@ from setuptools import Distribution, setup
 from setuptools.errors import BaseError, CCompilerError
 
 HOT_PATH = [
+    "riskfuse/connectors/kafka/encoding/body_walk.py",
     "riskfuse/connectors/kafka/encoding/codec.py",
     "riskfuse/engine/**/*.py",
     "riskfuse/schemas/avro.py",

@@ -1,6 +1,7 @@
 """Keeps the list of released schemas, and judges changes against it with Apache Avro's checker.
 
-After a compatible change to an `.avsc` file, `python -m tests.support.kafka.schemas` adds it.
+After a compatible change to an `.avsc` file, `python -m tests.support.kafka.schemas` adds it as
+`unreleased`. Once a release is recorded, a test asks for its version in that place.
 """
 
 import json
@@ -10,7 +11,6 @@ from pathlib import Path
 import avro.schema
 from avro.compatibility import ReaderWriterCompatibilityChecker, SchemaCompatibilityType
 
-import riskfuse
 from riskfuse.connectors.kafka.encoding.known_schemas import released_schemas
 from riskfuse.schemas.catalog import RECORD_CLASSES, schema_of
 from riskfuse.schemas.dead_letter import DeadLetter
@@ -76,7 +76,7 @@ def main():
     with RELEASED_FILE.open("a") as file:
         for schema in current:
             if schema not in released:
-                line = {"release": riskfuse.__version__, "schema": schema}
+                line = {"release": "unreleased", "schema": schema}
                 print(json.dumps(line, separators=(",", ":")), file=file)
                 print("added", schema["name"])
 

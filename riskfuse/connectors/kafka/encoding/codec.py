@@ -33,18 +33,25 @@ class Decoder:
         self._registry = registry
         self._known = KnownSchemas(writer_schemas)
         self._readers_by_header: dict[bytes, BodyReader] = {}
+        self._readers_by_fingerprint: dict[bytes, BodyReader] = {}
 
     def decode(self, value: bytes | None) -> Record:
         """Raises `InvalidRecord` for a bad value, and passes on any error of the registry."""
         if not value:
             raise InvalidRecord("the value is empty")
         if value[0]:
+            # Once another layout has been met, looking it up costs less than failing on it.
+            if len(self._readers_by_fingerprint) > 0:
+                reader = self._readers_by_fingerprint.get(value[: avro.HEADER_SIZE])
+                if reader is not None:
+                    return reader(value[avro.HEADER_SIZE :])
             try:
                 return avro.decode(value)
             except InvalidRecord:
                 reader = self._known.reader(value[: avro.HEADER_SIZE])
                 if reader is None:
                     raise
+            self._readers_by_fingerprint[value[: avro.HEADER_SIZE]] = reader
             return reader(value[avro.HEADER_SIZE :])
         header = value[:_CONFLUENT_HEADER_SIZE]
         reader = self._readers_by_header.get(header) or self._fetch(header)
@@ -84,7 +91,10 @@ class Encoder:
 
     def encode(self, record: Record) -> bytes:
         """Registers each record type on first use, which may raise `RegistryUnavailable`."""
-        value = avro.encode(record)
+        return self.frame(record, avro.encode(record))
+
+    def frame(self, record: Record, value: bytes) -> bytes:
+        """Like `encode`, for a record whose single-object encoding is already at hand."""
         if self._registry is None:
             return value
         header = self._headers.get(record.type)

@@ -1,7 +1,8 @@
 """The writer schemas that a fingerprint in single-object encoding may name.
 
 `released.jsonl` holds every schema that any release has written, so older producers and old logs
-stay readable. A directory of `.avsc` files adds newer ones, or a firm's own.
+stay readable. Each line names the first release that had it, or says `unreleased`.
+A directory of `.avsc` files adds newer ones, or a firm's own.
 """
 
 import json

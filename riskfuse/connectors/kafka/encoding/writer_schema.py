@@ -1,20 +1,28 @@
 """Reads values that were written with a schema other than today's: older, newer, or a firm's own.
 
-fastavro resolves the writer's schema against ours, by Avro's rules. It trusts every count in the
-bytes, so a `BodyChecker` goes over the value first. The result is then encoded in our schema and
-decoded as usual, so that every record meets the same checks.
+The value is brought into our layout and then decoded as usual, so that every record meets the same
+checks. If the writer only adds or lacks fields, one quick walk over the bytes does that. Otherwise
+fastavro resolves the two schemas by Avro's rules, which is far slower. It trusts every count in the
+bytes, so the walk checks them first.
 """
 
 import io
 import itertools
 import json
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache
 from typing import Any, Final
 
 import fastavro
 
-from riskfuse.connectors.kafka.encoding.body_check import PRIMITIVES, BodyChecker
+from riskfuse.connectors.kafka.encoding.body_walk import Layout
+from riskfuse.connectors.kafka.encoding.layouts import (
+    PRIMITIVES,
+    NeedsResolving,
+    checking_walk,
+    converting_walk,
+)
 from riskfuse.schemas import avro
 from riskfuse.schemas.catalog import RECORD_CLASSES, Record, schema_of
 from riskfuse.schemas.record import InvalidRecord
@@ -66,12 +74,16 @@ def _record_reader(schema: Any, names: dict[str, Any]) -> BodyReader:
     header = avro.header_of(ours)
     theirs = _expand_schema(schema, names, itertools.count())
     if theirs == _expand_schema(ours, {}, itertools.count()):
-        return lambda body: avro.decode(header + body)
-    checker = BodyChecker(theirs)
+        return Layout(header, None).read
     writer, reader = fastavro.parse_schema(theirs), fastavro.parse_schema(ours)
+    with suppress(NeedsResolving):
+        return Layout(
+            header, converting_walk(theirs, fastavro.parse_schema(ours, expand=True))
+        ).read
+    checker = Layout(header, checking_walk(theirs))
 
     def read(body: bytes) -> Record:
-        checker.check(body)
+        checker.convert(body)
         value = io.BytesIO()
         value.write(header)
         try:

@@ -1,0 +1,159 @@
+"""A writer that only adds or lacks fields is read by a quick walk, and as by fastavro."""
+
+import io
+import json
+from random import Random
+from types import SimpleNamespace
+
+import fastavro
+import pytest
+
+from riskfuse.connectors.kafka.encoding.body_walk import Layout
+from riskfuse.connectors.kafka.encoding.codec import Decoder
+from riskfuse.connectors.kafka.encoding.known_schemas import released_schemas
+from riskfuse.connectors.kafka.encoding.writer_schema import reader_for
+from riskfuse.schemas import avro
+from riskfuse.schemas.catalog import RECORD_CLASSES, from_fields, schema_of
+from riskfuse.schemas.record import InvalidRecord
+from riskfuse.schemas.wire import long_bytes
+from tests.support import build
+from tests.support.kafka.records import avro_body, changed_schema, confluent_framed
+
+PRIMITIVES = ["null", "boolean", "int", "long", "float", "double", "bytes", "string"]
+
+
+def is_quick(schema):
+    return isinstance(getattr(reader_for(schema), "__self__", None), Layout)
+
+
+def any_type(random, depth=0):
+    name = f"T{random.getrandbits(48)}"
+    match random.choice(["union", "array", "map", "record", "enum", "fixed", *"......"]):
+        case "union" if depth < 3:
+            return ["null", "long", {"type": "array", "items": any_type(random, depth + 1)}]
+        case "array" if depth < 3:
+            return {"type": "array", "items": any_type(random, depth + 1)}
+        case "map" if depth < 3:
+            return {"type": "map", "values": any_type(random, depth + 1)}
+        case "record" if depth < 3:
+            fields = [{"name": it, "type": any_type(random, depth + 1)} for it in "ab"]
+            return {"type": "record", "name": name, "fields": fields}
+        case "enum":
+            return {"type": "enum", "name": name, "symbols": ["x", "y", "z"]}
+        case "fixed":
+            return {"type": "fixed", "name": name, "size": random.randrange(5)}
+    return random.choice(PRIMITIVES)
+
+
+def varied(node, random):
+    """The schema with fields added and optional ones left out, at every depth."""
+    if isinstance(node, list):
+        return [varied(branch, random) for branch in node]
+    if isinstance(node, str):
+        return "int" if node == "long" and random.random() < 0.1 else node
+    if node["type"] == "array":
+        return node | {"items": varied(node["items"], random)}
+    if node["type"] == "enum":
+        node = node | {"symbols": node["symbols"][: random.randint(1, 9)]}
+    if node["type"] == "record":
+        kept = [it for it in node["fields"] if "default" not in it or random.random() < 0.8]
+        fields = [{"name": it["name"], "type": varied(it["type"], random)} for it in kept]
+        for number in range(random.randrange(4)):
+            extra = {"name": f"extra{number}", "type": any_type(random)}
+            fields.insert(random.randint(0, len(fields)), extra)
+        node = {"type": "record", "name": node["name"], "fields": fields}
+    if "name" not in node:
+        return node
+    return node | {"name": f"firm{random.getrandbits(48)}.{node['name'].rpartition('.')[2]}"}
+
+
+def any_value(kind, random):
+    if isinstance(kind, list):
+        return any_value(random.choice(kind), random)
+    if isinstance(kind, str):
+        return {
+            "null": None,
+            "boolean": random.random() < 0.5,
+            "int": random.randint(-(2**31), 2**31 - 1),
+            "long": random.getrandbits(random.randint(1, 63)) * random.choice([1, -1]),
+            "bytes": random.randbytes(random.randrange(4)),
+            "string": "".join(random.choices("ISEé€ 1", k=random.choice([0, 3, 70]))),
+        }.get(kind, random.randint(0, 99) / 4)
+    match kind["type"]:
+        case "record":
+            return {it["name"]: any_value(it["type"], random) for it in kind["fields"]}
+        case "array":
+            return [any_value(kind["items"], random) for _ in range(random.randrange(3))]
+        case "map":
+            return {key: any_value(kind["values"], random) for key in "ab"[: random.randrange(3)]}
+        case "enum":
+            return random.choice(kind["symbols"])
+    return random.randbytes(kind["size"])
+
+
+def in_both_framings(schema, folder):
+    """A function that gives what each framing makes of a body."""
+    (folder / "theirs.avsc").write_text(json.dumps(schema))
+    decoder = Decoder(SimpleNamespace(schema_text=lambda _: json.dumps(schema)), str(folder))
+    headers = avro.header_of(schema), confluent_framed(1, b"")
+    return lambda body: [decoder.decode(header + body) for header in headers]
+
+
+def assert_read_as_by_fastavro(theirs, record_type, random, folder):
+    assert is_quick(theirs)
+    read = in_both_framings(theirs, folder)
+    writer, ours = fastavro.parse_schema(theirs), fastavro.parse_schema(schema_of(record_type))
+    shape = fastavro.parse_schema(theirs, expand=True)
+    for _ in range(5):
+        body = io.BytesIO()
+        fastavro.schemaless_writer(body, writer, any_value(shape, random))
+        fields = fastavro.schemaless_reader(io.BytesIO(body.getvalue()), writer, ours)
+        assert read(body.getvalue()) == [from_fields(record_type, fields)] * 2
+        for damaged in (body.getvalue()[:-1], body.getvalue() + b"\x00"):
+            with pytest.raises(InvalidRecord):
+                read(damaged)
+
+
+@pytest.mark.parametrize("record_type", RECORD_CLASSES)
+def test_a_layout_with_other_fields_is_read_quickly_and_as_fastavro_reads_it(record_type, tmp_path):
+    for seed in range(25):
+        random = Random(f"{record_type} {seed}")
+        theirs = varied(fastavro.parse_schema(schema_of(record_type), expand=True), random)
+        assert_read_as_by_fastavro(theirs, record_type, random, tmp_path)
+
+
+@pytest.mark.parametrize("record_type", RECORD_CLASSES)
+def test_so_is_every_released_layout(record_type, tmp_path):
+    layouts = [it for it in released_schemas() if it["name"] == schema_of(record_type)["name"]]
+    assert layouts
+    for theirs in layouts:
+        assert_read_as_by_fastavro(theirs, record_type, Random(1), tmp_path)
+
+
+def test_a_list_may_come_in_several_blocks_that_give_their_sizes(tmp_path):
+    schema = changed_schema("order")
+    legs = next(field for field in schema["fields"] if field["name"] == "legs")
+    legs["type"]["items"]["fields"].append({"name": "flag", "type": "boolean"})
+    order, leg = build.order(), {"series": build.call(), "side": "buy", "ratio": 1, "flag": True}
+    item = long_bytes(18) + build.call().encode() + b"\x00\x02\x01"
+    block = long_bytes(-1) + long_bytes(len(item)) + item
+    body = avro_body(schema, order, legs=[leg]).replace(b"\x02" + item, block * 2)
+    assert [it.legs for it in in_both_framings(schema, tmp_path)(body)] == [order.legs * 2] * 2
+
+
+@pytest.mark.parametrize(
+    "schema",
+    [
+        changed_schema("order") | {"fields": changed_schema("order")["fields"][::-1]},
+        changed_schema("order", price=["long", "null"]) | {"namespace": "swapped"},
+        changed_schema("order", qty=["null", "long"]),
+        changed_schema(
+            "order", tif={"type": "enum", "name": "TimeInForce", "symbols": ["ioc", "day"]}
+        ),
+    ],
+    ids=["fields reordered", "union reordered", "made optional", "symbols reordered"],
+)
+def test_any_other_difference_is_left_to_fastavro(schema, tmp_path):
+    order = build.order(price=10_500, tif="ioc")
+    assert not is_quick(schema)
+    assert in_both_framings(schema, tmp_path)(avro_body(schema, order)) == [order] * 2
