@@ -45,6 +45,12 @@ groups:
         annotations:
           summary: Shard {{ $labels.shard }} could not use some records. Run `riskfuse watch dead-letters --from-start`.
 
+      - alert: RiskfuseFeedSilent
+        expr: riskfuse_feed_silent == 1
+        labels: {severity: critical}
+        annotations:
+          summary: Shard {{ $labels.shard }} gets no {{ $labels.topic }}, while other events keep coming. Check their producer.
+
       - alert: RiskfuseLateEvents
         expr: increase(riskfuse_late_events_total[5m]) > 0
         labels: {severity: warning}

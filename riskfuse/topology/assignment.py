@@ -31,6 +31,7 @@ class Assignment:
         app: faust.App,
         connection: Connection,
         shard_count: int,
+        topic_ids: dict[str, str],
         checkpoint_s: float,
         watchdog: Watchdog,
         fail: Callable[[BaseException], None],
@@ -42,7 +43,7 @@ class Assignment:
         self._watchdog = watchdog
         self._fail = fail
         self._tables = CheckpointTables(app, connection)
-        self._context = ShardContext(connection, shard_count, self._tables, checkpoint_s)
+        self._context = ShardContext(connection, shard_count, self._tables, checkpoint_s, topic_ids)
         self._shards: dict[int, AssignedShard] = {}
         self._tasks: dict[int, asyncio.Task[None]] = {}
         self._listeners: list[Callable[[Commit], None]] = []

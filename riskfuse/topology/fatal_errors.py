@@ -2,6 +2,7 @@
 
 from typing import Final
 
+from riskfuse.engine.base.rulebook import EDITION
 from riskfuse.errors import RiskfuseError
 
 _START_AFRESH: Final = (
@@ -28,6 +29,20 @@ def truncated(where: str, needed: int) -> FatalError:
     )
 
 
+def made_again(topic: str) -> FatalError:
+    return FatalError(
+        f"{topic} has been deleted and made again, so the offsets in its history now name other "
+        f"records; restore all the topics together from a backup, or {_START_AFRESH}"
+    )
+
+
+def later_edition(what: str, edition: int) -> FatalError:
+    return FatalError(
+        f"{what} is of edition {edition} of the rules, and this riskfuse knows them only up to "
+        f"edition {EDITION}: upgrade it"
+    )
+
+
 def repartitioned(topic: str, then: int) -> FatalError:
     return FatalError(
         f"{topic} no longer has the {then} partitions that its history was written with, "
@@ -44,7 +59,8 @@ def unreadable_journal(where: str, offset: int, cause: str) -> FatalError:
 
 def diverged(shard: int, step: int, then: int, now: int) -> FatalError:
     return FatalError(
-        f"step {step} of shard {shard} gave {then} decisions, and gives {now} in this version, so "
-        "going on could lose or double one; run the former version, end it with SIGTERM so that "
-        "it leaves a checkpoint at the journal's end, and then start this one"
+        f"step {step} of shard {shard} gave {then} decisions, and gives "
+        f"{'different ones' if now == then else now} in this version, so going on could lose or "
+        "double one; run the former version, end it with SIGTERM so that it leaves a checkpoint "
+        "at the journal's end, and then start this one"
     )

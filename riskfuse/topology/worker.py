@@ -26,12 +26,13 @@ from riskfuse.errors import RiskfuseError
 from riskfuse.schemas.text import printable
 from riskfuse.topology import fatal_errors
 from riskfuse.topology.assignment import Assignment
+from riskfuse.topology.checkpoints.topic_ids import TopicIds
 from riskfuse.topology.faust_app.app import App
 from riskfuse.topology.faust_app.fetcher import Fetcher
 from riskfuse.topology.faust_app.listener import listen, url_of
 from riskfuse.topology.faust_app.log_filter import RepeatFilter
 from riskfuse.topology.faust_app.transport import Consumer
-from riskfuse.topology.loop.lanes import TOPICS
+from riskfuse.topology.formats.journal import TOPICS
 from riskfuse.topology.preflight import shard_count
 from riskfuse.topology.shard.worker_view import WorkerView
 from riskfuse.topology.watchdog import Watchdog
@@ -40,6 +41,7 @@ log = logging.getLogger(__name__)
 
 _TICK_S: Final = 0.1
 _UPKEEP_S: Final = 1.0
+_TOPIC_IDS_S: Final = 5.0
 _FINISH_TIMEOUT_S: Final = 10.0
 _LEAVE_TIMEOUT_S: Final = 3.0
 
@@ -89,6 +91,7 @@ class _Worker:
         mount: Mount | None,
     ) -> None:
         self._connection = connection
+        self._topic_ids = TopicIds(connection)
         self._ended: asyncio.Future[BaseException | None] = asyncio.Future()
         url = settings.web_url or url_of(listener)
         self._app = App(
@@ -96,7 +99,13 @@ class _Worker:
         )
         self._watchdog = Watchdog(settings.stall_s, _exit_stalled)
         self._assignment: Assignment = Assignment(
-            self._app, connection, shards, settings.checkpoint_s, self._watchdog, self._end
+            self._app,
+            connection,
+            shards,
+            self._topic_ids.ids,
+            settings.checkpoint_s,
+            self._watchdog,
+            self._end,
         )
         assignments: Any = self._app.on_partitions_assigned
         assignments.connect(self._on_assigned)
@@ -118,7 +127,8 @@ class _Worker:
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, self._end, None)
         log.info("serving %s; %d shards in all", self._assignment.url, self._assignment.shard_count)
-        tasks = [asyncio.create_task(job) for job in (self._start(), self._tick(), self._upkeep())]
+        jobs = self._start(), self._tick(), self._upkeep(), self._watch_topic_ids()
+        tasks = [asyncio.create_task(job) for job in jobs]
         for task in tasks:
             task.add_done_callback(self._end_if_failed)
         error = await self._ended
@@ -177,6 +187,16 @@ class _Worker:
             if offsets and offsets != reported and self._assignment.is_ready:
                 await self._consumer.report_offsets(offsets)
                 reported = offsets
+
+    async def _watch_topic_ids(self) -> None:
+        while True:
+            await asyncio.sleep(_TOPIC_IDS_S)
+            try:
+                await asyncio.to_thread(self._topic_ids.require_unchanged)
+            except fatal_errors.FatalError:
+                raise
+            except RiskfuseError as error:
+                log.debug("%s", error)  # If Kafka stays out of reach, the watchdog says so.
 
     def _require_same_partitions(self) -> None:
         for topic in map(self._connection.topic, TOPICS):

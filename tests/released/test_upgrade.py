@@ -2,12 +2,19 @@
 
 import json
 import tomllib
+from itertools import groupby
 
 import pytest
 
+from riskfuse.engine.base.rulebook import EDITION
+from riskfuse.engine.core import Engine
+from riskfuse.schemas import avro
+from riskfuse.topology.checkpoints.recovery import RestoredShard, ShardHistory
+from riskfuse.topology.formats.journal import JournalStep
+from riskfuse.topology.loop.follower import decide_all
 from tests.released import facts, segments
 from tests.released.story import write_rows
-from tests.released.wire import DECISIONS, INPUTS, messages
+from tests.released.wire import DECISIONS, INPUTS, PARTITIONS, messages
 from tests.support.cli import json_lines
 from tests.support.workers.audit import await_journal
 
@@ -21,8 +28,30 @@ def by_member(decisions):
     return found
 
 
+def promised(decisions):
+    """The commands, and the alerts that repeat a trip. Today's rules may raise other alerts too."""
+    trips = {(it["id"], it["reason"]) for it in decisions if it["type"] in ("block", "pull_quotes")}
+    commands = [it for it in decisions if it["type"] != "alert"]
+    alerts = [it for it in decisions if it["type"] == "alert"]
+    told = [it | {"id": None} for it in alerts if (it["trip"], it["reason"]) in trips]
+    return by_member(commands + told)
+
+
+def decided_under_edition_1(release, connection):
+    """What today's engine makes of the whole journal, if it keeps to the first rules throughout."""
+    found = []
+    for shard in PARTITIONS:
+        state = RestoredShard(Engine())
+        for _, entries in ShardHistory(connection, shard).steps(state):
+            state.engine.rulebook.edition = 1
+            for decision in decide_all(entries, state.engine):
+                fields = release.schemas.decode(avro.encode(decision))
+                found.append(facts.unworded(fields) | {"partition": shard})
+    return sorted(found, key=lambda it: it["type"] != "alert")  # as the topics are read
+
+
 def assert_carries_on(release, connection, fleet, parts=None):
-    """The sequel meets old blocks, windows and ids, and must get the release's own answers.
+    """The sequel meets old blocks, windows and ids, and must get the release's own commands.
 
     Each of `parts`, which are files, is decided by a new worker.
     """
@@ -37,7 +66,7 @@ def assert_carries_on(release, connection, fleet, parts=None):
     new = facts.decisions(connection, release.schemas)
     for decision in old:
         new.remove(decision)
-    assert by_member(new) == by_member(release.rows("sequel-decisions"))
+    assert promised(new) == promised(release.rows("sequel-decisions"))
 
 
 def age_out_before(moment, release, connection):
@@ -70,14 +99,27 @@ def test_replay_and_explain_agree_with_the_release_over_old_steps_and_new(
     release, restore, make_fleet
 ):
     connection = restore(release)
+    old = facts.decisions(connection, release.schemas)
     assert_carries_on(release, connection, make_fleet(connection))
+
+    for shard in PARTITIONS:
+        journal = [it for it in messages(connection, ["journal"]) if it.partition() == shard]
+        steps = [JournalStep.unpack(it.value()) for it in journal]
+        assert [edition for edition, _ in groupby(it.edition for it in steps)] == [1, EDITION]
+    exact = decided_under_edition_1(release, connection)
+    for decision in old:
+        exact.remove(decision)
+    assert by_member(exact) == by_member(release.rows("sequel-decisions"))
 
     verdict = json.loads(facts.output_of(connection, "replay", "--verify", "--json"))
     counts = {topic: len(messages(connection, [topic])) for topic in DECISIONS}
     agreement = counts | {"verified": True, "difference": None}
     assert facts.as_known_to(agreement, verdict) == agreement
 
+    old_ids = {it["id"] for it in old}
     for released in release.rows("explanations"):
+        if released["decision"]["type"] == "alert" and released["decision"]["id"] not in old_ids:
+            continue  # New alerts may have come before it, so it has another number now.
         today = facts.explanation(connection, released["decision"]["id"])
         assert facts.as_known_to(released, today) == released
 

@@ -9,9 +9,13 @@ import pytest
 
 from riskfuse import Kill, Publisher
 from riskfuse.connectors.kafka.topics import ALL_TOPICS, CHANGELOGS, create_topics
-from riskfuse.topology.formats.journal import JournalStep
-from riskfuse.topology.loop.lanes import TOPICS
+from riskfuse.engine.base.rulebook import EDITION
+from riskfuse.topology.checkpoints import pages
+from riskfuse.topology.checkpoints.recovery import ShardHistory
+from riskfuse.topology.formats.journal import TOPICS, JournalStep
+from tests.support import histories
 from tests.support.build import order
+from tests.support.kafka.plugin import options_for
 from tests.support.kafka.records import put, stored
 from tests.support.workers.audit import await_journal, decisions
 from tests.support.workers.topic_admin import (
@@ -41,6 +45,34 @@ def the_journal_is_made_anew(kafka, _):
     create_topics(kafka)
 
 
+def an_input_is_made_anew_and_grows_longer_than_before(kafka, traffic):
+    delete(kafka, ["orders"])
+    create_topics(kafka)
+    traffic.send(2_000)
+
+
+def last_step(kafka, shard):
+    steps = [it.value for it in stored(kafka, "journal") if it.partition == shard]
+    return JournalStep.unpack(steps[-1])
+
+
+def a_later_edition_has_decided_a_step(kafka, _):
+    last = last_step(kafka, 0)
+    step = replace(last, number=last.number + 1, starts=last.ends, moves=b"", edition=EDITION + 1)
+    put(kafka, "journal", step.pack())
+
+
+def a_later_edition_has_taken_a_checkpoint(kafka, _):
+    state = ShardHistory(kafka, 0).restore()
+    state.engine.rulebook.edition = EDITION + 1
+    [(place, fields)] = pages.dump_common(state.engine, state.shard_state).items()
+    page = pages.pack_page(pages.COMMON, fields)
+    ref = pages.PageRef.for_page(*place, page, None)
+    manifest = replace(state.manifest, pages=[ref])
+    for (_, key), value in (ref.split(0, page) | {pages.manifest_key(0): manifest.pack()}).items():
+        put(kafka, "members-changelog", value, key=key)
+
+
 def a_newer_version_has_written_the_journal(kafka, _):
     put(kafka, "journal", b"riskfuse.step:\x63...")
 
@@ -55,6 +87,9 @@ def every_topic_gains_a_partition(kafka, _):
         (unread_input_ages_out, ".orders partition", "raise the topics' retention"),
         (the_checkpoints_are_lost_and_the_journal_has_aged_out, "has aged out", "from a backup"),
         (the_journal_is_made_anew, "truncated or made anew", "from a backup"),
+        (an_input_is_made_anew_and_grows_longer_than_before, "orders has been deleted", "backup"),
+        (a_later_edition_has_decided_a_step, f"is of edition {EDITION + 1}", "upgrade it"),
+        (a_later_edition_has_taken_a_checkpoint, "checkpoint of shard 0", "upgrade it"),
         (a_newer_version_has_written_the_journal, "version 99", "a newer one"),
         (every_topic_gains_a_partition, "no longer has the 2 partitions", "new --prefix"),
     ],
@@ -78,8 +113,8 @@ def test_a_worker_refuses_to_start_and_says_what_to_do(kafka, fleet, damage, cau
     assert decisions(kafka) == before
 
 
-@pytest.mark.parametrize("miscount", [-1, 1], ids=["more now", "fewer now"])
-def test_a_worker_refuses_a_step_that_it_decides_differently(kafka, fleet, miscount):
+@pytest.mark.parametrize(("then", "now"), [(0, "1"), (2, "1"), (1, "different ones")])
+def test_a_worker_refuses_a_step_that_it_decides_differently(kafka, fleet, then, now):
     with Publisher(kafka) as publisher:
         publisher.publish(Kill(member="BD1"))
     first = fleet.start()
@@ -92,17 +127,16 @@ def test_a_worker_refuses_a_step_that_it_decides_differently(kafka, fleet, misco
         publisher.publish(order(member="BD1"))
     [rejected] = stored(kafka, "orders")
     shard = rejected.partition
-    steps = [it.value for it in stored(kafka, "journal") if it.partition == shard]
-    last, lane = JournalStep.unpack(steps[-1]), TOPICS.index("orders")
+    last, lane = last_step(kafka, shard), TOPICS.index("orders")
     ends = [*last.ends[:lane], rejected.offset + 1, *last.ends[lane + 1 :]]
     step = replace(last, number=last.number + 1, starts=last.ends, ends=ends, moves=bytes([lane]))
-    put(kafka, "journal", replace(step, decided=1 + miscount).pack(), key=None, partition=shard)
+    put(kafka, "journal", replace(step, decided=then).pack(), key=None, partition=shard)
 
     failed_worker = fleet.start()
     assert failed_worker.wait() == 2
     last_line = failed_worker.log.splitlines()[-1]
     assert last_line.startswith(f"riskfuse: step {step.number} of shard {shard} ")
-    assert f"gave {1 + miscount} decisions, and gives 1 in this version" in last_line
+    assert f"gave {then} decisions, and gives {now} in this version" in last_line
     assert "run the former version" in last_line
     assert "Traceback" not in failed_worker.log
     assert decisions(kafka) == before
@@ -122,6 +156,33 @@ def test_a_running_worker_ends_when_partition_counts_stop_matching(kafka, fleet)
     for worker in (running, fleet.start()):
         assert worker.wait() == 2
         assert re.search(r"riskfuse: .*orders .* partitions.*--prefix", worker.log)
+
+
+def test_neither_a_running_worker_nor_a_replay_takes_a_new_topic_for_the_old(kafka, fleet):
+    put(kafka, "orders", b"not Avro")
+    worker = fleet.start()
+    await_journal(kafka)
+    worker.signal(signal.SIGSTOP)
+    delete(kafka, ["orders"])
+    create_topics(kafka)
+    put(kafka, "orders", b"other", b"records")
+    worker.signal(signal.SIGCONT)
+    assert worker.wait() == 2
+    status, _, error = histories.riskfuse("replay", *options_for(kafka))
+    assert status == 2
+    for text in (worker.log, error):
+        assert "orders has been deleted and made again" in text
+
+
+def test_a_topic_that_was_never_read_may_be_made_again(kafka, fleet):
+    for _ in range(2):
+        put(kafka, "orders", b"not Avro")
+        worker = fleet.start()
+        await_journal(kafka)
+        assert worker.stop() == 0
+        delete(kafka, ["quotes"])
+        create_topics(kafka)
+    assert histories.riskfuse("replay", "--verify", *options_for(kafka)).status == 0
 
 
 def test_a_worker_with_lag_and_no_progress_says_so_and_exits(kafka, fleet):

@@ -237,17 +237,18 @@ def test_bad_records_become_dead_letters_and_alerts_and_the_monitor_goes_on(kafk
         publisher.publish(order_limit(0, member=member))
         publisher.publish(order(member=member))
 
-    block, *alerts, _ = decided_for(kafka, member)
-    assert block.type == "block"
+    def told():
+        return [it for it in decided_for(kafka, member) if it.reason == "dead_letter"]
+
+    assert decided_for(kafka, member)[0].type == "block"
+    wait_for(lambda: sum(alert.observed for alert in told()) == len(bad))
     letters = [decode_dead_letter(it.value) for it in stored(kafka, "dead-letters")]
     originals = {it.offset: it for it in stored(kafka, "orders") if it.partition == home}
-    for (value, cause), letter, alert in zip(bad, letters, alerts, strict=True):
+    for (value, cause), letter in zip(bad, letters, strict=True):
         assert (letter.topic, letter.partition) == (kafka.topic("orders"), home)
         assert originals[letter.offset].value == value
         assert (letter.value, letter.value_size) == (value and value[:524_288], len(value or b""))
         assert cause in letter.cause
+    for alert, letter in zip(told(), (letters[0], letters[-1]), strict=True):
         assert letter.cause in alert.message
-        assert (alert.reason, alert.id) == (
-            "dead_letter",
-            f"dead-letter-orders-{home}-{letter.offset}",
-        )
+        assert alert.id == f"dead-letter-orders-{home}-{letter.offset}"

@@ -1,5 +1,6 @@
 """The handler of /metrics. No label names a member, so more members mean no more series."""
 
+import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import accumulate
@@ -11,6 +12,7 @@ from riskfuse.console.api.context import ApiContext, ApiRequest
 from riskfuse.console.backends.backend import Backend
 from riskfuse.console.backends.commit_counters import DELAY_BUCKETS_S
 from riskfuse.console.time_slice import TimeSlice
+from riskfuse.topology.formats.journal import TOPICS
 
 
 @dataclass
@@ -24,6 +26,7 @@ class _Collector:
 async def scrape(context: ApiContext, request: ApiRequest) -> bytes:
     process, backend = ProcessCollector(registry=None), context.backend
     families = [*process.collect(), *_commit_metrics(backend), *await _shard_metrics(backend)]
+    families += _feed_metrics(backend)
     return generate_latest(_Collector(families))
 
 
@@ -48,6 +51,21 @@ def _commit_metrics(backend: Backend) -> Iterator[Metric]:
         buckets=list(zip(bounds, accumulate(counters.delays_by_bucket), strict=True)),
         sum_value=counters.delay_sum_s,
     )
+
+
+def _feed_metrics(backend: Backend) -> list[Metric]:
+    """A topic that has never had an event on a shard has no sample there."""
+    by_feed = ["shard", "topic"]
+    age = GaugeMetricFamily("riskfuse_event_age_seconds", "Of its last event.", labels=by_feed)
+    silent = GaugeMetricFamily("riskfuse_feed_silent", "1 while it is silent.", labels=by_feed)
+    for shard in backend.own_shards():
+        progress = backend.progress(shard)
+        for feed in progress.feeds if progress else ():
+            if feed.appended_ns:
+                labels = [str(shard), TOPICS[feed.lane]]
+                age.add_metric(labels, max(0, time.time_ns() - feed.appended_ns) / 1e9)
+                silent.add_metric(labels, feed.is_silent)
+    return [age, silent]
 
 
 async def _shard_metrics(backend: Backend) -> list[Metric]:

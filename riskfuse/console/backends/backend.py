@@ -1,6 +1,7 @@
 """The interface between the API's handlers and whatever runs the engines."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from riskfuse.console.backends.alert_feed import AlertFeed
@@ -8,6 +9,7 @@ from riskfuse.console.backends.commit_counters import CommitCounters
 from riskfuse.console.backends.control_log import ControlLog, ControlOffset
 from riskfuse.engine.core import Engine
 from riskfuse.schemas.controls import Control, Rulebook
+from riskfuse.topology.loop.feed_watch import Feed
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,6 +21,7 @@ class ShardProgress:
     lag: int | None  # None if the shard cannot fetch from Kafka.
     members: int | None
     held: str | None = None  # Why the shard is not deciding, if it is not.
+    feeds: Collection[Feed] = ()  # Only a worker has them.
 
 
 class Backend(ABC):

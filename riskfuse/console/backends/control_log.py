@@ -2,6 +2,7 @@
 
 Whether a control is refused depends only on earlier controls, never on events. So an engine that is
 given just a shard's controls refuses the same ones as the shard, and no outcome has to be stored.
+It decides each control under the edition of the rules that the shard did.
 """
 
 import heapq
@@ -18,6 +19,7 @@ from riskfuse.schemas.controls import Control, MemberControl, Rulebook
 from riskfuse.schemas.decisions import Alert
 from riskfuse.schemas.record import InvalidRecord
 from riskfuse.schemas.text import utc_text
+from riskfuse.topology.formats.editions import edition_at, starts_with_todays
 
 MAX_CONTROLS_PER_SHARD: Final = 50_000
 
@@ -55,6 +57,8 @@ class ControlLog:
         # read. The second is higher when transaction markers follow the last record.
         self.records_end = [0] * shard_count
         self.read_to = [0] * shard_count
+        # For each shard, the offsets at which the editions after the first began.
+        self.edition_starts = [starts_with_todays([], 0)] * shard_count
         self._shards = [
             deque[LoggedControl](maxlen=MAX_CONTROLS_PER_SHARD) for _ in range(shard_count)
         ]
@@ -69,6 +73,8 @@ class ControlLog:
     def add(self, at: ControlOffset, appended_ns: int, control: Control | InvalidRecord) -> None:
         self.read_to[at.shard] = self.records_end[at.shard] = at.offset + 1
         offsets = {at.shard: at.offset}
+        edition = edition_at(self.edition_starts[at.shard], at.offset)
+        self._engines[at.shard].rulebook.edition = edition
         if isinstance(control, InvalidRecord):
             self._append(LoggedControl(at, offsets, appended_ns, None, str(control)))
         elif not isinstance(control, MemberControl):

@@ -5,7 +5,6 @@ When a shard's engine is first needed, it is rebuilt from the checkpoint and the
 
 from contextlib import suppress
 from functools import cached_property
-from typing import Final
 
 from confluent_kafka import KafkaException
 
@@ -14,15 +13,11 @@ from riskfuse.connectors.kafka.connection import Connection
 from riskfuse.connectors.kafka.topic_reader import TopicReader
 from riskfuse.console.backends.backend import ShardProgress
 from riskfuse.console.backends.kafka_backend import KafkaBackend, event_clock_ns
+from riskfuse.console.backends.last_step import last_step
 from riskfuse.engine.core import Engine
-from riskfuse.errors import RiskfuseError
 from riskfuse.topology.checkpoints.recovery import ShardHistory
-from riskfuse.topology.formats.envelope import Unreadable
-from riskfuse.topology.formats.journal import JournalStep
+from riskfuse.topology.formats.journal import CONTROLS, TOPICS, JournalStep
 from riskfuse.topology.loop.follower import decide_all
-from riskfuse.topology.loop.lanes import CONTROLS, TOPICS
-
-_TAIL_OFFSETS: Final = 8
 
 
 class DirectBackend(KafkaBackend):
@@ -74,20 +69,8 @@ class DirectBackend(KafkaBackend):
 
     def _last_step(self, shard: int, end: int) -> JournalStep | None:
         """The shard's last committed step before offset `end` of the journal."""
-        journal = ("journal", shard)
-        read_to, step = self._last_steps.get(shard, (self._offsets.first_offsets[journal], None))
-        start, span = end, _TAIL_OFFSETS
-        # The last offsets may hold only markers and aborted steps, so look ever further back.
-        while start > read_to:
-            start, span = max(read_to, end - span), span * 8
-            with TopicReader(self._connection, "journal", {journal: start}, {journal: end}) as tail:
-                records = list(tail)
-            if records:
-                try:
-                    step = JournalStep.unpack(records[-1].value)
-                except Unreadable as error:
-                    where = f"offset {records[-1].offset} of journal partition {shard}"
-                    raise RiskfuseError(f"cannot read {where}: {error}") from None
-                break
+        first = self._offsets.first_offsets["journal", shard]
+        read_to, step = self._last_steps.get(shard, (first, None))
+        step = last_step(self._connection, shard, read_to, end) or step
         self._last_steps[shard] = (end, step)
         return step

@@ -13,13 +13,18 @@ from riskfuse.connectors.kafka.topic_reader import TopicReader
 from riskfuse.console.backends.alert_feed import MAX_ALERTS_PER_SHARD
 from riskfuse.console.backends.backend import Backend
 from riskfuse.console.backends.control_log import ControlOffset
+from riskfuse.console.backends.last_step import last_step
 from riskfuse.console.backends.topic_follower import TopicFollower
 from riskfuse.console.time_slice import time_sliced
 from riskfuse.engine.base.days import NS_PER_MS
+from riskfuse.engine.base.rulebook import EDITION
 from riskfuse.errors import RiskfuseError
 from riskfuse.schemas.controls import Control, Rulebook
 from riskfuse.schemas.decisions import Alert
 from riskfuse.schemas.record import InvalidRecord
+from riskfuse.topology.fatal_errors import later_edition
+from riskfuse.topology.formats.editions import starts_with_todays
+from riskfuse.topology.formats.journal import CONTROLS
 
 log = logging.getLogger(__name__)
 
@@ -56,6 +61,8 @@ class KafkaBackend(Backend):
         is_first_batch = True
         while True:
             try:
+                if is_first_batch:
+                    self.control_log.edition_starts = await asyncio.to_thread(self._edition_starts)
                 batch = await self._controls.read()
             except RiskfuseError as error:
                 self.control_log.problem = f"the controls cannot be read: {error}"
@@ -94,6 +101,20 @@ class KafkaBackend(Backend):
         self._controls.close()
         self._alerts.close()
         self._publish_thread.shutdown(wait=False)
+
+    def _edition_starts(self) -> list[list[int]]:
+        """For each shard, from its last step. Controls after that one get today's edition."""
+        with TopicReader(self._connection, "journal", {}) as reader:
+            firsts, ends = reader.first_offsets, reader.end_offsets
+        found = []
+        for shard in range(self.shard_count):
+            journal = ("journal", shard)
+            step = last_step(self._connection, shard, firsts[journal], ends[journal])
+            if step is not None and step.edition > EDITION:
+                raise later_edition(f"the last step of shard {shard}", step.edition)
+            starts, end = (step.edition_starts, step.ends[CONTROLS]) if step else ([], 0)
+            found.append(starts_with_todays(starts, end))
+        return found
 
     async def _wait_for_rulebook(self) -> Rulebook:
         """Gives up and returns the defaults in the end, since a worker may never get a shard."""

@@ -6,8 +6,7 @@ from riskfuse.connectors.kafka.connection import Connection
 from riskfuse.console.backends.backend import ShardProgress
 from riskfuse.console.backends.kafka_backend import KafkaBackend, event_clock_ns
 from riskfuse.engine.core import Engine
-from riskfuse.topology.formats.journal import JournalPosition
-from riskfuse.topology.loop.lanes import CONTROLS
+from riskfuse.topology.formats.journal import CONTROLS, JournalPosition
 from riskfuse.topology.shard.worker_view import Commit, WorkerView
 
 
@@ -43,6 +42,7 @@ class WorkerBackend(KafkaBackend):
             lag=view.lag,
             members=len(view.engine.members),
             held=view.held,
+            feeds=view.feeds,
         )
 
     async def run(self) -> None:

@@ -14,7 +14,9 @@ from dataclasses import asdict, dataclass
 from typing import Any, Final, Self
 
 from riskfuse.engine import saved_state
+from riskfuse.engine.base.rulebook import EDITION
 from riskfuse.engine.core import Engine
+from riskfuse.topology import fatal_errors
 from riskfuse.topology.formats import envelope
 from riskfuse.topology.formats.journal import JournalPosition
 from riskfuse.topology.loop.shard_state import ShardState
@@ -136,6 +138,9 @@ def load(
         if ref.bucket == COMMON:
             common = envelope.unpack("common", page)
             saved_state.load_exchange(engine, common["rulebook"])
+            if engine.rulebook.edition > EDITION:
+                what = f"the checkpoint of shard {shard}"
+                raise fatal_errors.later_edition(what, engine.rulebook.edition)
             shard_state.load(common)
         else:
             for member, blob in envelope.unpack("page", page)["members"].items():

@@ -12,14 +12,16 @@ from riskfuse.connectors.kafka.connection import Connection
 from riskfuse.connectors.kafka.topic_reader import TopicReader
 from riskfuse.engine import saved_state
 from riskfuse.engine.base.outbox import EvidenceSink
+from riskfuse.engine.base.rulebook import EDITION
 from riskfuse.engine.core import Engine
 from riskfuse.errors import RiskfuseError
 from riskfuse.topology import fatal_errors
 from riskfuse.topology.checkpoints import pages
 from riskfuse.topology.checkpoints.pages import COMMON, Manifest, TableRecords, bucket_of
 from riskfuse.topology.checkpoints.snapshots import read_snapshots
+from riskfuse.topology.checkpoints.topic_ids import TopicIds
 from riskfuse.topology.formats.envelope import Unreadable
-from riskfuse.topology.formats.journal import ORIGIN, JournalPosition, JournalStep
+from riskfuse.topology.formats.journal import ORIGIN, TOPICS, JournalPosition, JournalStep
 from riskfuse.topology.loop.decider import member_of_record
 from riskfuse.topology.loop.follower import (
     JournaledRecord,
@@ -27,7 +29,6 @@ from riskfuse.topology.loop.follower import (
     decide_all,
     input_record_of,
 )
-from riskfuse.topology.loop.lanes import TOPICS
 from riskfuse.topology.loop.record_batches import InputRecord
 from riskfuse.topology.loop.shard_state import ShardState
 
@@ -54,8 +55,11 @@ class RestoredShard:
         return self.source is None or self.position.step >= self.source.finished.step
 
     def needs(self, entry: JournaledRecord) -> bool:
+        """Whether the entry came after the page that it changes was dumped."""
         member = None if entry.record is None else member_of_record(entry.record)
-        bucket = COMMON if member is None else bucket_of(member)
+        # A record of a member past `max_members` changes only the common page. Any other member
+        # that the checkpoint lacks had no record before its bucket's stamp.
+        bucket = bucket_of(member) if member and member in self.engine.members else COMMON
         return self.source is None or entry.move >= self.source.stamps[bucket]
 
 
@@ -101,7 +105,10 @@ class ShardHistory:
         """Yields each step from `state.position`, which it advances, to the journal's end.
 
         The caller applies the entries. Those that the checkpoint already includes are left out.
+        `state.engine` is set to each step's edition of the rules before that step is yielded.
         """
+        topic_ids, rulebook = TopicIds(self._connection), state.engine.rulebook
+        topic_ids.require_same(state.shard_state.topic_ids, state.position.offsets)
         known_moves = state.source.stamps[COMMON] if state.source else 0
         with ExitStack() as readers:
             lanes = [
@@ -109,10 +116,15 @@ class ShardHistory:
                 for topic, offset in zip(TOPICS, state.position.offsets, strict=True)
             ]
             follower = JournalFollower(
-                self._connection, self._shard, state.shard_state, lanes, known_moves
+                self._connection, self._shard, state.shard_state, rulebook, lanes, known_moves
             )
             journal = readers.enter_context(closing(self._journal(state.position)))
             for step, journal_offset in journal:
+                if step.edition > EDITION:
+                    what = f"step {step.number} of {self._where('journal')}"
+                    raise fatal_errors.later_edition(what, step.edition)
+                topic_ids.require_same(step.topic_ids, step.ends)
+                rulebook.edition = step.edition
                 entries = follower.entries(step, state.position.moves)
                 if not state.is_consistent:
                     entries = filter(state.needs, entries)
@@ -139,6 +151,8 @@ class ShardHistory:
                 return None
             state = RestoredShard(Engine(witness=evidence_sink), manifest.begun, source=manifest)
             pages.load(self._shard, manifest, records, state.engine, state.shard_state)
+        except fatal_errors.FatalError:
+            raise
         except (Unreadable, RiskfuseError) as error:
             log.warning("shard %d passes over a checkpoint: %s", self._shard, error)
             return None

@@ -13,7 +13,7 @@ from riskfuse.connectors.kafka.connection import Connection
 from riskfuse.topology.faust_app.checkpoint_tables import NoDelayTableManager, PageTable
 from riskfuse.topology.faust_app.fetcher import FetchedPartition
 from riskfuse.topology.faust_app.transport import FAUST_LOG, Transport
-from riskfuse.topology.loop.lanes import TOPICS
+from riskfuse.topology.formats.journal import TOPICS
 
 SESSION_TIMEOUT_S: Final = 6.0  # the least that a broker allows by default
 REQUEST_TIMEOUT_S: Final = 30.0

@@ -11,9 +11,10 @@ from functools import cache
 from importlib import resources
 from typing import Any, Final
 
+import cramjam
 import fastavro
 
-VERSIONS: Final = {"step": 1, "manifest": 1, "page": 1, "common": 1}
+VERSIONS: Final = {"step": 2, "manifest": 1, "page": 2, "common": 2}
 
 
 class Unreadable(ValueError):
@@ -24,7 +25,11 @@ def pack(name: str, fields: dict[str, Any]) -> bytes:
     version = VERSIONS[name]
     body = io.BytesIO()
     fastavro.schemaless_writer(body, _schema(name, version), fields)
-    return _label(name) + bytes([version]) + zlib.compress(body.getbuffer(), 1)
+    data = body.getbuffer()
+    packed: Any = (
+        cramjam.zstd.compress(data, level=1) if _is_zstd(name, version) else zlib.compress(data, 1)
+    )
+    return b"".join([_label(name), bytes([version]), packed])
 
 
 def unpack(name: str, data: bytes | None) -> dict[str, Any]:
@@ -34,15 +39,26 @@ def unpack(name: str, data: bytes | None) -> dict[str, Any]:
     version, newest = data[len(label)], VERSIONS[name]
     if not 1 <= version <= newest:
         raise Unreadable(
-            f"it is a {name} of version {version}, and this riskfuse reads up to version {newest}"
+            f"it is a {name} of version {version}, and this riskfuse reads up to version {newest}: "
+            "upgrade it"
         )
     try:
-        body = io.BytesIO(zlib.decompress(data[len(label) + 1 :]))
+        packed: Any = memoryview(data)[len(label) + 1 :]
+        body: Any = (
+            cramjam.zstd.decompress(packed)  # which can be read like a file, with no copy
+            if _is_zstd(name, version)
+            else io.BytesIO(zlib.decompress(packed))
+        )
         wanted = None if version == newest else _schema(name, newest)
         fields: Any = fastavro.schemaless_reader(body, _schema(name, version), wanted)
-    except (zlib.error, EOFError, ValueError, IndexError) as error:
+    except (zlib.error, cramjam.DecompressionError, EOFError, ValueError, IndexError) as error:
         raise Unreadable(f"the {name} is damaged: {error}") from None
     return dict(fields)
+
+
+def _is_zstd(name: str, version: int) -> bool:
+    """Pages are large, and zstd is five times as fast. The rest rely on zlib's checksum."""
+    return name == "page" and version >= 2
 
 
 def _label(name: str) -> bytes:

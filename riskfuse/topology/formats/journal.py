@@ -1,18 +1,29 @@
 """The journal, which records the order in which a shard processed its input.
 
 Each entry is a *step*: the work between two commits. It has a *move* (one byte) for each record,
-and whatever cannot be derived again: why a record was a dead letter, and the schemas that a
-registry supplied. Following it therefore needs neither the merge nor the registry, and gives the
-same decisions for as long as the rules are unchanged.
+and whatever cannot be derived again: the worker's own alerts, the schemas that a registry supplied,
+and the edition of the rules. Following it therefore needs neither the merge, nor the registry, nor
+a clock, and gives the same decisions in every later release.
 """
 
-from dataclasses import asdict, dataclass
+import hashlib
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field
 from typing import Final, Self
 
-from riskfuse.schemas.decisions import CRITICAL, WARNING, Alert
+from riskfuse.schemas import avro
+from riskfuse.schemas.decisions import CRITICAL, WARNING, Alert, Decision
 from riskfuse.topology.formats import envelope
 
 STEP_HEADER: Final = "riskfuse-step"
+
+TOPICS: Final = ("controls", "orders", "quotes", "executions")
+"""The input topics, in the order that breaks a tie in time. A lane is stored as its index here."""
+
+CONTROLS: Final = 0
+ORDERS: Final = 1
+QUOTES: Final = 2
+EXECUTIONS: Final = 3
 
 # A move is a lane's index plus its record's outcome: 5 is a dead letter from lane 1, orders.
 LANE_BITS: Final = 3
@@ -20,28 +31,48 @@ APPLIED: Final = 0
 DEAD: Final = 4
 PASSED: Final = 8  # forwarded to the member's shard, or skipped as a copy of an applied control
 HELD: Final = 12  # not taken yet: an alert said that it waits for the schema registry
+SUMMED: Final = 16  # a dead letter with no alert of its own
+# These two are alerts about the lane, and take no record from it.
+TOTAL: Final = 20
+SILENT: Final = 24
 
 
 @dataclass(frozen=True)
 class StepRemark:
-    """Why a record was dead-lettered or held."""
+    """What the worker had to say about a record or a lane."""
 
     offset: int
     appended_ns: int
     member: str | None
     cause: str
+    count: int = 0
 
-    def alert(self, outcome: int, topic: str, shard: int) -> Alert:
+    def alert(self, outcome: int, topic: str, shard: int) -> Alert | None:
+        """Old steps are verified against these alerts, so their wording never changes."""
+        if outcome == SUMMED:
+            return None
         name = f"{topic}-{shard}-{self.offset}"
         where = f"offset {self.offset} of {topic} partition {shard}"
-        if outcome == DEAD:
+        if outcome in (DEAD, TOTAL):
             return Alert(
                 id=f"dead-letter-{name}",
                 ts=self.appended_ns,
                 member=self.member,
                 reason="dead_letter",
                 severity=WARNING,
-                message=f"The record at {where} went to dead letters: {self.cause}",
+                observed=self.count or None,
+                message=f"{self._dead_letter_text(outcome, where)}: {self.cause}",
+            )
+        if outcome == SILENT:
+            return Alert(
+                id=f"feed-silent-{name}",
+                ts=self.appended_ns,
+                reason="feed_silent",
+                severity=CRITICAL,
+                message=(
+                    f"On shard {shard}, {self.cause}. Limits that count {topic} cannot work "
+                    f"without them, so check their producer. The last was at {where}."
+                ),
             )
         return Alert(
             id=f"registry-{name}",
@@ -51,10 +82,19 @@ class StepRemark:
             message=f"Shard {shard} decides nothing until it can read {where}: {self.cause}",
         )
 
+    def _dead_letter_text(self, outcome: int, where: str) -> str:
+        if self.count == 0:  # a step of version 1
+            return f"The record at {where} went to dead letters"
+        advice = "Fix the producer; `riskfuse watch dead-letters --from-start` shows what it sent"
+        if outcome == DEAD:
+            return f"A record was not counted, and any more will be summed. {advice}. At {where}"
+        records = "1 more record was" if self.count == 1 else f"{self.count:,} more records were"
+        return f"{records} not counted. {advice}. The last was at {where}"
+
 
 @dataclass(frozen=True)
 class JournalStep:
-    """One journal entry. avsc/step-1.avsc documents the fields."""
+    """One journal entry. avsc/step-2.avsc documents the fields."""
 
     number: int
     shards: int
@@ -66,6 +106,16 @@ class JournalStep:
     decided: int
     latest_ts: int
     sealed_ms: int
+    edition: int = 1
+    edition_starts: list[int] = field(default_factory=list)
+    digest: bytes | None = None
+    topic_ids: dict[str, str] = field(default_factory=dict)
+
+    def gave(self, decisions: list[Decision]) -> bool:
+        """Whether these are the step's decisions. A step of version 1 has only their number."""
+        if len(decisions) != self.decided:
+            return False
+        return self.digest is None or self.digest == digest_of(map(avro.encode, decisions))
 
     def pack(self) -> bytes:
         remarks = [asdict(remark) for remark in self.remarks]
@@ -78,6 +128,11 @@ class JournalStep:
         fields["remarks"] = [StepRemark(**remark) for remark in fields["remarks"]]
         fields["schemas"] = {int(schema_id): text for schema_id, text in fields["schemas"].items()}
         return cls(**fields)
+
+
+def digest_of(values: Iterable[bytes]) -> bytes:
+    """A step's digest, from its decisions in single-object encoding, whose schemas never change."""
+    return hashlib.blake2b(b"".join(values), digest_size=8).digest()
 
 
 @dataclass(frozen=True)

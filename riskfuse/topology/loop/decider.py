@@ -12,8 +12,18 @@ from riskfuse.schemas.events import Event
 from riskfuse.schemas.record import InvalidRecord
 from riskfuse.schemas.text import printable
 from riskfuse.schemas.validation import MAX_NAME_LENGTH, validate_contents
-from riskfuse.topology.formats.journal import APPLIED, DEAD, HELD, PASSED, StepRemark
-from riskfuse.topology.loop.lanes import CONTROLS, Lane
+from riskfuse.topology.formats.journal import (
+    APPLIED,
+    DEAD,
+    HELD,
+    PASSED,
+    SILENT,
+    SUMMED,
+    TOPICS,
+    TOTAL,
+    StepRemark,
+)
+from riskfuse.topology.loop.lanes import Lane
 from riskfuse.topology.loop.merge import LaneMerge
 from riskfuse.topology.loop.record_batches import NOT_FORWARDED, InputRecord
 from riskfuse.topology.loop.shard_state import ShardState
@@ -72,6 +82,7 @@ class Decider:
         self.pending = PendingStep()
         self.latest_ts = 0
         self.holds_broadcasts = False
+        self._now_s = 0.0  # as of the last `tell_totals`
         self._shard = shard
         self._shards = shards
         self._engine = engine
@@ -104,7 +115,15 @@ class Decider:
         head = lane.head
         if head is not None and self._state.held_at.get(lane.topic) != head.offset:
             self._state.held_at[lane.topic] = head.offset
-            self._remark(lane, HELD, head, None, cause)
+            self._remark(lane.index, HELD, _remark_on(head, None, cause))
+
+    def tell_totals(self, now_s: float) -> None:
+        """Raises the alerts that sum dead letters. Call it often, whether or not input comes."""
+        self._now_s = now_s
+        sums = self._state.dead_letters
+        for source in sums.due(now_s):
+            if not self.pending.is_full():
+                self._remark(source[0], TOTAL, sums.take_total(source, now_s))
 
     def _route(self, lane: Lane, record: Input, member: str) -> None:
         raw = self._take(lane)
@@ -153,15 +172,20 @@ class Decider:
             return
         pending = self.pending
         pending.moves.append(lane.index | APPLIED)
-        if lane.index == CONTROLS:
-            pending.controls += 1
-        else:
-            pending.events += 1
         if lane.time > self.latest_ts:
             self.latest_ts = lane.time
         if len(decisions) > 0:
             pending.decisions.extend(publishable(decisions, record, self._shard))
             pending.causes_appended_ns.append(raw.appended_ns)
+        if isinstance(record, Event):
+            pending.events += 1
+            feed = self._state.feed_watch.note(record, lane.time, raw.offset, raw.appended_ns)
+            # While a shard catches up, the topic's next record may be waiting its turn.
+            if feed is not None and self.merge.lanes[feed.lane].peek() is None:
+                feed.is_silent = True
+                self._remark(feed.lane, SILENT, feed.remark(raw.appended_ns))
+        else:
+            pending.controls += 1
 
     def _forward(self, lane: Lane, raw: InputRecord, member: str | None, shards: list[int]) -> None:
         size = len(raw.value or b"") + len(member or "")
@@ -176,18 +200,24 @@ class Decider:
             member = _text_or_none(raw.key)
         if not member or len(member) > MAX_NAME_LENGTH or not self._is_own(member):
             member = None
-        self._remark(lane, DEAD, raw, member, cause)
-        self.pending.dead_letters.append((lane.topic, raw, self.pending.remarks[-1].cause))
+        sums = self._state.dead_letters
+        if member is not None and member not in self._engine.members:
+            member = sums.name_for_stranger(lane.index, member)
+        remark = _remark_on(raw, member, cause)
+        if sums.is_first((lane.index, member), self._now_s):
+            self._remark(lane.index, DEAD, remark)
+        else:
+            sums.add(lane.index, remark)
+            self._remark(lane.index, SUMMED, remark)
+        self.pending.dead_letters.append((lane.topic, raw, remark.cause))
         self.pending.carried_bytes += len(raw.key or b"") + len(raw.value or b"")
 
-    def _remark(
-        self, lane: Lane, outcome: int, raw: InputRecord, member: str | None, cause: str
-    ) -> None:
-        short_cause = printable(cause[:MAX_CAUSE_LENGTH])[:MAX_CAUSE_LENGTH]
-        remark = StepRemark(raw.offset, raw.appended_ns, member, short_cause)
-        self.pending.moves.append(lane.index | outcome)
+    def _remark(self, lane: int, outcome: int, remark: StepRemark) -> None:
+        self.pending.moves.append(lane | outcome)
         self.pending.remarks.append(remark)
-        self.pending.decisions.append(remark.alert(outcome, lane.topic, self._shard))
+        alert = remark.alert(outcome, TOPICS[lane], self._shard)
+        if alert is not None:
+            self.pending.decisions.append(alert)
 
     def _is_own(self, member: str) -> bool:
         """Whether the member is on this shard. An invalid name is, so that it is refused here."""
@@ -216,6 +246,11 @@ def origin_partition_of(broadcast: InputRecord, shard: int) -> int | None:
     if broadcast.forwarded_by != NOT_FORWARDED:
         return broadcast.forwarded_by
     return None if broadcast.publisher_id else shard
+
+
+def _remark_on(raw: InputRecord, member: str | None, cause: str) -> StepRemark:
+    short_cause = printable(cause[:MAX_CAUSE_LENGTH])[:MAX_CAUSE_LENGTH]
+    return StepRemark(raw.offset, raw.appended_ns, member, short_cause, 1)
 
 
 def _text_or_none(data: bytes) -> str | None:

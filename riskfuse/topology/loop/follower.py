@@ -8,6 +8,7 @@ from mypy_extensions import mypyc_attr
 from riskfuse.connectors.kafka.connection import Connection
 from riskfuse.connectors.kafka.encoding.codec import Decoder
 from riskfuse.connectors.kafka.topic_reader import headers_of
+from riskfuse.engine.base.rulebook import ActiveRulebook
 from riskfuse.engine.core import Engine
 from riskfuse.schemas.catalog import Input
 from riskfuse.schemas.controls import Control
@@ -15,22 +16,34 @@ from riskfuse.schemas.decisions import Alert, Decision
 from riskfuse.schemas.events import Event
 from riskfuse.schemas.record import InvalidRecord
 from riskfuse.topology import fatal_errors
-from riskfuse.topology.formats.journal import APPLIED, DEAD, HELD, LANE_BITS, PASSED, JournalStep
+from riskfuse.topology.formats.journal import (
+    APPLIED,
+    CONTROLS,
+    DEAD,
+    HELD,
+    LANE_BITS,
+    PASSED,
+    SILENT,
+    SUMMED,
+    TOPICS,
+    TOTAL,
+    JournalStep,
+    StepRemark,
+)
 from riskfuse.topology.loop.decider import member_of_record, origin_partition_of, publishable
-from riskfuse.topology.loop.lanes import CONTROLS, TOPICS
 from riskfuse.topology.loop.record_batches import InputRecord
 from riskfuse.topology.loop.shard_state import SchemaNeeded, ShardState
 
 
 @mypyc_attr(acyclic=True)
 class JournaledRecord:
-    """One move of a step: a `record` to apply, or the `alert` that was raised in its place."""
+    """One move of a step: a `record` to apply, or else any `alert` that the worker raised."""
 
     def __init__(
         self,
         shard: int,
         move: int,
-        topic: str,
+        code: int,
         offset: int,
         appended_ns: int,
         record: Input | None,
@@ -38,7 +51,8 @@ class JournaledRecord:
     ) -> None:
         self.shard = shard
         self.move = move
-        self.topic = topic
+        self.topic: str = TOPICS[code & LANE_BITS]
+        self.is_dead_letter = (code & ~LANE_BITS) in (DEAD, SUMMED)
         self.offset = offset
         self.appended_ns = appended_ns
         self.record = record
@@ -50,12 +64,12 @@ class JournaledRecord:
         return publishable(engine.apply(self.record, self.appended_ns), self.record, self.shard)
 
 
-def decide_all(entries: Iterator[JournaledRecord], engine: Engine) -> int:
-    """Applies the entries to the engine, and returns the number of decisions."""
-    decided = 0
+def decide_all(entries: Iterator[JournaledRecord], engine: Engine) -> list[Decision]:
+    """Applies the entries to the engine, and returns the decisions."""
+    decisions: list[Decision] = []
     for entry in entries:
-        decided += len(entry.decide(engine))
-    return decided
+        decisions.extend(entry.decide(engine))
+    return decisions
 
 
 class JournalFollower:
@@ -66,44 +80,61 @@ class JournalFollower:
         connection: Connection,
         shard: int,
         shard_state: ShardState,
+        rulebook: ActiveRulebook,
         lanes: Sequence[Iterator[InputRecord]],
         known_moves: int = 0,
     ) -> None:
         self._connection = connection
         self._shard = shard
         self._state = shard_state
+        self._rulebook = rulebook
         self._lanes = lanes
         self._known_moves = known_moves
         self._decoder = Decoder(shard_state, connection.writer_schemas)
 
     def entries(self, step: JournalStep, first_move: int) -> Iterator[JournaledRecord]:
         self._state.schemas.update(step.schemas)
+        self._state.edition_starts = step.edition_starts
         remarks = iter(step.remarks)
         move = first_move - 1
         for code in step.moves:
             move += 1
             lane, outcome = code & LANE_BITS, code & ~LANE_BITS
             topic = TOPICS[lane]
-            if outcome != HELD:
+            is_new = move >= self._known_moves
+            if outcome not in (HELD, TOTAL, SILENT):
                 raw = next(self._lanes[lane], None)
                 if raw is None or not step.starts[lane] <= raw.offset < step.ends[lane]:
                     raise fatal_errors.truncated(self._where(topic), step.ends[lane])
-                if move >= self._known_moves:
+                if is_new:
                     self._update_shard_state(raw, lane, outcome)
                 if outcome == APPLIED:
                     record = self._decode(raw, topic)
                     offset, appended_ns = raw.offset, raw.appended_ns
+                    if is_new and isinstance(record, Event):
+                        ts = self._rulebook.event_time(record.ts, appended_ns)
+                        self._state.feed_watch.note(record, ts, offset, appended_ns)
                     yield JournaledRecord(
-                        self._shard, move, topic, offset, appended_ns, record, None
+                        self._shard, move, code, offset, appended_ns, record, None
                     )
-            if outcome in (DEAD, HELD):
+            if outcome not in (APPLIED, PASSED):
                 remark = next(remarks)
-                if outcome == HELD:
-                    self._state.held_at[topic] = remark.offset
+                if is_new:
+                    self._note_remark(remark, lane, outcome)
                 alert = remark.alert(outcome, topic, self._shard)
                 yield JournaledRecord(
-                    self._shard, move, topic, remark.offset, remark.appended_ns, None, alert
+                    self._shard, move, code, remark.offset, remark.appended_ns, None, alert
                 )
+
+    def _note_remark(self, remark: StepRemark, lane: int, outcome: int) -> None:
+        if outcome == HELD:
+            self._state.held_at[TOPICS[lane]] = remark.offset
+        elif outcome == SUMMED:
+            self._state.dead_letters.add(lane, remark)
+        elif outcome == TOTAL:
+            self._state.dead_letters.untold.pop((lane, remark.member), None)
+        elif outcome == SILENT:
+            self._state.feed_watch.feeds[lane].is_silent = True
 
     def _update_shard_state(self, raw: InputRecord, lane: int, outcome: int) -> None:
         if raw.publisher_id:

@@ -4,13 +4,10 @@ from collections import deque
 from typing import Final
 
 from riskfuse.schemas.catalog import RECORD_CLASSES, TOPIC_OF, Input
+from riskfuse.topology.formats.journal import TOPICS
 from riskfuse.topology.loop.record_batches import Batch, BatchReader, Fetch, InputRecord
 from riskfuse.topology.loop.shard_state import PublisherSequence
 
-TOPICS: Final = ("controls", "orders", "quotes", "executions")
-"""The input topics, in the order that breaks a tie in time. The journal stores these indexes."""
-
-CONTROLS: Final = 0
 UNKNOWN: Final = -1
 
 _MAX_BUFFERED_BYTES: Final = 1_000_000

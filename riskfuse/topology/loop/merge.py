@@ -14,7 +14,8 @@ from riskfuse.engine.core import Engine
 from riskfuse.schemas.controls import Control
 from riskfuse.schemas.events import Event
 from riskfuse.schemas.record import InvalidRecord
-from riskfuse.topology.loop.lanes import CONTROLS, TOPICS, Lane
+from riskfuse.topology.formats.journal import CONTROLS, TOPICS
+from riskfuse.topology.loop.lanes import Lane
 from riskfuse.topology.loop.record_batches import InputRecord
 from riskfuse.topology.loop.shard_state import ShardState
 

@@ -1,12 +1,17 @@
 """A shard's state outside its engine, which is part of every checkpoint.
 
 It holds the registry's schemas, each publisher's next sequence number, and the recent *broadcasts*:
-controls such as a rulebook, which apply to the whole exchange.
+controls such as a rulebook, which apply to the whole exchange. It also holds what the worker's own
+alerts need, and what each step repeats: where each edition began, and the ids of the topics.
 """
 
 import hashlib
+from dataclasses import asdict
 from typing import Any, Final
 
+from riskfuse.topology.formats.journal import StepRemark
+from riskfuse.topology.loop.dead_letter_sums import DeadLetterSums
+from riskfuse.topology.loop.feed_watch import FeedWatch
 from riskfuse.topology.loop.record_batches import InputRecord
 
 MAX_PUBLISHERS: Final = 1_024
@@ -38,6 +43,10 @@ class ShardState:
     def __init__(self) -> None:
         self.schemas: dict[int, str] = {}
         self.held_at: dict[str, int] = {}
+        self.edition_starts: list[int] = []
+        self.topic_ids: dict[str, str] = {}
+        self.dead_letters = DeadLetterSums()
+        self.feed_watch = FeedWatch()
         self._sequences: dict[int, PublisherSequence] = {}
         self._uses = 0
         self._broadcasts: dict[bytes, tuple[int, list[int]]] = {}
@@ -89,6 +98,13 @@ class ShardState:
                 {"digest": digest, "appended_ns": known[0], "partitions": list(known[1])}
                 for digest, known in self._broadcasts.items()
             ],
+            "edition_starts": self.edition_starts,
+            "topic_ids": self.topic_ids,
+            "untold_dead_letters": [
+                {"lane": source[0]} | asdict(remark)
+                for source, remark in self.dead_letters.untold.items()
+            ],
+            "feeds": self.feed_watch.to_fields(),
         }
 
     def load(self, fields: dict[str, Any]) -> None:
@@ -101,6 +117,12 @@ class ShardState:
             known["digest"]: (known["appended_ns"], known["partitions"])
             for known in fields["broadcasts"]
         }
+        self.edition_starts = fields["edition_starts"]
+        self.topic_ids = fields["topic_ids"]
+        for untold in map(dict, fields["untold_dead_letters"]):
+            source = (untold.pop("lane"), untold["member"])
+            self.dead_letters.untold[source] = StepRemark(**untold)
+        self.feed_watch.load(fields["feeds"])
 
     def _last_used(self, publisher_id: int) -> int:
         return self._sequences[publisher_id].last_used

@@ -13,7 +13,7 @@ from riskfuse.connectors.files.fields.numbers import NumberReader
 from riskfuse.connectors.files.fields.times import TimeReader
 from riskfuse.errors import RiskfuseError
 from riskfuse.schemas.record import InvalidRecord
-from riskfuse.topology.loop.lanes import TOPICS
+from riskfuse.topology.formats.journal import TOPICS
 
 # No offset has more digits than this, and no time in nanoseconds has so few.
 _OFFSET: Final = re.compile(r"(?:([^:\s]*[a-z]):(?:(\d{1,6}):)?)?(\d{1,15})", re.ASCII)

@@ -15,8 +15,7 @@ from riskfuse.schemas.record import InvalidRecord
 from riskfuse.schemas.text import utc_text
 from riskfuse.topology.checkpoints.recovery import RestoredShard, ShardHistory
 from riskfuse.topology.fatal_errors import FatalError
-from riskfuse.topology.formats.journal import ORIGIN, JournalPosition
-from riskfuse.topology.loop.lanes import TOPICS
+from riskfuse.topology.formats.journal import ORIGIN, TOPICS, JournalPosition
 from riskfuse.topology.preflight import shard_count
 
 

@@ -6,11 +6,11 @@ from contextlib import suppress
 from typing import Final, NamedTuple
 
 from riskfuse.engine.base.days import NS_PER_MS
+from riskfuse.engine.base.rulebook import EDITION
 from riskfuse.schemas.decisions import Decision
 from riskfuse.topology.checkpoints.recovery import RestoredShard
-from riskfuse.topology.formats.journal import JournalPosition, JournalStep
+from riskfuse.topology.formats.journal import TOPICS, JournalPosition, JournalStep
 from riskfuse.topology.loop.follower import JournaledRecord
-from riskfuse.topology.loop.lanes import TOPICS
 from riskfuse.topology.replay.replay_range import RangeBound, ReplayRange
 from riskfuse.topology.replay.retained_topics import AgedOut, RetainedTopics
 
@@ -33,6 +33,7 @@ class ShardReplay:
         self.replay_range = replay_range
         self.records = 0
         self.has_ended = False
+        self._old_editions: set[int] = set()
         self._starts = replay_range.start.offsets_in(shard)
         self._ends = replay_range.end.offsets_in(shard)
         self._has_begun = not self._starts
@@ -43,7 +44,10 @@ class ShardReplay:
         """Yields each step with its items. The caller must apply all, even outside the range."""
         sealed_ms = self.began_at.sealed_ms
         for step, entries in self.topics.history(self.shard).steps(self.state):
+            records_before = self.records
             yield step, self._items(entries)
+            if step.edition < EDITION and self.records > records_before:
+                self._old_editions.add(step.edition)
             self.has_ended |= self._is_long_after_end(sealed_ms, step)
             if self.has_ended:
                 return
@@ -63,6 +67,11 @@ class ShardReplay:
         if self.replay_range.start == RangeBound() and self.began_at.step:
             start = self.topics.describe(self.shard, self.began_at)
             yield f"partition {self.shard} has aged out before {start}, and is replayed from there"
+        for edition in sorted(self._old_editions):
+            yield (
+                f"partition {self.shard} has records that were decided under edition {edition} of "
+                f"the rules, and they are replayed under it; today's is {EDITION}"
+            )
         has_input = any(self.topics.end_offsets[topic, self.shard] for topic in TOPICS)
         if has_input and not self.state.position.step:
             yield f"no worker has decided anything on partition {self.shard} yet"

@@ -7,6 +7,7 @@ from typing import Final
 
 from riskfuse.connectors.kafka.partitioning import partition_of
 from riskfuse.connectors.kafka.topic_reader import TopicReader
+from riskfuse.engine.base.rulebook import EDITION
 from riskfuse.reports.formatting import counted
 from riskfuse.reports.history import History, HistoryRecord
 from riskfuse.schemas.catalog import TOPIC_OF, Input
@@ -15,9 +16,9 @@ from riskfuse.schemas.decisions import Decision
 from riskfuse.schemas.events import Event
 from riskfuse.schemas.record import InvalidRecord
 from riskfuse.schemas.validation import validate_contents, validate_name, validate_time
+from riskfuse.topology.formats.journal import TOPICS
 from riskfuse.topology.loop.decider import member_of_record, origin_partition_of
 from riskfuse.topology.loop.follower import input_record_of
-from riskfuse.topology.loop.lanes import TOPICS
 from riskfuse.topology.loop.record_batches import NOT_FORWARDED, InputRecord
 from riskfuse.topology.replay.retained_topics import RetainedTopics
 from riskfuse.topology.replay.what_if import shards_for
@@ -71,8 +72,9 @@ class TopicHistory:
                 if entry.record is not None:
                     self._read += 1
                     yield HistoryRecord(shard, entry.record, entry.appended_ns)
-                elif entry.alert is not None and entry.alert.reason == "dead_letter":
+                elif entry.is_dead_letter:
                     self._skip(entry.topic, shard, entry.offset, "it went to dead letters")
+        self._states[shard].engine.rulebook.edition = EDITION  # as a worker would decide the rest
         for raw, record in self._backlog(shard):
             self._read += 1
             for target in self._destinations(raw, record, shard):

@@ -1,7 +1,8 @@
 """Replays one shard under other limits, side by side with the run that was logged.
 
 One engine serves both until the first event in the range. Its state is then copied, and the copy is
-given the other settings, as if someone had applied them at that moment.
+given the other settings, as if someone had applied them at that moment. Both decide each
+step under that step's edition of the rules, so that only the settings can make a difference.
 """
 
 from collections.abc import Iterator, Sequence
@@ -36,6 +37,7 @@ class WhatIf:
             if not self._has_forked and item.is_inside and isinstance(item.entry.record, Event):
                 _copy(logged, self._engine)
                 self._has_forked = True
+            self._engine.rulebook.edition = logged.rulebook.edition
             was = item.entry.decide(logged)
             now = self._decide_what_if(item) if self._has_forked else was
             if item.is_inside and (was or now):

@@ -7,7 +7,7 @@ recover from the journal, which is the only record of whether the commit happene
 import asyncio
 import logging
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Collection
 from concurrent.futures import ThreadPoolExecutor
 from threading import Event
 from typing import Final
@@ -18,6 +18,7 @@ from riskfuse.topology import fatal_errors
 from riskfuse.topology.checkpoints.pages import TableRecords
 from riskfuse.topology.checkpoints.recovery import RestoredShard, ShardHistory
 from riskfuse.topology.formats.journal import ORIGIN, JournalPosition
+from riskfuse.topology.loop.feed_watch import Feed
 from riskfuse.topology.loop.follower import decide_all
 from riskfuse.topology.shard.committer import Committer, ShardLost
 from riskfuse.topology.shard.ownership import ShardContext, ShardOwnership
@@ -65,6 +66,10 @@ class AssignedShard:
     @property
     def held(self) -> str | None:
         return self.ownership.held if self.ownership else None
+
+    @property
+    def feeds(self) -> Collection[Feed]:
+        return self.ownership.state.shard_state.feed_watch.feeds.values() if self.ownership else ()
 
     def describe_stall(self) -> str:
         """Says why there is no progress. The watchdog's thread calls it, so it alters no lane."""
@@ -129,9 +134,9 @@ class AssignedShard:
         for step, entries in history.steps(state):
             if is_abandoned.is_set():
                 raise ShardLost("it has moved on")
-            decided = decide_all(entries, state.engine)
-            if step.number > consistent_from and decided != step.decided:
-                raise fatal_errors.diverged(self.number, step.number, step.decided, decided)
+            decisions = decide_all(entries, state.engine)
+            if step.number > consistent_from and not step.gave(decisions):
+                raise fatal_errors.diverged(self.number, step.number, step.decided, len(decisions))
             self._note_step(step.number)
         return state
 

@@ -8,6 +8,7 @@ import logging
 import secrets
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from threading import Event
 from typing import Final
 
@@ -28,9 +29,8 @@ from riskfuse.schemas.catalog import TOPIC_OF
 from riskfuse.schemas.dead_letter import DeadLetter, cut_to_fit
 from riskfuse.schemas.decisions import Decision
 from riskfuse.topology.fatal_errors import FatalError
-from riskfuse.topology.formats.journal import STEP_HEADER, JournalStep
+from riskfuse.topology.formats.journal import STEP_HEADER, TOPICS, JournalStep, digest_of
 from riskfuse.topology.loop.decider import PendingStep
-from riskfuse.topology.loop.lanes import TOPICS
 from riskfuse.topology.loop.record_batches import forwarded_header
 
 _WRITTEN_TOPICS: Final = ("journal", "commands", "alerts", "dead-letters", *TOPICS)
@@ -88,9 +88,11 @@ class Committer:
 
     def commit(self, step: JournalStep, pending: PendingStep) -> int:
         """Writes the step with all its output, and returns the step's offset in the journal."""
+        values = [avro.encode(decision) for decision in pending.decisions]
+        step = replace(step, digest=digest_of(values))
         records = [
             OutgoingRecord(self._topics["journal"], self._shard, None, step.pack()),
-            *self._decisions(step, pending),
+            *self._decisions(step, pending.decisions, values),
             *self._dead_letters(pending),
             *self._forwards(pending),
         ]
@@ -103,12 +105,14 @@ class Committer:
         self._producer.purge(blocking=False)
         del self._producer, self._transactions
 
-    def _decisions(self, step: JournalStep, pending: PendingStep) -> Iterator[OutgoingRecord]:
+    def _decisions(
+        self, step: JournalStep, decisions: list[Decision], values: list[bytes]
+    ) -> Iterator[OutgoingRecord]:
         headers = [(STEP_HEADER, str(step.number).encode())]
-        for decision in pending.decisions:
+        for decision, value in zip(decisions, values, strict=True):
             topic = self._topics[TOPIC_OF[decision.type]]
-            value = self._encode(decision)
-            yield OutgoingRecord(topic, self._shard, decision.member, value, headers)
+            framed = self._frame(decision, value)
+            yield OutgoingRecord(topic, self._shard, decision.member, framed, headers)
 
     def _dead_letters(self, pending: PendingStep) -> Iterator[OutgoingRecord]:
         for topic, raw, cause in pending.dead_letters:
@@ -133,12 +137,12 @@ class Committer:
             self._forwarded[shard] += 1
             yield OutgoingRecord(self._topics[topic], shard, member, raw.value, headers)
 
-    def _encode(self, decision: Decision) -> bytes:
+    def _frame(self, decision: Decision, value: bytes) -> bytes:
         try:
-            return self._encoder.encode(decision)
+            return self._encoder.frame(decision, value)
         except RegistryUnavailable:
             # The attempt may have taken 2 s. The decision goes out without a registry's id.
-            return avro.encode(decision)
+            return value
 
     def _failure(self, error: KafkaException) -> Exception:
         if error.args[0].code() in _DENIED:

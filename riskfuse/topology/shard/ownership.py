@@ -16,11 +16,13 @@ from typing import Final
 from riskfuse.connectors.kafka.connection import Connection
 from riskfuse.connectors.kafka.encoding.codec import Decoder
 from riskfuse.connectors.kafka.encoding.registry import SchemaRegistry
+from riskfuse.engine.base.rulebook import EDITION
 from riskfuse.errors import RiskfuseError
 from riskfuse.schemas.record import InvalidRecord
 from riskfuse.topology.checkpoints.checkpointer import Checkpointer, CheckpointStore
 from riskfuse.topology.checkpoints.recovery import RestoredShard
-from riskfuse.topology.formats.journal import JournalPosition, JournalStep
+from riskfuse.topology.formats.editions import starts_with_todays
+from riskfuse.topology.formats.journal import CONTROLS, JournalPosition, JournalStep
 from riskfuse.topology.loop.decider import Decider, PendingStep
 from riskfuse.topology.loop.lanes import UNKNOWN
 from riskfuse.topology.loop.shard_state import SchemaNeeded
@@ -37,6 +39,7 @@ _SLICE_S: Final = 0.002
 _SLICE_RECORDS: Final = 64
 _REGISTRY_RETRY_S: Final = 0.5
 _STALE_S: Final = 3.0
+_TOTALS_EVERY_S: Final = 0.25
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,7 @@ class ShardContext:
     shards: int
     store: CheckpointStore
     checkpoint_s: float
+    topic_ids: dict[str, str]
 
 
 class ShardOwnership:
@@ -69,6 +73,7 @@ class ShardOwnership:
         self._thread = thread
         self._on_commit = on_commit
         self._registry = SchemaRegistry(connection.registry) if connection.registry else None
+        self._take_up_todays_rules()
         decoder = Decoder(state.shard_state if self._registry else None, connection.writer_schemas)
         self._decider = Decider(
             shard, context.shards, state.position.offsets, state.engine, state.shard_state, decoder
@@ -78,6 +83,7 @@ class ShardOwnership:
         self._checkpointer = Checkpointer(shard, context.shards, state, context.store)
         self._sealed_moves = state.position.moves
         self._sealed_s = time.monotonic()
+        self._totals_due_s = 0.0
         self._awaited_moves = 0
         self._sequence_timeout = SequenceTimeout(self.lanes)
         self._is_finishing = False
@@ -130,6 +136,13 @@ class ShardOwnership:
         await self.committed()
         await self._checkpointer.take(self)
 
+    def _take_up_todays_rules(self) -> None:
+        """Recovery leaves the edition of the journal's last step. New steps are of this one's."""
+        shard_state, controls = self.state.shard_state, self.state.position.offsets[CONTROLS]
+        self.state.engine.rulebook.edition = EDITION
+        shard_state.edition_starts = starts_with_todays(shard_state.edition_starts, controls)
+        shard_state.topic_ids = self._context.topic_ids
+
     async def _decide(self) -> None:
         while not self._is_finishing:
             self._can_decide.clear()
@@ -146,7 +159,11 @@ class ShardOwnership:
                 await self._can_decide.wait()
 
     def _decide_slice(self) -> bool:
-        deadline_s = time.monotonic() + _SLICE_S
+        now_s = time.monotonic()
+        if now_s >= self._totals_due_s:
+            self._totals_due_s = now_s + _TOTALS_EVERY_S
+            self._decider.tell_totals(now_s)
+        deadline_s = now_s + _SLICE_S
         while self._decider.run(_SLICE_RECORDS):
             if time.monotonic() > deadline_s:
                 return True
@@ -225,6 +242,9 @@ class ShardOwnership:
             decided=len(pending.decisions),
             latest_ts=self._decider.latest_ts,
             sealed_ms=time.time_ns() // 1_000_000,
+            edition=EDITION,
+            edition_starts=self.state.shard_state.edition_starts,
+            topic_ids=self._context.topic_ids,
         )
         return step, pending
 

@@ -3,13 +3,14 @@
 The console runs on the deciding thread, between slices, so it needs no lock and must not block.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
 from riskfuse.engine.core import Engine
 from riskfuse.schemas.decisions import Decision
 from riskfuse.topology.formats.journal import JournalPosition
+from riskfuse.topology.loop.feed_watch import Feed
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,10 @@ class ShardView(Protocol):
     @property
     def held(self) -> str | None:
         """Why the shard is waiting for the schema registry, or None if it is not."""
+
+    @property
+    def feeds(self) -> Collection[Feed]:
+        """Its three event topics; none until it has recovered."""
 
 
 class WorkerView(Protocol):

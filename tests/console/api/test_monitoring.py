@@ -89,4 +89,6 @@ def test_the_alert_rules_use_only_metrics_that_are_served(exchange):
     [group] = yaml.safe_load((ROOT / "docker" / "alerts.yml").read_text())["groups"]
     used = {name for rule in group["rules"] for name in re.findall(r"riskfuse_\w+", rule["expr"])}
     assert len(used) >= 6
-    assert used <= {name for name, *_ in samples_of(exchange.client())}
+    # A metric with labels may have no sample yet.
+    families = text_string_to_metric_families(exchange.client().get("/metrics"))
+    assert used <= {it.name for family in families for it in family.samples or [family]}

@@ -14,8 +14,7 @@ from riskfuse.engine.core import Engine
 from riskfuse.engine.saved_state import dump_member
 from riskfuse.schemas.catalog import TOPIC_OF
 from riskfuse.topology.checkpoints.recovery import RestoredShard, ShardHistory
-from riskfuse.topology.formats.journal import JournalStep
-from riskfuse.topology.loop.lanes import TOPICS
+from riskfuse.topology.formats.journal import TOPICS, JournalStep
 from tests.support.build import decide
 from tests.support.kafka.records import stored, wait_for
 

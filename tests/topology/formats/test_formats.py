@@ -5,6 +5,7 @@ formats/ holds real bytes of each version of each format. Never change one; add 
 
 import base64
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,7 @@ import pytest
 from riskfuse.connectors.kafka.encoding.dead_letters import decode_dead_letter
 from riskfuse.engine.core import Engine
 from riskfuse.schemas.dead_letter import DeadLetter
+from riskfuse.schemas.decisions import Alert, Reject
 from riskfuse.topology.checkpoints import pages
 from riskfuse.topology.checkpoints.pages import CHUNK_BYTES, Manifest, PageRef
 from riskfuse.topology.formats import envelope
@@ -32,6 +34,19 @@ STEP = JournalStep(
     decided=2,
     latest_ts=at(2),
     sealed_ms=1_475_501_400_123,
+)
+STEP_2 = replace(
+    STEP,
+    moves=bytes([0, 1, 17, 3, 21, 27]),
+    remarks=[
+        StepRemark(21, at(1), "BD1", "not Avro", 1),
+        StepRemark(21, at(1), "BD1", "not Avro", 40),
+        StepRemark(5, at(2), None, "no executions have come"),
+    ],
+    edition=2,
+    edition_starts=[1],
+    digest=b"8 bytes.",
+    topic_ids={"orders": "qpGVJvZLQ1C0WnSu0BLHyg", "journal": "1xUm9OaXRbm8wkzLbcvDbA"},
 )
 LETTER = DeadLetter(
     ts=at(1),
@@ -57,17 +72,33 @@ def load(records):
     return manifest, engine, shard_state
 
 
-def test_a_journal_step_of_version_1_is_read():
-    assert JournalStep.unpack((FORMATS / "step-1.bin").read_bytes()) == STEP
+@pytest.mark.parametrize(("version", "step"), [(1, STEP), (2, STEP_2)])
+def test_a_journal_step_is_read(version, step):
+    assert JournalStep.unpack((FORMATS / f"step-{version}.bin").read_bytes()) == step
+    assert step.edition == version
+
+
+def test_a_steps_digest_tells_any_other_decisions_and_is_the_same_in_every_build():
+    reject = Reject(id="BD1-20161003-C2", ts=at(1), member="BD1", market="ISE", reason="kill")
+    alert = Alert(id="BD1-20161003-A1", ts=at(1), reason="percentage", observed=12.5, limit=10)
+    step = replace(STEP_2, digest=bytes.fromhex("bebffeb2567d635b"))
+    assert step.gave([reject, alert])
+    for others in ([reject], [alert, reject], [replace(reject, ts=at(2)), alert]):
+        assert not step.gave(others)
+    assert (STEP.gave([alert, reject]), STEP.gave([alert])) == (True, False), "only the number"
 
 
 def test_a_dead_letter_of_version_1_is_read():
     assert decode_dead_letter((FORMATS / "dead-letter-1.bin").read_bytes()) == LETTER
 
 
-def test_a_checkpoint_of_version_1_is_read_with_its_blocks_windows_and_rulebook():
-    """BD1 was blocked at its second order; BD2 has sent two of the two that it may."""
-    manifest, engine, shard_state = load(checkpoint_records(1))
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_checkpoint_is_read_with_its_blocks_windows_and_rulebook(version):
+    """BD1 was blocked at its second order; BD2 has sent two of the two that it may.
+
+    The engine's own bytes have a version of their own, and are the same in both.
+    """
+    manifest, engine, shard_state = load(checkpoint_records(version))
     assert manifest.finished == JournalPosition(7, 9, [5, 4, 0, 0], 13, at(4), 1_475_501_400_123)
     assert (engine.rulebook.as_control().max_legs, shard_state.schemas) == (7, {12: '"string"'})
     [reject] = engine.apply(order(5, member="BD1", id="new"))
@@ -77,8 +108,22 @@ def test_a_checkpoint_of_version_1_is_read_with_its_blocks_windows_and_rulebook(
     assert (block.type, block.observed) == ("block", 3)
 
 
+def test_a_checkpoint_of_version_2_has_what_the_workers_own_alerts_need():
+    _, _, shard_state = load(checkpoint_records(2))
+    assert (shard_state.edition_starts, shard_state.topic_ids) == ([1], STEP_2.topic_ids)
+    assert shard_state.dead_letters.untold == {(1, "BD1"): STEP_2.remarks[0]}
+    feed = shard_state.feed_watch.feeds[1]
+    assert (feed.offset, feed.appended_ns, feed.past_events_s) == (3, at(4), 1)
+
+
+def test_a_damaged_page_of_version_2_is_refused():
+    page = pages.pack_page(0, {"members": {"BD1": bytes(range(256))}})
+    with pytest.raises(envelope.Unreadable, match="damaged"):
+        envelope.unpack("page", page[:-9])
+
+
 def test_the_fixtures_are_of_the_versions_that_are_written_today():
-    blobs = [(FORMATS / "step-1.bin").read_bytes(), *checkpoint_records(1).values()]
+    blobs = [(FORMATS / "step-2.bin").read_bytes(), *checkpoint_records(2).values()]
     kept = {(blob[9 : blob.index(b":")].decode(), blob[blob.index(b":") + 1]) for blob in blobs}
     assert kept >= set(envelope.VERSIONS.items())
 
@@ -89,7 +134,7 @@ def test_the_fixtures_are_of_the_versions_that_are_written_today():
         (None, "not a riskfuse step"),
         (b"riskfuse.step:", "not a riskfuse step"),
         (b"riskfuse.page:\x01", "not a riskfuse step"),
-        (b"riskfuse.step:\x02", "version 2, and this riskfuse reads up to version 1"),
+        (b"riskfuse.step:\x03", "version 3, and this riskfuse reads up to version 2: upgrade it"),
         (STEP.pack()[:-1], "damaged"),
         (STEP.pack()[:30] + b"?" + STEP.pack()[31:], "damaged"),
     ],

@@ -1,52 +1,17 @@
 """The order in which a shard takes its records, with no broker: fetches are built by hand."""
 
 import pytest
-from aiokafka.record.default_records import DefaultRecordBatchBuilder
 
-from riskfuse.connectors.kafka.encoding import sequence_header
 from riskfuse.connectors.kafka.encoding.codec import Decoder
 from riskfuse.engine.core import Engine
 from riskfuse.schemas import avro
-from riskfuse.schemas.catalog import TOPIC_OF
 from riskfuse.schemas.controls import Reenable, Rulebook
-from riskfuse.topology.formats.journal import LANE_BITS
 from riskfuse.topology.loop.decider import Decider
-from riskfuse.topology.loop.lanes import TOPICS
 from riskfuse.topology.loop.record_batches import CorruptBatch, Fetch
 from riskfuse.topology.loop.shard_state import MAX_PUBLISHERS, ShardState
 from riskfuse.topology.shard.sequence_timeout import SequenceTimeout
-from tests.support.build import MS, at, execution, order, quote
-
-
-def batch(offset, value, appended_ms=1_000, sequence=None):
-    builder = DefaultRecordBatchBuilder(2, 0, False, -1, -1, -1, 1_000_000)
-    headers = (
-        [] if sequence is None else [(sequence_header.HEADER, sequence_header.pack(*sequence))]
-    )
-    builder.append(0, at(appended_ms) // MS, b"BD1", value, headers)
-    return offset.to_bytes(8) + bytes(builder.build())[8:]
-
-
-class Shard:
-    """All four lanes are at the live edge until a test says otherwise."""
-
-    def __init__(self):
-        self.decider = Decider(0, 1, [0, 0, 0, 0], Engine(), ShardState(), Decoder())
-        self.lanes = dict(zip(TOPICS, self.decider.merge.lanes, strict=True))
-        for lane in self.lanes.values():
-            lane.receive(Fetch(b"", 0, 0, []))
-
-    def arrive(self, record, backlog=0, **how):
-        lane = self.lanes[TOPIC_OF[record.type]]
-        start = lane.fetched_to
-        lane.receive(
-            Fetch(batch(start, avro.encode(record), **how), start, start + 1 + backlog, [])
-        )
-
-    def taken(self):
-        """A letter for each record taken so far: its topic's initial."""
-        self.decider.run(1_000)
-        return "".join(TOPICS[move & LANE_BITS][0] for move in self.decider.pending.moves)
+from tests.support.build import at, execution, order, quote
+from tests.support.workers.fed_shard import Shard, batch
 
 
 def reenable(ms):
