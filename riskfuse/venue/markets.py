@@ -4,11 +4,11 @@ This is the `MatchingEngine` that the venue's `CommandFollower` drives. Before a
 effect, it measures the leakage: what traded because the command had not yet arrived.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Final
 
 from riskfuse.schemas.decisions import CancelAll, MarketsCommand, PullQuotes, Reject
-from riskfuse.schemas.events import Execution, Order, Quote
+from riskfuse.schemas.events import Execution, Order, OrderClosed, Quote
 from riskfuse.venue.book.interest import Interest
 from riskfuse.venue.book.market import Market
 from riskfuse.venue.book.venue_clock import Clock
@@ -18,20 +18,21 @@ from riskfuse.venue.matching.admission import require_room
 from riskfuse.venue.matching.matcher import Matcher
 from riskfuse.venue.matching.resting import trade_resting
 from riskfuse.venue.matching.transaction import Transaction
-from riskfuse.venue.notices import Leak, Output, Refusal, Refused
+from riskfuse.venue.notices import CANCELLED, EXPIRED, REFUSED, Leak, Output, Refusal, Refused
 from riskfuse.venue.protection.answers import Answers
+from riskfuse.venue.protection.causes import is_about
 from riskfuse.venue.protection.command_follower import CommandFollower, covers_quote, entry_filter
 from riskfuse.venue.protection.leakage import LeakageMeter, Trade
 
 PREDECESSORS_KEPT: Final = 8
 
+Reports = Sequence[Execution | OrderClosed]
+
 
 class Markets:
-    """All the markets. It calls `after_transaction` for each transaction before the next."""
+    """All the markets. It calls `after_reports` at once with each transaction, and each close."""
 
-    def __init__(
-        self, settings: VenueSettings, after_transaction: Callable[[list[Execution]], None]
-    ) -> None:
+    def __init__(self, settings: VenueSettings, after_reports: Callable[[Reports], None]) -> None:
         self.settings = settings
         self.clock = Clock()
         self.answers = Answers()
@@ -40,12 +41,12 @@ class Markets:
         self.output: list[Output] = []
         self._matchers: dict[str, Matcher] = {}
         self._touched: set[str] = set()
-        self._after_transaction = after_transaction
+        self._after_reports = after_reports
 
     def matcher(self, market: str) -> Matcher:
         if market not in self._matchers:
             books = Market(market, self.clock)
-            self._matchers[market] = Matcher(books, self.settings, self._report)
+            self._matchers[market] = Matcher(books, self.settings, self._report, self.close)
         self._touched.add(market)
         return self._matchers[market]
 
@@ -69,8 +70,22 @@ class Markets:
         interest.sequence, interest.entered_ns = self.sequence, self.clock.now
         market.add(interest)
 
-    def remove(self, interest: Interest) -> None:
+    def close(self, interest: Interest, why: str = CANCELLED, ts: int | None = None) -> None:
+        """Removes an order or a quote's side that has not been filled."""
         self.market(interest.market).remove(interest)
+        if interest.order is not None:
+            self.report_close(interest.order, why, ts)
+
+    def report_close(self, order: Order, why: str, ts: int | None = None) -> None:
+        """A close names only an id, so none is reported while another order is open under it."""
+        matcher = self._matchers.get(order.market)
+        if self.answers.holds(order) or (matcher and matcher.market.order(order.member, order.id)):
+            return
+        closed = OrderClosed(
+            ts or self.clock.now, order.member, order.id, market=order.market, why=why
+        )
+        self.output.append(closed)
+        self._after_reports([closed])
 
     def match_resting(self) -> None:
         """Trades any resting interest that the latest changes have made marketable."""
@@ -81,7 +96,7 @@ class Markets:
             if not self._matchers[name].market.books:
                 del self._matchers[name]
 
-    def refuse(self, event: Order | Quote, refused: Refused) -> None:
+    def refuse(self, event: Order | Quote, refused: Refused, ts: int | None = None) -> None:
         self.output.append(
             Refusal(
                 ts=self.clock.now,
@@ -93,8 +108,13 @@ class Markets:
                 command=refused.command,
             )
         )
+        if isinstance(event, Order):
+            self.report_close(event, REFUSED, ts)
 
     def reject(self, command: Reject) -> None:
+        def is_meant(interest: Interest) -> bool:
+            return is_about(command, interest.times)
+
         self.answers.keep(command)
         day = self.settings.rulebook.days.of(min(max(command.ts, 0), self.clock.now))
         self._report_leak(command, self.leakage.of_reject(command, day.start_ns))
@@ -102,16 +122,15 @@ class Markets:
         if command.order_id is None:
             is_rejected = entry_filter(command)
             for quote in market.quotes_of(command.member):
-                is_named = quote.id == command.quote_id
+                is_named = quote.id == command.quote_id and is_meant(quote)
                 if is_named and is_rejected(quote.entry, quote.instrument.option_class):
                     market.remove(quote)
-        elif waiting := self.answers.release(command.member, command.market, command.order_id):
-            self.refuse(waiting, Refused(command.reason, command.message, command.id))
-        elif order := market.order(command.member, command.order_id):
-            market.remove(order)
-            self._restore_predecessor(order)
+        elif waiting := self.answers.release_answered(command):
+            self.refuse(waiting.order, Refused(command.reason, command.message, command.id))
+        elif (live := market.order(command.member, command.order_id)) and is_meant(live):
+            self._take_back(live)
         else:
-            market.drop_predecessor(command.member, command.order_id)
+            market.drop_predecessor(command.member, command.order_id, is_meant)
 
     def cancel_all(self, command: CancelAll) -> None:
         reached = [
@@ -120,26 +139,49 @@ class Markets:
             for interest in market.orders_of(command.member)
             if interest.order is not None and CommandFollower.reaches(command, interest.order)
         ]
-        cause = next((each.sequence for each in reached if each.id == command.cause), None)
+        causes = (it for it in reached if it.id == command.cause and is_about(command, it.times))
+        cause = next((each.sequence for each in causes), None)
         self._report_leak(command, self.leakage.of_cancel_all(command, cause))
         for interest in reached:
-            self.remove(interest)
-        for order in self.answers.waiting():
+            self.close(interest)
+        for waiting in self.answers.waiting():
             # A later order may be from after a re-enable, and will get an answer of its own.
-            if order.ts <= command.ts and CommandFollower.reaches(command, order):
-                self.answers.release(order.member, order.market, order.id)
+            if waiting.order.ts <= command.ts and CommandFollower.reaches(command, waiting.order):
+                self.answers.release(waiting)
+                self.report_close(waiting.order, CANCELLED)
 
     def pull_quotes(self, command: PullQuotes) -> None:
         self._report_leak(command, self.leakage.of_pull(command))
         for market in self._markets_of(command):
             for quote in market.quotes_of(command.member):
-                if covers_quote(command, quote.instrument.option_class, quote.instrument.book):
+                instrument = quote.instrument
+                is_covered = covers_quote(command, instrument.option_class, instrument.book)
+                if is_covered and not self._outlives(quote, command):
                     market.remove(quote)
 
-    def _restore_predecessor(self, rejected: Interest) -> None:
-        """Puts back the order that a rejected one replaced, less what the rejected one traded."""
+    def _outlives(self, quote: Interest, pull: PullQuotes) -> bool:
+        """Whether the quote is later than the fill that tripped, so that the monitor lets it stand.
+
+        A pull that had come at once would not have met it either.
+        """
+        if pull.cause is None or pull.option_class is None or not quote.times:
+            return False
+        is_later = self.settings.rulebook.event_time(*quote.times) > pull.ts
+        return is_later and self.settings.may_requote_at_once(pull.member)
+
+    def _take_back(self, rejected: Interest) -> None:
+        """Removes a rejected order, and lets the one that it replaced stand again."""
+        assert rejected.order is not None
+        self.market(rejected.market).remove(rejected)
+        original = self._restore_predecessor(rejected)
+        self.report_close(rejected.order, REFUSED)
+        if original is not None:
+            incoming.enter(self.matcher(original.market), original)
+
+    def _restore_predecessor(self, rejected: Interest) -> Interest | None:
+        """Adds the order that a rejected one replaced, less what the rejected one traded."""
         if not rejected.replaced:
-            return
+            return None
         *earlier, original = rejected.replaced
         original.replaced = earlier
         if original.instrument == rejected.instrument:
@@ -148,7 +190,11 @@ class Markets:
         market = self.market(original.market)
         if original.leaves > 0 and not (has_expired or market.order(original.member, original.id)):
             market.add(original)
-            incoming.enter(self.matcher(original.market), original)
+            return original
+        # The monitor rejected the replace, so it still takes the original for open.
+        if original.order is not None and original.id != rejected.id:
+            self.report_close(original.order, EXPIRED if has_expired else CANCELLED)
+        return None
 
     def _markets_of(self, command: MarketsCommand) -> Iterator[Market]:
         return (self.market(name) for name in self._matchers if command.covers(name))
@@ -173,4 +219,4 @@ class Markets:
             for interest, units in pending.units.items():
                 self.leakage.record(Trade.of(interest, units, execution, self.sequence))
         self.output += executions
-        self._after_transaction(executions)
+        self._after_reports(executions)

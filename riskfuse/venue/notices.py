@@ -1,10 +1,15 @@
-"""The venue's output besides executions and decisions. It is not published to any topic."""
+"""The venue's kinds of output. Refusals and leaks are not published to any topic."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Final
 
 from riskfuse.schemas.decisions import Decision
-from riskfuse.schemas.events import Execution
+from riskfuse.schemas.events import Execution, OrderClosed
+
+# Why an order closed.
+CANCELLED: Final = "cancelled"
+EXPIRED: Final = "expired"
+REFUSED: Final = "refused"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,7 +38,7 @@ class Leak:
     contracts: int
 
 
-Output = Execution | Refusal | Leak | Decision
+Output = Execution | OrderClosed | Refusal | Leak | Decision
 
 
 class Refused(Exception):

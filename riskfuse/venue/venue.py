@@ -6,30 +6,41 @@ does whatever has fallen due: exposures end, timed orders expire, and the day cl
 
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import Final
 
-from riskfuse.engine.base.event_memory import EventMemory
+from riskfuse.engine.base.event_memory import REPEAT, EventMemory
 from riskfuse.engine.base.id_memory import key_of
 from riskfuse.schemas.catalog import Input
 from riskfuse.schemas.controls import Control
 from riskfuse.schemas.decisions import Accept, Command, Reject
-from riskfuse.schemas.events import DEFAULT_MARKET, Cancel, Event, Execution, Leg, Order, Quote
+from riskfuse.schemas.events import DEFAULT_MARKET, Cancel, Event, Leg, Order, OrderClosed, Quote
 from riskfuse.schemas.validation import validate_contents, validate_time
 from riskfuse.venue.book.book_view import ShownInterest, show
 from riskfuse.venue.book.interest import Interest
 from riskfuse.venue.book.venue_settings import VenueSettings
-from riskfuse.venue.markets import Markets
+from riskfuse.venue.markets import Markets, Reports
 from riskfuse.venue.matching import admission, incoming
-from riskfuse.venue.notices import Output, Refused
+from riskfuse.venue.notices import CANCELLED, EXPIRED, Output, Refused
+from riskfuse.venue.protection.answers import Answer
+from riskfuse.venue.protection.causes import Times
 from riskfuse.venue.protection.command_follower import CommandFollower, entry_filter
+
+# It goes up whenever the same input would leave other books, so that a journal replays as it ran.
+# Version 1 knew an event by its id alone. Version 2 also looks at its terms and its time.
+VERSION: Final = 2
 
 
 class Venue:
-    """A matching engine that obeys commands. If `gated`, each order waits for an `accept`."""
+    """A matching engine that obeys commands. If `gated`, each order waits for an `accept`.
 
-    def __init__(self, *, gated: bool = False) -> None:
+    With `closes`, the output has an `OrderClosed` for each order that ends unfilled.
+    """
+
+    def __init__(self, *, gated: bool = False, closes: bool = False) -> None:
         self.gated = gated
+        self.closes = closes
         self.settings = VenueSettings()
-        self.markets = Markets(self.settings, self._after_transaction)
+        self.markets = Markets(self.settings, self._after_reports)
         self.follower = CommandFollower(self.markets)
         self.repeats: defaultdict[str, EventMemory] = defaultdict(EventMemory)
 
@@ -64,6 +75,12 @@ class Venue:
         """The book of a series or strategy: bids, offers, and then interest orders (unpriced)."""
         return show(self.markets.market(market), self.settings.canonical_legs(list(legs)))
 
+    def act_as(self, version: int) -> None:
+        """Follows the rules of that version from now on. It is for replaying a journal."""
+        if version not in (1, VERSION):
+            raise ValueError(f"it is of version {version}, and the latest known is {VERSION}")
+        self.markets.answers.pair_by_id_alone(version == 1)
+
     def _take(self, record: Input | Command, appended_ns: int) -> None:
         if isinstance(record, Command):
             if self.follower.apply(record) and isinstance(record, Accept):
@@ -75,13 +92,13 @@ class Venue:
         elif isinstance(record, Quote | Order) and not (isinstance(record, Order) and record.away):
             self._take_unless_repeated(record, appended_ns)
 
-    def _after_transaction(self, executions: list[Execution]) -> None:
+    def _after_reports(self, reports: Reports) -> None:
         """A hook for `EmbeddedVenue`, which runs its engine here."""
 
     def _finish(self) -> list[Output]:
         self.markets.match_resting()
         output, self.markets.output = self.markets.output, []
-        return output
+        return [each for each in output if self.closes or not isinstance(each, OrderClosed)]
 
     def _run_until(self, ts: int) -> None:
         clock = self.markets.clock
@@ -95,20 +112,22 @@ class Venue:
                 if due[1:] == (None, None):
                     clock.now = ts
             while clock.expiries.is_due(clock.now):
-                self.markets.remove(clock.expiries.first())
+                self.markets.close(clock.expiries.first(), EXPIRED)
             while clock.wakes.is_due(clock.now):
                 interest = clock.wakes.first()
                 incoming.wake(self.markets.matcher(interest.market), interest)
             self.markets.match_resting()
 
     def _close_day(self) -> None:
+        # An id is free again on the next day, so a close must be dated on the day of its order.
+        last_ns = self.now - 1
         for interest in self.markets.live_interests():
             if interest.order is None or interest.order.tif not in ("gtc", "timed"):
-                self.markets.remove(interest)
-        for order in self.markets.answers.waiting():
-            self.markets.answers.release(order.member, order.market, order.id)
+                self.markets.close(interest, EXPIRED, last_ns)
+        for waiting in self.markets.answers.waiting():
+            self.markets.answers.release(waiting)
             error = Refused("unanswered", "the day ended before its accept came")
-            self.markets.refuse(order, error)
+            self.markets.refuse(waiting.order, error, last_ns)
 
     def _control(self, control: Control) -> None:
         if self.settings.apply(control):
@@ -117,37 +136,44 @@ class Venue:
                 self.markets.market(interest.market).mark_changed(interest.instrument)
 
     def _take_unless_repeated(self, event: Order | Quote, appended_ns: int) -> None:
-        rulebook = self.settings.rulebook
+        rulebook, repeats = self.settings.rulebook, self.repeats[event.member]
         day = rulebook.days.of(rulebook.event_time(event.ts, appended_ns))
-        key = key_of(event.type, day, event.market, event.id)
-        if not self.repeats[event.member].is_new(key, rulebook.repeat_memory):
-            return
-        answers = self.markets.answers.for_event(event, day.start_ns)
-        if isinstance(event, Order):
-            self._order(event, answers)
+        times: Times = ()
+        if self.markets.answers.by_id_alone:
+            key = key_of(event.type, day, event.market, event.id)
+            is_new = repeats.is_new(key, rulebook.repeat_memory)
         else:
-            self._quote(event, [answer for answer in answers if isinstance(answer, Reject)])
-
-    def _order(self, order: Order, answers: list[Accept | Reject]) -> None:
-        reject = next((answer for answer in answers if isinstance(answer, Reject)), None)
-        if reject is not None:
-            self.markets.refuse(order, Refused(reject.reason, reject.message, reject.id))
+            is_new = repeats.classify(event, day, rulebook.repeat_memory) != REPEAT
+            times = (event.ts, appended_ns)
+        if not is_new:
+            return
+        answers = self._answers_to(event, times, day.start_ns)
+        rejects = [answer for answer in answers if isinstance(answer, Reject)]
+        if isinstance(event, Quote):
+            self._quote(event, times, rejects)
+        elif rejects:
+            reject = rejects[0]
+            self.markets.refuse(event, Refused(reject.reason, reject.message, reject.id))
         elif answers or not self.gated:
-            self._admit(order)
-        elif oldest := self.markets.answers.hold(order):
+            self._admit(event, times)
+        elif oldest := self.markets.answers.hold(event, times):
             self.markets.refuse(oldest, Refused("unanswered", "too many orders await their accept"))
 
+    def _answers_to(self, event: Order | Quote, times: Times, day_start_ns: int) -> list[Answer]:
+        return self.markets.answers.for_event(event, times, day_start_ns)
+
     def _accept(self, accept: Accept) -> None:
-        if order := self.markets.answers.release(accept.member, accept.market, accept.order_id):
-            self._admit(order)
+        if waiting := self.markets.answers.release_answered(accept):
+            self._admit(*waiting)
         elif self.gated:
             self.markets.answers.keep(accept)
 
-    def _admit(self, order: Order) -> None:
+    def _admit(self, order: Order, times: Times) -> None:
         market = self.markets.market(order.market)
         try:
             self._require_unblocked(order)
             interest = admission.interest_of(order, self.settings, self.now)
+            interest.times = times
             original = market.order(order.member, order.replaces) if order.replaces else None
             if order.replaces and original is None:
                 raise Refused("unknown_order", f"there is no order {order.replaces} to replace")
@@ -167,14 +193,18 @@ class Venue:
 
     def _cancel(self, member: str, market_name: str, order_id: str) -> None:
         # If the order still awaits its accept, drop it, and cancel any order that it replaces.
-        while waiting := self.markets.answers.release(member, market_name, order_id):
-            order_id = waiting.replaces or order_id
+        dropped: list[Order] = []
+        while waiting := self.markets.answers.release_all(member, market_name, order_id):
+            dropped += waiting
+            order_id = waiting[0].replaces or order_id
+        for order in dropped:
+            self.markets.report_close(order, CANCELLED)
         market = self.markets.market(market_name)
         market.drop_predecessor(member, order_id)
         if interest := market.order(member, order_id):
-            market.remove(interest)
+            self.markets.close(interest)
 
-    def _quote(self, quote: Quote, rejects: list[Reject]) -> None:
+    def _quote(self, quote: Quote, times: Times, rejects: list[Reject]) -> None:
         """Enters a mass quote. It removes the old quotes first, and enters strategies last."""
         refusals: dict[str, Refused] = {}
         sides: list[Interest] = []
@@ -188,6 +218,7 @@ class Venue:
                         raise Refused(reject.reason, reject.message, reject.id)
                 self.markets.market(quote.market).withdraw(quote.member, canonical.instrument)
                 for side in admission.sides_of(quote, index, canonical, self.settings):
+                    side.times = times
                     self.markets.add(side)
                     sides.append(side)
             except Refused as refused:

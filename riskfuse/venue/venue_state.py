@@ -1,20 +1,19 @@
 """Converts a venue's whole state to and from plain values that are ready for JSON.
 
 Records are kept by their field names, so that a field added to a schema takes its default.
+Version 1 kept ids as text, and no times for orders, quotes and trades.
 """
 
 import base64
 from dataclasses import fields
-from typing import Any, Final
+from typing import Any
 
 from riskfuse.engine.base.id_memory import IdMemory
 from riskfuse.schemas.catalog import Record, from_fields, to_fields
 from riskfuse.venue.book.interest import Instrument, Interest
 from riskfuse.venue.protection.command_follower import CommandFollower
 from riskfuse.venue.protection.leakage import Trade
-from riskfuse.venue.venue import Venue
-
-VERSION: Final = 1
+from riskfuse.venue.venue import VERSION, Venue
 
 
 def dump(venue: Venue) -> dict[str, Any]:
@@ -28,7 +27,7 @@ def dump(venue: Venue) -> dict[str, Any]:
         "interests": [_dump_interest(interest) for interest in markets.live_interests()],
         "commands": venue.follower.state().decode(),
         "answers": [dump_record(answer) for answer in markets.answers.kept()],
-        "waiting": [dump_record(order) for order in markets.answers.waiting()],
+        "waiting": [[dump_record(it.order), it.times] for it in markets.answers.waiting()],
         "repeats": {member: _dump_ids(each) for member, each in venue.repeats.items()},
         "trades": markets.leakage.trades(),
         "leakage": [[*key, contracts] for key, contracts in markets.leakage.totals.items()],
@@ -36,11 +35,12 @@ def dump(venue: Venue) -> dict[str, Any]:
 
 
 def load(state: dict[str, Any]) -> Venue:
-    """Rebuilds a venue. Raises `ValueError` for a state of another version."""
-    if state["version"] != VERSION:
-        raise ValueError(f"a snapshot is of version {state['version']}, not {VERSION}")
-    venue = Venue(gated=state["gated"])
-    markets = venue.markets
+    """Rebuilds a venue. Raises `ValueError` for a state of an unknown version."""
+    venue = Venue()
+    venue.act_as(state["version"])
+    if state["version"] == 1:
+        state = state | {"waiting": [[order, ()] for order in state["waiting"]]}
+    venue.gated, markets = state["gated"], venue.markets
     markets.clock.now, markets.sequence = state["now"], state["sequence"]
     for control in state["settings"]:
         venue.settings.apply(load_record(control))
@@ -54,8 +54,8 @@ def load(state: dict[str, Any]) -> Venue:
     venue.follower = CommandFollower(markets, state["commands"].encode())
     for answer in state["answers"]:
         markets.answers.keep(load_record(answer))
-    for order in state["waiting"]:
-        markets.answers.hold(load_record(order))
+    for order, times in state["waiting"]:
+        markets.answers.hold(load_record(order), times)
     for member, stored in state["repeats"].items():
         _load_ids(venue.repeats[member], stored)
     for trade in state["trades"]:
@@ -80,8 +80,9 @@ def _dump_ids(ids: IdMemory) -> dict[str, Any]:
 
 
 def _load_ids(ids: IdMemory, stored: Any) -> None:
-    is_text = isinstance(stored, str)
-    ids.load(stored if is_text else stored | {"rows": base64.b64decode(stored["rows"])}, {})
+    if isinstance(stored, dict):
+        stored = stored | {"rows": base64.b64decode(stored["rows"])}
+    ids.load(stored, {})
 
 
 def _dump_interest(interest: Interest) -> dict[str, Any]:
@@ -97,5 +98,6 @@ def _load_interest(stored: dict[str, Any]) -> Interest:
         "instrument": Instrument(option_class, tuple((series, ratio) for series, ratio in legs)),
         "order": None if stored["order"] is None else load_record(stored["order"]),
         "replaced": [_load_interest(each) for each in stored["replaced"]],
+        "times": tuple(stored.get("times", ())),
     }
     return Interest(**(stored | built))

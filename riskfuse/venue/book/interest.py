@@ -4,6 +4,7 @@ A strategy and its reverse share a book, so legs are kept in one canonical form,
 "Sell 2 A, buy 2 B" may thus be held as an interest to sell two units of "buy A, sell B".
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -60,6 +61,7 @@ class Interest:
     is_customer: bool = False  # a Priority Customer
     all_or_none: bool = False
     entry: int = 0  # its index in its quote
+    times: Sequence[int] = ()  # its event's `ts` and append time, if they are known
     sequence: int = 0
     entered_ns: int = 0
     wakes_ns: int | None = None  # when an exposure that it waits for ends

@@ -4,7 +4,7 @@ It does no matching. It only notes which books have changed, since what rests th
 """
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from riskfuse.venue.book.interest import Instrument, Interest
 from riskfuse.venue.book.order_book import OrderBook, PriceLevel
@@ -72,10 +72,15 @@ class Market:
             if quote := self.quotes.get(member, {}).get((instrument, buying)):
                 self.remove(quote)
 
-    def drop_predecessor(self, member: str, order_id: str) -> None:
+    def drop_predecessor(
+        self, member: str, order_id: str, is_meant: Callable[[Interest], bool] = lambda _: True
+    ) -> None:
         """Forgets a replaced order, so that a reject of its successor cannot restore it."""
         if successor := self.successors.pop((member, order_id), None):
-            successor.replaced = [each for each in successor.replaced if each.id != order_id]
+            kept = [it for it in successor.replaced if it.id != order_id or not is_meant(it)]
+            successor.replaced = kept
+            if any(each.id == order_id for each in kept):
+                self.successors[member, order_id] = successor
 
     def mark_changed(self, instrument: Instrument) -> None:
         self.changed.add(instrument)

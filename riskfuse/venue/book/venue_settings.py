@@ -1,4 +1,4 @@
-"""The controls that concern the venue: the rulebook, the listings and the appointments.
+"""The controls that concern the venue: the rulebook, listings, appointments and quote limits.
 
 The engine's own code validates them, so the venue refuses what the monitor refuses.
 """
@@ -12,7 +12,7 @@ from riskfuse.engine.rules.common.trading import ALLOCATION, ALLOCATIONS, TICK, 
 from riskfuse.engine.rules.complex.legging import legging_limit_of
 from riskfuse.engine.rules.complex.permitted import fault_of
 from riskfuse.engine.rules.complex.strategies import strategy_of_legs
-from riskfuse.schemas.controls import Appointments, Control, Listings, Rulebook
+from riskfuse.schemas.controls import Appointments, Control, Listings, QuoteLimits, Rulebook
 from riskfuse.schemas.events import BUY, Leg
 from riskfuse.schemas.symbols import parse_series
 from riskfuse.venue.book.interest import Instrument
@@ -45,6 +45,7 @@ class VenueSettings:
         self.legging_limit: int | None = None  # overrides the rulebook's
         self._listings: dict[tuple[str | None, str | None], Listings] = {}
         self._appointments: dict[str, Appointments] = {}
+        self._lasting_pulls: dict[str, QuoteLimits] = {}
 
     def apply(self, control: Control) -> bool:
         """Applies a valid control, and returns whether it was a rulebook."""
@@ -54,6 +55,9 @@ class VenueSettings:
             self._listings[control.market, control.option_class] = control
         elif isinstance(control, Appointments):
             self._appointments[control.member] = control
+        elif isinstance(control, QuoteLimits):
+            if control.reentry_required or control.contract_limit is not None:
+                self._lasting_pulls[control.member] = control
         elif isinstance(control, Rulebook):
             self.rulebook.change(control)
             return True
@@ -61,7 +65,12 @@ class VenueSettings:
 
     def controls(self) -> list[Control]:
         """The controls that would recreate these settings."""
-        return [self.rulebook.as_control(), *self._listings.values(), *self._appointments.values()]
+        kept = (self._listings, self._appointments, self._lasting_pulls)
+        return [self.rulebook.as_control(), *(each for held in kept for each in held.values())]
+
+    def may_requote_at_once(self, member: str) -> bool:
+        """False if the member ever had limits whose pull lasts until a `reenter` or `replenish`."""
+        return member not in self._lasting_pulls
 
     def class_rules(self, option_class: str) -> ClassRules:
         rulebook = self.rulebook

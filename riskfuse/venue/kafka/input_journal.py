@@ -1,12 +1,12 @@
 """Records the venue's input in the order it was processed, so that the venue survives a crash.
 
 Each step's input goes to the venue's own topic, in one Kafka transaction with the step's
-executions. The venue is deterministic, so repeating the steps gives the same books. Now and then a
-snapshot of the whole state is written, and all before it is deleted. A new venue fences the old
-one.
+executions and closes. The venue is deterministic, so repeating the steps gives the same books. Now
+and then a snapshot of the whole state is written, and all before it is deleted. A new venue fences
+the old one.
 
 A *page* is a step or a snapshot, as compressed JSON. It is split into Kafka records that each start
-with two bytes: the format's version, and whether the record ends the page.
+with two bytes: the venue's version, and whether the record ends the page.
 """
 
 import json
@@ -25,9 +25,10 @@ from riskfuse.connectors.kafka.topic_reader import TopicReader
 from riskfuse.connectors.kafka.topics import TopicSpec, create_topics
 from riskfuse.connectors.kafka.transactional_writer import OutgoingRecord, TransactionalWriter
 from riskfuse.errors import RiskfuseError
-from riskfuse.schemas.events import Execution
+from riskfuse.schemas.catalog import TOPIC_OF
+from riskfuse.schemas.events import Event
+from riskfuse.venue.venue import VERSION
 
-VERSION: Final = 1
 CHUNK_BYTES: Final = 500_000
 TOPIC: Final = TopicSpec(
     "venue-journal",
@@ -35,6 +36,7 @@ TOPIC: Final = TopicSpec(
     partitions=1,
 )
 
+_OUTPUT_TOPICS: Final = ("executions", "orders")
 _TRANSACTION_TIMEOUT_S: Final = 60
 _SETTINGS: Final = {
     "linger.ms": 1,
@@ -55,15 +57,15 @@ def chunks_of(page: Page) -> list[bytes]:
 
 
 def pages_of(chunks: Iterable[bytes]) -> Iterator[Page]:
-    """Raises `ValueError` for what `chunks_of` did not write."""
+    """Adds each page's `version`. Raises `ValueError` for what `chunks_of` never wrote."""
     body = b""
     for chunk in chunks:
-        if len(chunk) < 2 or chunk[0] != VERSION:
-            raise ValueError(f"a record is not of format {VERSION}")
+        if len(chunk) < 2 or not 1 <= chunk[0] <= VERSION:
+            raise ValueError(f"a record is not of format 1 to {VERSION}")
         body += chunk[2:]
         if chunk[1]:
             try:
-                yield json.loads(zlib.decompress(body))
+                yield json.loads(zlib.decompress(body)) | {"version": chunk[0]}
             except zlib.error as error:
                 raise ValueError(f"a page is damaged: {error}") from error
             body = b""
@@ -72,7 +74,7 @@ def pages_of(chunks: Iterable[bytes]) -> Iterator[Page]:
 class InputJournal:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
-        self._shards = partition_counts(connection, ["executions"])["executions"]
+        self._shards = partition_counts(connection, _OUTPUT_TOPICS)
         self._encoder = connection.encoder()
         self._first_offset = 0
         self._began_s = time.monotonic()
@@ -83,7 +85,7 @@ class InputJournal:
         producer = Producer(connection.confluent_settings(_SETTINGS | own_id))
         self._transactions = TransactionalWriter(producer, self._has_waited_too_long)
         try:
-            for topic in (self.topic, connection.topic("executions")):
+            for topic in (self.topic, *map(connection.topic, _OUTPUT_TOPICS)):
                 producer.list_topics(topic, timeout=REQUEST_TIMEOUT_S)
             self._transactions.fence()
         except KafkaException as error:
@@ -93,12 +95,15 @@ class InputJournal:
         with TopicReader(self._connection, TOPIC.name) as reader:
             yield from pages_of(stored.value or b"" for stored in reader)
 
-    def commit(self, page: Page, executions: Sequence[Execution] = ()) -> None:
-        """Writes the page and the executions in one transaction."""
+    def commit(self, page: Page, events: Sequence[Event] = ()) -> None:
+        """Writes the page and the events in one transaction."""
         records = [OutgoingRecord(self.topic, 0, None, chunk) for chunk in chunks_of(page)]
-        topic = self._connection.topic("executions")
-        for each in executions:
-            shard = partition_of(each.member, self._shards)
+        for each in events:
+            name = TOPIC_OF[each.type]
+            topic, shard = (
+                self._connection.topic(name),
+                partition_of(each.member, self._shards[name]),
+            )
             records.append(OutgoingRecord(topic, shard, each.member, self._encoder.encode(each)))
         self._began_s = time.monotonic()
         try:

@@ -18,7 +18,7 @@ from riskfuse.connectors.kafka.topic_reader import KafkaRecord, PartitionId, Top
 from riskfuse.schemas.catalog import TOPIC_OF, Input
 from riskfuse.schemas.controls import Control
 from riskfuse.schemas.decisions import Accept, Command, Reject
-from riskfuse.schemas.events import Event, Quote
+from riskfuse.schemas.events import Event, OrderClosed, Quote
 from riskfuse.schemas.record import InvalidRecord
 
 TOPICS: Final = ("controls", "quotes", "orders", "commands")
@@ -30,7 +30,7 @@ SKEW_NS: Final = 5_000_000_000
 
 
 class VenueInput(NamedTuple):
-    """A decoded `record`, or the `fault` that makes it unusable. A forwarded copy has neither."""
+    """A decoded `record`, or the `fault` that makes it unusable. One to pass over has neither."""
 
     stored: KafkaRecord
     record: Input | Command | None
@@ -56,6 +56,8 @@ class InputMerge:
         }
         self._heads: dict[PartitionId, tuple[tuple[int, ...], VenueInput]] = {}
         self._fetched_to: dict[PartitionId, int] = {}
+        # Where a close was read and its transaction's marker is still to come: the offset up next.
+        self._before_marker: dict[PartitionId, int] = {}
         self._paused: set[PartitionId] = set()
         self._is_held = False
 
@@ -139,10 +141,12 @@ class InputMerge:
         return True
 
     def _is_awaited(self, tp: PartitionId) -> bool:
-        # The offset after a worker's last command is its transaction marker, which the
-        # reader passes only when a fetch has come back empty. Live orders cannot wait for that.
+        # The offset after a worker's last command, or the venue's last close, is a transaction
+        # marker. The reader passes it only when a fetch has come back empty, and live orders cannot
+        # wait for that.
         end = self._ends[tp]
-        is_marker = tp[0] == "commands" and self._fetched_to.get(tp) == end - 1
+        after_last = self._fetched_to if tp[0] == "commands" else self._before_marker
+        is_marker = after_last.get(tp) == end - 1
         return self._reader.positions[tp] < end and not (is_marker and self._reader.caught_up)
 
     def _is_round_over(self) -> bool:
@@ -152,6 +156,10 @@ class InputMerge:
         )
 
     def _decode(self, stored: KafkaRecord) -> VenueInput:
+        tp = (stored.topic, stored.partition)
+        # A marker leaves a gap in the offsets.
+        if self._before_marker.pop(tp, None) == stored.offset:
+            self._before_marker[tp] = stored.offset + 1
         if any(name == FORWARDED_HEADER for name, _ in stored.headers):
             return VenueInput(stored, None)  # a worker forwarded it; we read the original
         try:
@@ -161,6 +169,9 @@ class InputMerge:
         self._is_held = False
         if not isinstance(record, Input | Command) or TOPIC_OF[record.type] != stored.topic:
             return VenueInput(stored, None, f"{record.type} does not belong on this topic")
+        if isinstance(record, OrderClosed):
+            self._before_marker[tp] = stored.offset + 1
+            return VenueInput(stored, None)  # the venue's own output
         return VenueInput(stored, record)
 
 

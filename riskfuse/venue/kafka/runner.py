@@ -11,13 +11,13 @@ from riskfuse.connectors.kafka.topic_reader import PartitionId
 from riskfuse.errors import RiskfuseError
 from riskfuse.schemas.controls import Rulebook
 from riskfuse.schemas.decisions import Accept
-from riskfuse.schemas.events import Execution
+from riskfuse.schemas.events import Event, Execution
 from riskfuse.schemas.record import InvalidRecord
 from riskfuse.venue import venue_state
 from riskfuse.venue.kafka.input_journal import InputJournal, Page
 from riskfuse.venue.kafka.input_merge import InputMerge, VenueInput
 from riskfuse.venue.notices import Output
-from riskfuse.venue.venue import Venue
+from riskfuse.venue.venue import VERSION, Venue
 
 POLL_S: Final = 0.05
 SNAPSHOT_EVERY: Final = 50_000
@@ -55,7 +55,7 @@ class VenueRunner:
             raise RiskfuseError(f"cannot recover from {self._journal.topic}: {error}") from error
         self.counts = RunCounts()
         self._input_merge = InputMerge(connection, positions, warn)
-        self.venue.gated = gated
+        self.venue.gated, self.venue.closes = gated, True
         self._inputs: list[list[Any]] = []
         self._output: list[Output] = []
         self._committed_s = self._answered_s = self._active_s = time.monotonic()
@@ -116,7 +116,7 @@ class VenueRunner:
             self._active_s = time.monotonic()
 
     def _warn_if_unanswered(self) -> None:
-        if self.venue.markets.answers.longest_waiting() is None:
+        if not self.venue.markets.answers.is_any_waiting():
             self._answered_s = time.monotonic()
         elif time.monotonic() - self._answered_s > UNANSWERED_WARNING_S:
             waiting = len(self.venue.markets.answers.waiting())
@@ -127,10 +127,10 @@ class VenueRunner:
         self._committed_s = time.monotonic()
         if not self._inputs:
             return
-        executions = [each for each in self._output if isinstance(each, Execution)]
+        events = [each for each in self._output if isinstance(each, Event)]
         page = self._page(gated=self.venue.gated, inputs=self._inputs)
-        self._journal.commit(page, executions)
-        self.counts.executions += len(executions)
+        self._journal.commit(page, events)
+        self.counts.executions += sum(isinstance(each, Execution) for each in events)
         self._since_snapshot += len(self._inputs)
         self._on_output(self._output)
         self._inputs, self._output = [], []
@@ -149,7 +149,8 @@ class VenueRunner:
 def recover(pages: Iterable[Page]) -> tuple[Venue, dict[PartitionId, int], int]:
     """Returns the venue, its positions in its topics, and the count of inputs since the snapshot.
 
-    An input is [append time, record], or [time, None] where time passed without a record.
+    An input is [append time, record], or [time, None] where time passed without a record. Each
+    page is replayed under the rules of the version that wrote it.
     """
     venue, positions, since_snapshot = Venue(), {}, 0
     for page in pages:
@@ -157,6 +158,7 @@ def recover(pages: Iterable[Page]) -> tuple[Venue, dict[PartitionId, int], int]:
         if "snapshot" in page:
             venue, since_snapshot = venue_state.load(page["snapshot"]), 0
             continue
+        venue.act_as(page["version"])
         venue.gated = page["gated"]
         since_snapshot += len(page["inputs"])
         for at_ns, record in page["inputs"]:
@@ -164,4 +166,5 @@ def recover(pages: Iterable[Page]) -> tuple[Venue, dict[PartitionId, int], int]:
                 venue.advance(at_ns)
             else:
                 venue.apply(venue_state.load_record(record), at_ns)
+    venue.act_as(VERSION)
     return venue, positions, since_snapshot

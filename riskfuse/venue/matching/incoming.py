@@ -22,7 +22,7 @@ def enter(matcher: Matcher, interest: Interest) -> None:
         _trade_and_rest(matcher, interest)
     elif interest.price is None:
         if interest.is_immediate:
-            matcher.market.remove(interest)
+            matcher.cancel(interest)
     elif _names_an_order(interest):
         _trade_with_named(matcher, interest)
     else:
@@ -99,7 +99,7 @@ def _trade_and_rest(matcher: Matcher, interest: Interest) -> None:
     if not interest.is_live:
         return
     if interest.is_immediate or interest.price is None:
-        matcher.market.remove(interest)
+        matcher.cancel(interest)
     else:
         matcher.market.rest(interest)
 
@@ -112,7 +112,7 @@ def _trade_with_named(matcher: Matcher, interest: Interest) -> None:
         maker, conceding = (interest, named) if is_cross else (named, interest)
         matcher.match_pair(interest, named, maker.price or 0, conceding)
     if interest.is_live and (interest.wakes_ns is None or interest.is_immediate):
-        matcher.market.remove(interest)
+        matcher.cancel(interest)
 
 
 def _passes_a_customer(matcher: Matcher, interest: Interest, named: Interest) -> bool:

@@ -20,10 +20,17 @@ from riskfuse.venue.matching.transaction import Transaction
 
 
 class Matcher:
+    """It calls `report` with each transaction, and `cancel` with a remainder that may not rest."""
+
     def __init__(
-        self, market: Market, settings: VenueSettings, report: Callable[[Transaction], None]
+        self,
+        market: Market,
+        settings: VenueSettings,
+        report: Callable[[Transaction], None],
+        cancel: Callable[[Interest], None],
     ) -> None:
         self.market = market
+        self.cancel = cancel
         self._settings = settings
         self._report = report
 

@@ -11,6 +11,7 @@ from typing import Final, NamedTuple
 from riskfuse.schemas.decisions import CancelAll, PullQuotes, Reject
 from riskfuse.schemas.events import Execution
 from riskfuse.venue.book.interest import Interest
+from riskfuse.venue.protection.causes import Times, is_about
 from riskfuse.venue.protection.command_follower import covers_group, covers_quote, entry_filter
 
 ORDERS_KEPT: Final = 10_000
@@ -37,6 +38,7 @@ class Trade(NamedTuple):
     number: int
     ts: int
     contracts: int
+    times: Times = ()
 
     @classmethod
     def of(cls, interest: Interest, units: int, execution: Execution, number: int) -> "Trade":
@@ -54,6 +56,7 @@ class Trade(NamedTuple):
             number=number,
             ts=execution.ts,
             contracts=units * sum(interest.instrument.contracts()),
+            times=interest.times,
         )
 
 
@@ -85,7 +88,7 @@ class LeakageMeter:
 
         def leaked(trade: Trade) -> bool:
             is_named = trade.quote_book is None or is_rejected(trade.entry, trade.option_class)
-            return is_named and trade.ts >= day_start_ns
+            return is_named and is_about(reject, trade.times) and trade.ts >= day_start_ns
 
         return self._count(reject, [trades], leaked)
 
@@ -125,7 +128,11 @@ class LeakageMeter:
             trade.number
             for trade in self._trades_of(command.member)
             if trade.execution == command.cause
-            or (trade.source == command.cause and trade.ts == trade.entered_ns >= command.ts)
+            or (
+                trade.source == command.cause
+                and is_about(command, trade.times)
+                and trade.ts == trade.entered_ns >= command.ts
+            )
         )
         return max(numbers, default=None)
 

@@ -14,11 +14,13 @@ from riskfuse.errors import RiskfuseError
 from riskfuse.schemas.avro import decode, encode
 from riskfuse.schemas.controls import Rulebook
 from riskfuse.schemas.decisions import Command
+from riskfuse.schemas.events import OrderClosed
 from riskfuse.simulator import Script
 from riskfuse.venue import Venue
 from riskfuse.venue.kafka.input_journal import TOPIC
 from riskfuse.venue.kafka.runner import VenueRunner
 from tests.support import cli
+from tests.support.build import at
 from tests.support.kafka.plugin import fresh_topics, options_for
 from tests.support.kafka.records import put
 from tests.support.trading import (
@@ -68,6 +70,10 @@ def by_id(records):
     return sorted(records, key=lambda record: record.id)
 
 
+def closes(records):
+    return sorted((it.ts, it.order_id, it.why) for it in records if it.type == "order_closed")
+
+
 @contextmanager
 def running(connection, *words, **streams):
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | streams
@@ -107,20 +113,21 @@ def test_a_burst_trades_in_its_own_order_and_bad_records_are_named(kafka):
     assert "offset 1: quote does not belong on this topic" in errors
 
 
-def test_kill_9_doubles_and_loses_no_execution(kafka):
+def test_kill_9_doubles_and_loses_no_execution_or_close(kafka):
     script = Script(seed=3, incidents=["runaway", "sweep"])
-    steady, expected = Venue(), []
+    steady, output = Venue(closes=True), []
     for _ in range(3):
         records = [record for _ in range(150) for record in script.step()]
         # Between the parts the venue's own clock would end an exposure early.
         records = [each for each in records if not getattr(each, "price_improvement", False)]
-        so_far = len(expected)
-        expected += executions([each for record in records for each in steady.apply(record)])
+        so_far = len(executions(output))
+        output += [each for record in records for each in steady.apply(record)]
         publish(kafka, records)
         with running(kafka, "venue"):
             read(kafka, "executions", lambda found, so_far=so_far: len(found) > so_far)
     assert cli.run("venue", "--idle-exit", 0, *options_for(kafka)).returncode == 0
-    assert by_id(read(kafka, "executions")) == by_id(expected)
+    assert by_id(read(kafka, "executions")) == by_id(executions(output))
+    assert closes(read(kafka, "orders")) == closes(output) != []
 
 
 def test_a_venue_rides_out_a_broker_restart(private_broker):
@@ -181,6 +188,19 @@ def test_the_last_record_of_a_long_backlog_is_waited_for(kafka):
     assert traded(read(kafka, "executions")) == {"S": "1@1.00", "B": "1@1.00"}
 
 
+def test_closes_go_to_their_members_partition_and_are_not_printed_or_read_back(kafka):
+    steps = [sell("S", 5, A, 1), OrderClosed(0, "S", "S"), buy("B", 9, A, 1, tif="ioc")]
+    publish(kafka, timed(steps))
+    for records in (2, 0):
+        done = cli.run("venue", "--json", "--idle-exit", 0.5, *options_for(kafka))
+        [summary] = cli.json_lines(done.stdout)
+        assert (summary["records"], summary["executions"], done.returncode) == (records, records, 0)
+    with TopicReader(kafka, "orders") as reader:
+        stored = [(each.key, each.partition, decode(each.value)) for each in reader]
+    closed = OrderClosed(at(3), "B", "B", why="cancelled")
+    assert (len(stored), stored.count((b"B", partition_of("B", 2), closed))) == (4, 1)
+
+
 def test_a_second_venue_fences_the_first(kafka):
     first, second = runner(kafka), runner(kafka)
     publish(kafka, timed([sell("S", 5, A, 1), buy("B", 5, A, 1)]))
@@ -193,7 +213,7 @@ def test_a_second_venue_fences_the_first(kafka):
 def test_a_journal_of_an_unknown_format_is_refused(kafka):
     runner(kafka).run(lambda: True)
     put(kafka, TOPIC.name, b"\x09\x01")
-    with pytest.raises(RiskfuseError, match="venue-journal: a record is not of format 1"):
+    with pytest.raises(RiskfuseError, match="venue-journal: a record is not of format 1 to 2"):
         runner(kafka)
 
 
