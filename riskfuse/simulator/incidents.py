@@ -6,7 +6,8 @@ from typing import Any, Final, NamedTuple
 from zoneinfo import ZoneInfo
 
 from riskfuse.engine.base.days import NS_PER_MS, local_ns, trading_days
-from riskfuse.schemas.events import BUY, PRIORITY_CUSTOMER, SELL, Event, Leg, Order
+from riskfuse.schemas.catalog import Input
+from riskfuse.schemas.events import BUY, PRIORITY_CUSTOMER, SELL, Event, Leg
 from riskfuse.schemas.symbols import CALL, parse_series
 from riskfuse.simulator.members import (
     ALGORITHM,
@@ -15,6 +16,7 @@ from riskfuse.simulator.members import (
     MARKET_MAKERS,
     PROGRAM_DESK,
     Scenario,
+    order_limits,
     whole_chain,
 )
 
@@ -39,9 +41,10 @@ def _drift(scenario: Scenario, ts: int) -> Iterator[Event]:
         yield scenario.marketable("drift", at, BROKERS[0], Leg(series, BUY), qty=10, **terms)
 
 
-def drift_history(scenario: Scenario) -> Iterator[Order]:
+def drift_history(scenario: Scenario) -> Iterator[Input]:
     """Orders for the previous quarter's last month, in which a customer grows past 390 a day."""
     days = trading_days((scenario.today.year * 12 + scenario.today.month - 1) // 3 * 3 - 1)
+    yield order_limits(BROKERS[0], opening_ns(days[0]))
     for index, day in enumerate(days):
         opens_ns = opening_ns(day)
         legs = [Leg(scenario.deep.series[index % len(scenario.deep.series)], BUY)]

@@ -65,11 +65,9 @@ class Scenario:
             *(Listings(option_class=it.root, series=it.series, **common) for it in self.chains),
         ]
         for member in (*BROKERS, ALGORITHM, PROGRAM_DESK):
-            rates: dict[str, Any] = {
-                "order_rate": Rate(100, 1_000),
-                "execution_rate": Rate(1_000, 1_000),
-            }
-            controls.append(Limits(member=member, cancel_all=True, **rates, **common))
+            controls.append(order_limits(member, ts))
+        # Its sweeps must meet the market makers' protections, and not its own.
+        controls.append(order_limits(FAST_TRADER, ts, scale=10))
         for member in MARKET_MAKERS:
             is_primary = member == MARKET_MAKERS[0]
             controls += [
@@ -88,6 +86,17 @@ class Scenario:
     def _id(self, tag: str) -> str:
         self._issued[tag] += 1
         return f"{tag}-{self._issued[tag]}{self._id_suffix}"
+
+
+def order_limits(member: str, ts: int, scale: int = 1) -> Limits:
+    return Limits(
+        ts=ts,
+        member=member,
+        order_rate=Rate(100 * scale, 1_000),
+        execution_rate=Rate(1_000 * scale, 1_000),
+        cancel_all=True,
+        by=OPERATIONS,
+    )
 
 
 def tag_of(id: str) -> str:

@@ -75,14 +75,14 @@ class Simulation:
     ) -> None:
         self._script = Script(seed=seed, incidents=incidents, start_ns=start_ns, repeat_s=repeat_s)
         self.engine = Engine() if engine is None else engine
-        self.venue = EmbeddedVenue(self.engine) if protected else Venue()
+        self.venue = EmbeddedVenue(self.engine, closes=True) if protected else Venue(closes=True)
 
     @property
     def now(self) -> int:
         return self._script.now
 
     def step(self) -> list[Record]:
-        """The next `STEP_NS`: the input, the executions and the decisions, as they happened."""
+        """The next `STEP_NS`: the input, executions, closes and decisions, as they happened."""
         return [record for each in self._script.step() for record in self._play(each)]
 
     def control(self, control: Control) -> list[Record]:

@@ -53,7 +53,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--executions",
         action=argparse.BooleanOptionalAction,
-        help="include executions (default: yes for a file; no for Kafka, where a venue makes them)",
+        help="include executions and closed orders "
+        "(default: yes for a file; no for Kafka, where a venue makes them)",
     )
     parser.add_argument(
         "--unprotected", action="store_true", help="match orders on a venue that enforces no limits"

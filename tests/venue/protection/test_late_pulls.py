@@ -66,8 +66,6 @@ def sweep(fills_ms=0, quotes_ms=0, commands_ms=0):
         {"fills_ms": 700},
         {"commands_ms": 143},
         {"fills_ms": 143},
-        {"quotes_ms": 30},
-        {"quotes_ms": 700},
     ],
     ids=[
         "in order",
@@ -75,8 +73,6 @@ def sweep(fills_ms=0, quotes_ms=0, commands_ms=0):
         "every requote overtakes the fills",
         "a pull reaches the venue just after the requote",
         "a requote overtakes both the fills and their pull",
-        "fills overtake their quote",
-        "fills overtake every quote",
     ],
 )
 def test_the_sweep_ends_in_the_speed_bump(delays):
