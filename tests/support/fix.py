@@ -25,7 +25,7 @@ def framed(body, version="FIX.4.4"):
 
 
 def message(kind, fields="", defaults="", version="FIX.4.4"):
-    session = "49=VENUE|56=FIRM" if kind == "8" else "49=FIRM|56=VENUE"
+    session = "49=VENUE|56=FIRM" if kind in ("8", "9") else "49=FIRM|56=VENUE"
     given = [field for field in fields.split("|") if field]
     replaced = {field.partition("=")[0] for field in given}
     usual = f"35={kind}|{session}|52={TIME}|{defaults}".split("|")

@@ -55,6 +55,10 @@ class FileSource:
         if self._fix is not None:
             self._fix.zone = zone
 
+    def was_reported(self, event: Event) -> bool:
+        """Whether a FIX log shows this order or cancel only by the venue's report of it."""
+        return self._fix is not None and self._fix.was_reported(event)
+
     def convert_row(self, location: Location, named: dict[str, Any]) -> Input | None:
         """Returns the row's record, or counts it as skipped or not relevant and returns None."""
         self._location = location

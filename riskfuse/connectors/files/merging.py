@@ -17,6 +17,7 @@ from riskfuse.connectors.files.formats.detection import FileFormat
 from riskfuse.connectors.files.formats.lines import Row
 from riskfuse.connectors.files.rulebook_tracker import RulebookTracker
 from riskfuse.connectors.files.settings_rows import located_controls, raise_if_skipped
+from riskfuse.connectors.fix import LogOverlap
 from riskfuse.schemas.catalog import Input
 from riskfuse.schemas.controls import Control, Rulebook
 from riskfuse.schemas.events import Event
@@ -43,6 +44,7 @@ class FileMerge:
         self._feeds = [*map(_feed, sources), ((control, None) for control in settings)]
         self._heads: list[_Head] = []
         self._idle: list[int] = []
+        self._overlap = LogOverlap()
         self._tracker = RulebookTracker()
         self._zone: tzinfo = self._tracker.zone
 
@@ -60,8 +62,19 @@ class FileMerge:
                 self._sources[index].summary.use()
             if isinstance(record, Rulebook):
                 self._apply_rulebook(record)
-            yield record
+            if not self._is_in_another_log(record, index):
+                yield record
             self._advance(index)
+
+    def _is_in_another_log(self, record: Input, index: int) -> bool:
+        if len(self._sources) < 2 or not isinstance(record, Event):
+            return False
+        source = self._sources[index]
+        is_fix = source.format is FileFormat.FIX
+        is_copy = is_fix and self._overlap.is_copy(record, index, source.was_reported(record))
+        if is_copy:
+            source.summary.note("an event that another log has too was counted once")
+        return is_copy
 
     def _start(self) -> None:
         """Reads each file's first record. A rulebook among those sets the time zone for all."""

@@ -10,11 +10,12 @@ from riskfuse.connectors.fix.codec.framing import MAX_NESTING, MESSAGE_START, Fr
 from riskfuse.connectors.fix.codec.tag_values import FixFields
 from riskfuse.connectors.fix.codec.tokenizer import TokenizedFrame
 from riskfuse.connectors.fix.handlers.execution_reports import ExecutionReportHandler, report_kind
+from riskfuse.connectors.fix.handlers.order_endings import EndingHandler
 from riskfuse.connectors.fix.handlers.orders import OrderHandler
 from riskfuse.connectors.fix.handlers.quotes import QuoteHandler
 from riskfuse.connectors.fix.messages.bounded_memory import SeenSet
 from riskfuse.connectors.fix.messages.event_queue import EventQueue
-from riskfuse.connectors.fix.messages.message import EXECUTION_REPORT, FixMessage
+from riskfuse.connectors.fix.messages.message import CANCEL_REJECT, EXECUTION_REPORT, FixMessage
 from riskfuse.connectors.fix.messages.tag_options import FixOptions, NameTags
 from riskfuse.connectors.read_summary import ReadSummary
 from riskfuse.schemas.events import Event
@@ -42,12 +43,14 @@ class FixReader:
         self._queue = EventQueue(summary)
         seen = SeenSet()
         self._orders = orders = OrderHandler(summary, self._queue, seen)
+        endings = EndingHandler(summary, self._queue, seen, orders)
         quotes = QuoteHandler(summary, self._queue, seen)
-        self._reports = ExecutionReportHandler(summary, self._queue, seen, orders, quotes)
-        self._request_handlers: dict[str, Callable[[FixMessage], None]] = {
+        self._reports = ExecutionReportHandler(summary, self._queue, seen, orders, endings, quotes)
+        self._handlers: dict[str, Callable[[FixMessage], None]] = {
             **dict.fromkeys(("D", "AB"), lambda message: orders.request([message])),
             **dict.fromkeys(("G", "AC"), lambda message: orders.request([message], replacing=True)),
-            "F": orders.cancel,
+            "F": endings.cancel,
+            CANCEL_REJECT: endings.refuse_request,
             "S": quotes.quote,
             "i": quotes.mass_quote,
             "Z": quotes.cancel,
@@ -72,6 +75,10 @@ class FixReader:
     def finish(self) -> list[Event]:
         return self.next_file() + self.idle()
 
+    def was_reported(self, event: Event) -> bool:
+        """Whether a recent order or cancel was read from a report, and not from its request."""
+        return self._queue.was_reported(event)
+
     def _handle_frames(self, frames: Iterable[Frame]) -> None:
         for frame in frames:
             try:
@@ -87,16 +94,16 @@ class FixReader:
         message_type = fields.get(tags.MSG_TYPE)
         if message_type in _SESSION_TYPES:
             self._summary.ignore("session message", line)
-        elif message_type not in (*self._request_handlers, EXECUTION_REPORT, _XML_MESSAGE, ""):
+        elif message_type not in (*self._handlers, EXECUTION_REPORT, _XML_MESSAGE, ""):
             self._summary.ignore(f"message of type {message_type[:8]}", line)
         elif tokens.is_truncated:
             raise InvalidRecord("the message breaks off before its trailer (tag 10)")
         elif message_type == _XML_MESSAGE:
             self._unwrap(fields.get(tags.XML_DATA), line, depth + 1)
         elif message_type != EXECUTION_REPORT:
-            request = self._request_handlers[fields.require(tags.MSG_TYPE, "message type")]
+            handle = self._handlers[fields.require(tags.MSG_TYPE, "message type")]
             message = self._message(fields, line)
-            request(message)
+            handle(message)
             self._queue.release(message.ts)
         elif kind := report_kind(fields):
             message = self._message(fields, line)

@@ -16,6 +16,7 @@ from riskfuse.schemas.symbols import parse_series
 PRIMARY_PERCENT: Final = 10
 COMPETITIVE_PERCENT: Final = 25
 REMEMBERED_EXECUTIONS: Final = 500_000
+REMEMBERED_PER_ID: Final = 4
 
 # A member, a market and an execution's id.
 _ExecutionKey = tuple[str, str, str]
@@ -49,6 +50,7 @@ class _Contracts(NamedTuple):
     quarter: str
     appointed: int
     outside: int
+    order_id: str | None
 
 
 class OutsideVolume:
@@ -58,7 +60,7 @@ class OutsideVolume:
         self._appointed: Counter[tuple[str, str]] = Counter()
         self._outside: Counter[tuple[str, str]] = Counter()
         # What the latest executions added, so that a bust can take it back.
-        self._recent: OrderedDict[_ExecutionKey, _Contracts] = OrderedDict()
+        self._recent: OrderedDict[_ExecutionKey, list[_Contracts]] = OrderedDict()
         # Busts of unknown executions, each with its day. The execution may still come that day.
         self.unmatched_busts: set[tuple[_ExecutionKey, int]] = set()
 
@@ -67,8 +69,12 @@ class OutsideVolume:
             return
         key = (execution.member, execution.market, execution.busts or execution.id)
         if execution.busts:
-            if key in self._recent:
-                self._count(execution.member, self._recent.pop(key), -1)
+            if same_id := self._recent.get(key):
+                # Under a reused id, it means the latest of its own order, or else the latest.
+                own = [each for each in same_id if each.order_id == execution.order_id]
+                busted = (own or same_id)[-1]
+                same_id.remove(busted)
+                self._count(execution.member, busted, -1)
             else:
                 self.unmatched_busts.add((key, day.ordinal))
         elif (key, day.ordinal) in self.unmatched_busts:
@@ -77,8 +83,7 @@ class OutsideVolume:
             contracts = _contracts(execution, maker, day)
             self._roles[execution.member, contracts.quarter] = maker.appointed.control.role or ""
             self._count(execution.member, contracts, 1)
-            self._recent[key] = contracts
-            self._recent.move_to_end(key)
+            self._recent[key] = [*self._recent.pop(key, ()), contracts][-REMEMBERED_PER_ID:]
             if len(self._recent) > REMEMBERED_EXECUTIONS:
                 self._recent.popitem(last=False)
 
@@ -109,4 +114,6 @@ def _contracts(execution: Execution, maker: MarketMaker, day: Day) -> _Contracts
         series = parse_series(fill.series)
         if series.is_option and execution.quote_book != COMPLEX:
             contracts[maker.appointed.includes(maker.rulebook.class_of(series))] += fill.qty
-    return _Contracts(quarter_text(day.month), contracts[True], contracts[False])
+    return _Contracts(
+        quarter_text(day.month), contracts[True], contracts[False], execution.order_id
+    )

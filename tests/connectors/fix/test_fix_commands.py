@@ -80,8 +80,8 @@ def test_check_summarises_a_log_that_gives_no_events(tmp_path, data, status, sai
 
 
 def test_an_id_is_free_again_on_the_rulebooks_next_day(tmp_path):
-    data = log(order("52=20261019-23:59:59"), order("52=20261020-00:00:01"))
-    done = check(tmp_path, data, "--all", limits='[rulebook]\ntimezone = "UTC"')
+    data = log(order("52=20261019-23:59:58"), order("52=20261020-00:00:01"))
+    done = check(tmp_path, data, "--all", limits=LIMITS + '[rulebook]\ntimezone = "UTC"')
     assert [row["type"] for row in cli.json_lines(done.stdout)] == ["accept", "accept"]
 
 
@@ -114,19 +114,23 @@ def test_publish_follows_a_log_through_silence_and_rotation(kafka, tmp_path):
 @pytest.mark.parametrize(
     ("name", "member", "events", "contracts", "counts"),
     [
-        ("fix41.log", "BANZAI", (3, 2, 2), 20_000, (7, 0, 9, 0)),
-        ("futures-602-orders.log", "BON", (602, 602, 0), 0, (1_204, 0, 1_282, 0)),
-        ("options-multileg-pipe.txt", "INCA", (2, 0, 3), 8, (5, 1, 5, 6)),
-        ("quickfix-pipe.log", "CLIENT1", (3, 1, 2), 200, (6, 0, 16, 0)),
-        ("quickfix-caret.log", "CLIENT1", (3, 1, 2), 200, (6, 0, 16, 0)),
-        ("quickfixj-prefixed.log", "ANOTHER_INC", (2, 2, 1), 5, (5, 1, 5, 1)),
+        ("fix41.log", "BANZAI", (3, 2, 0, 2), 20_000, (7, 0, 9, 0)),
+        ("futures-602-orders.log", "BON", (602, 602, 602, 0), 0, (1_806, 0, 680, 0)),
+        # It has one ClOrdID at two prices.
+        ("options-multileg-pipe.txt", "INCA", (3, 0, 0, 3), 8, (6, 0, 5, 6)),
+        ("quickfix-pipe.log", "CLIENT1", (3, 1, 2, 2), 200, (8, 0, 14, 0)),
+        ("quickfix-caret.log", "CLIENT1", (3, 1, 2, 2), 200, (8, 0, 14, 0)),
+        ("quickfixj-prefixed.log", "ANOTHER_INC", (2, 2, 0, 1), 5, (5, 1, 5, 1)),
     ],
 )
-def test_real_logs_give_their_orders_cancels_and_executions(
+def test_real_logs_give_their_orders_cancels_closes_and_executions(
     real_data, name, member, events, contracts, counts
 ):
     found = read_bytes((real_data / "fix" / name).read_bytes())
     kinds = Counter((event.member, event.type) for event in found.events)
-    assert tuple(kinds[member, kind] for kind in ("order", "cancel", "execution")) == events
+    assert (
+        tuple(kinds[member, kind] for kind in ("order", "cancel", "order_closed", "execution"))
+        == events
+    )
     assert sum(each.qty for event in found.of("execution") for each in event.fills) == contracts
     assert found.counts == counts

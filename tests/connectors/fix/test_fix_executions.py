@@ -67,14 +67,25 @@ def test_a_fill_takes_from_its_order_what_it_leaves_out():
         ("17=0|14=4", "17=0|14=8", 2),
         ("17=0|34=5", "17=0|34=6", 2),
         ("14=4", "14=8", 2),
-        ("", "11=B|37=V2", 2),
-        ("", "54=2", 2),
+        ("", "37=V2", 2),
     ],
 )
 def test_a_resent_fill_counts_once_and_a_distinct_fill_gets_a_unique_id(first, second, executions):
     found = read(fill(first), fill(second))
     assert len({event.id for event in found.events}) == executions
     assert found.counts == (executions, 2 - executions, 0, 0)
+
+
+@pytest.mark.parametrize("second", ["11=B|37=V2", "54=2", "32=5"])
+def test_other_terms_keep_a_reused_exec_id_for_the_engine_to_tell(second):
+    found = read(fill(), fill(second), fill(second))
+    assert ([event.id for event in found.events], found.counts) == (["X1", "X1"], (2, 1, 0, 0))
+
+
+def test_each_side_of_a_cross_with_one_exec_id_may_be_busted():
+    sides = ["", "11=B|37=V2|54=2"]
+    found = read(*map(fill, sides), *(fill(f"{side}|17=X9|19=X1|150=H") for side in sides))
+    assert [event.busts for event in found.events] == [None, None, "X1", "X1"]
 
 
 @pytest.mark.parametrize("fields", ["17=X9|20=1|150=0", "17=X9|20=1|150=2", "17=X9|150=H", "150=H"])
@@ -89,7 +100,7 @@ def test_a_bust_names_its_trade_once(fields):
     ("messages", "busted"),
     [
         ([fill(), fill("17=X2|19=X1|150=G|31=1"), fill("17=X3|19=X2|150=H")], 0),
-        ([fill(), fill("11=B|37=V2"), fill("17=X3|11=B|37=V2|19=X1|150=H")], 1),
+        ([fill(), fill("37=V2"), fill("17=X3|37=V2|19=X1|150=H")], 1),
         ([*trade(), *(fill(f"17=K{ref}|19={ref}|150=H") for ref in ("A1", "B1", "S1"))], 0),
     ],
     ids=["corrected", "reused ExecID", "leg by leg"],

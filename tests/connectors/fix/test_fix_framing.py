@@ -75,7 +75,7 @@ def test_a_flaw_is_noted_and_the_order_is_still_read(old, new, notes):
 
 def test_other_lines_are_counted_and_line_numbers_stay_right():
     found = read("starting up", "", order(), with_data("a\nb"), order("11=B|38=x"))
-    assert found.counts == (1, 1, 2, 1)
+    assert found.counts == (2, 0, 2, 1)
     assert found.skips == [(6, "tag 38: 'x' is not a number")]
 
 

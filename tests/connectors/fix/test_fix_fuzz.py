@@ -31,6 +31,7 @@ GOOD = [
     message("Z", f"298=1|295=1|55={CALL}"),
     message("Z", "298=4"),
     *(report(), report("11=B|41=A|150=5"), report("150=4"), report("11=R|150=8|1=C7|204=0")),
+    *(report("150=C"), fill("17=X7|39=4"), message("9", "11=B|41=A|434=2")),
     *(fill(), fill("11=|117=Q|17=X2"), fill("17=X3|19=X1|150=H"), fill("17=X4|19=X1|20=2")),
     *(fill(f"11=M|17=X5|442=3|527=L|{VERTICAL}|1418=4"), fill("11=M|17=X6|442=2|654=a|527=L")),
     framed(f"35=n{SOH}212={len(fill())}{SOH}213={fill()}{SOH}"),
@@ -61,7 +62,7 @@ def with_other_bytes(random, data):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_any_fields_give_valid_events_with_unique_ids_and_a_complete_summary(seed):
+def test_any_fields_give_valid_events_that_count_once_and_a_complete_summary(seed):
     random = Random(seed)
     for _ in range(40):
         texts = [with_other_fields(random, text) for text in random.choices(GOOD[:-1], k=40)]
@@ -69,8 +70,8 @@ def test_any_fields_give_valid_events_with_unique_ids_and_a_complete_summary(see
         assert found.summary.read == len(texts)
         for event in found.events:
             validate(event)
-        today = [e for e in found.events if e.type != "cancel" and e.ts > 10**18]
-        assert len({(e.type, e.member, e.id) for e in today}) == len(today)
+        twice = read_bytes(log(*(text for text in texts for _ in range(2))))
+        assert twice.events == found.events
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -66,7 +66,7 @@ def test_a_bad_mass_quote_is_skipped(fields, cause):
     ],
 )
 def test_a_quote_id_may_be_used_again(second, quotes):
-    assert len({event.id for event in read(quote(), quote(second)).events}) == quotes
+    assert len(read(quote(), quote(second)).events) == quotes
 
 
 @pytest.mark.parametrize(

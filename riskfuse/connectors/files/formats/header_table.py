@@ -20,7 +20,7 @@ from riskfuse.connectors.files.formats.lines import Row
 from riskfuse.connectors.read_summary import Location, ReadSummary
 
 _EMPTY: Final = frozenset(("", "NULL", "null", "\\N"))
-_COMMON_TYPES: Final = frozenset(("order", "cancel", "quote", "execution"))
+_COMMON_TYPES: Final = frozenset(("order", "cancel", "order_closed", "quote", "execution"))
 _EVENT_COLUMNS: Final = ("qty", "side", "orderid", "bid", "ask", "legs", "fills", "entries")
 _MIN_SIMILARITY: Final = 0.65
 _TIME_OF_DAY: Final = re.compile(r"\d\d?:")
@@ -142,7 +142,7 @@ class HeaderTable:
     def _note_shared_id(self, location: Location, named: dict[str, Any]) -> None:
         differing = {name_key(name) for name in named if named[name] != self._last_row.get(name)}
         if "series" in differing and not differing & {"type", "member", "market"}:
-            note = "a row with the id of the row above is a repeat, not a further leg or entry"
+            note = "a row with the id of the row above is another event, not a further leg or entry"
             self._summary.note(note, location)
 
 

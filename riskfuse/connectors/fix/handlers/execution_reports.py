@@ -1,4 +1,4 @@
-"""Handles execution reports (35=8): acknowledgements, fills, busts and corrections."""
+"""Handles execution reports (35=8): acknowledgements, fills, closes, busts and corrections."""
 
 from enum import Enum, auto
 from typing import Final
@@ -6,14 +6,18 @@ from typing import Final
 from riskfuse.connectors.fix.codec import tags
 from riskfuse.connectors.fix.codec.tag_values import FixFields
 from riskfuse.connectors.fix.handlers.fill_reader import FillReader, ReportingType
-from riskfuse.connectors.fix.handlers.orders import OrderHandler, real_id
+from riskfuse.connectors.fix.handlers.order_endings import WHY_CLOSED, EndingHandler
+from riskfuse.connectors.fix.handlers.orders import OrderHandler
 from riskfuse.connectors.fix.handlers.quotes import QuoteHandler
 from riskfuse.connectors.fix.handlers.strategy_trades import StrategyTrades
 from riskfuse.connectors.fix.messages.bounded_memory import LruCache, SeenSet
 from riskfuse.connectors.fix.messages.event_queue import EventQueue
 from riskfuse.connectors.fix.messages.instruments import series_of
-from riskfuse.connectors.fix.messages.message import FixMessage, distinct_id
+from riskfuse.connectors.fix.messages.message import FixMessage, distinct_id, real_id
+from riskfuse.connectors.fix.messages.resends import is_resent
 from riskfuse.connectors.read_summary import ReadSummary
+from riskfuse.engine.base.event_memory import RETRIES
+from riskfuse.engine.base.terms import terms_of
 from riskfuse.schemas.events import COMPLEX, SIMPLE, Execution
 from riskfuse.schemas.record import InvalidRecord
 from riskfuse.schemas.validation import validate
@@ -22,9 +26,8 @@ from riskfuse.schemas.validation import validate
 class ReportKind(Enum):
     NEW = auto()
     FILL = auto()
-    CANCELLED = auto()
+    CLOSED = auto()
     REPLACED = auto()
-    REJECTED = auto()
     BUST = auto()
     CORRECTION = auto()
 
@@ -33,9 +36,8 @@ _BY_TRANSACTION_TYPE: Final = {"1": ReportKind.BUST, "2": ReportKind.CORRECTION,
 _BY_EXEC_TYPE: Final = {
     "0": ReportKind.NEW,
     **dict.fromkeys(("1", "2", "F"), ReportKind.FILL),
-    "4": ReportKind.CANCELLED,
+    **dict.fromkeys(WHY_CLOSED, ReportKind.CLOSED),
     "5": ReportKind.REPLACED,
-    "8": ReportKind.REJECTED,
     "G": ReportKind.CORRECTION,
     "H": ReportKind.BUST,
 }
@@ -68,7 +70,7 @@ def report_kind(report: FixFields) -> ReportKind | None:
 
 
 class ExecutionReportHandler:
-    """Turns fills and busts into executions, and passes other reports to the `OrderHandler`."""
+    """Turns fills and busts into executions, and passes other reports to their handlers."""
 
     def __init__(
         self,
@@ -76,16 +78,20 @@ class ExecutionReportHandler:
         queue: EventQueue,
         seen: SeenSet,
         orders: OrderHandler,
+        endings: EndingHandler,
         quotes: QuoteHandler,
     ) -> None:
         self._summary = summary
         self._queue = queue
         self._seen = seen
         self._orders = orders
+        self._endings = endings
         self._quotes = quotes
         self._strategies = StrategyTrades(summary, queue, self._remember_execution_id)
         # By member, ExecID and order: the execution's id, where that is not the ExecID.
         self._execution_ids: LruCache[tuple[str, str, str], str] = LruCache()
+        # By a fill's terms: the CumQty or MsgSeqNum, if any, of the first report that had them.
+        self._first_sequences: LruCache[int, tuple[object]] = LruCache()
 
     def handle(self, report: FixMessage, kind: ReportKind) -> None:
         if kind is ReportKind.FILL:
@@ -98,12 +104,10 @@ class ExecutionReportHandler:
             self._summary.ignore("status of one leg", report.line)
         elif self._is_about_quote(report):
             self._summary.ignore("status of a quote", report.line)
-        elif kind is ReportKind.CANCELLED:
-            self._orders.cancel(report)
-        elif kind is ReportKind.REJECTED:
-            self._orders.reject(report)
-        else:
-            self._orders.acknowledge(report, replacing=kind is ReportKind.REPLACED)
+        elif kind is ReportKind.CLOSED:
+            self._endings.close(report)
+        elif self._orders.acknowledge(report, replacing=kind is ReportKind.REPLACED):
+            self._endings.close_remainder(report)
 
     def _is_about_quote(self, report: FixMessage) -> bool:
         if self._orders.find(report, self._orders.id_of(report)):
@@ -114,32 +118,59 @@ class ExecutionReportHandler:
 
     def _fill(self, report: FixMessage) -> None:
         execution, reporting_type = self._read_fill(report)
-        identity = self._identity_if_new(report)
-        if identity is None:
+        identity = self._identity(report)
+        if is_resent(self._seen, report, "fill", identity):
             self._summary.repeat()
             return
-        execution.id = self._unused_id(report, identity)
         if reporting_type is ReportingType.SINGLE:
+            execution.id = self._id_of_lone_fill(report, execution, identity)
             self._remember_execution_id(report, execution.id)
             self._queue.put(execution)
         else:
+            # The engine sees only whole trades, so the retries of their parts are judged here.
+            part = ("part", report.member, report.market, report.day, identity)
+            copy = next((n for n in range(RETRIES + 1) if self._seen.add(*part, n)), None)
+            if copy:
+                self._summary.repeat()
+                return
+            execution.id = self._unused_id(
+                report, identity if copy == 0 else (*identity, report.ts)
+            )
             self._strategies.add(report, execution, reporting_type is ReportingType.STRATEGY)
+        if execution.order_id and reporting_type is not ReportingType.LEG:
+            self._endings.close_remainder(report)
 
-    def _identity_if_new(self, report: FixMessage) -> _Identity | None:
-        """Identifies the fill, or returns None for a resend.
+    def _identity(self, report: FixMessage) -> _Identity:
+        """What the copies of a fill have in common.
 
         Two fills with equal terms are told apart by CumQty or, if they have no ExecID, by
-        MsgSeqNum.
+        MsgSeqNum. One that has neither is taken for a copy of the first with its terms.
         """
         terms = _fill_terms(report)
-        fill = ("fill", report.member, report.market, report.day, terms)
+        fill = (report.member, report.market, report.day, terms)
         sequence: object = report.number(tags.CUM_QTY) or None
         if sequence is None and not real_id(report, tags.EXEC_ID):
             sequence = report.get(tags.MSG_SEQ_NUM) or str(report.ts)
-        is_first = self._seen.add(*fill)
-        is_other = sequence is not None and not self._seen.has(*fill, None)
-        is_new = self._seen.add(*fill, sequence) and (is_first or is_other)
-        return (*terms, sequence) if is_new else None
+        first = self._first_sequences.get(hash(fill))
+        if first is None:
+            self._first_sequences.put(hash(fill), (sequence,))
+        elif None in (sequence, *first):
+            [sequence] = first
+        return *terms, sequence
+
+    def _id_of_lone_fill(
+        self, report: FixMessage, execution: Execution, identity: _Identity
+    ) -> str:
+        """The ExecID even if it is reused, unless the engine would take a new fill for a retry."""
+        exec_id = real_id(report, tags.EXEC_ID)
+        scope = (report.member, report.market, report.day, exec_id)
+        if exec_id:
+            self._seen.add("exec id", *scope)
+            if self._seen.add("exec terms", *scope, terms_of(execution)):
+                self._seen.add("has its exec id", *scope, identity)
+            if self._seen.has("has its exec id", *scope, identity):
+                return exec_id
+        return _made_unique(report, identity)
 
     def _read_fill(self, report: FixMessage) -> tuple[Execution, ReportingType]:
         order_id = self._orders.id_of(report)
@@ -168,7 +199,10 @@ class ExecutionReportHandler:
 
     def _bust(self, report: FixMessage) -> None:
         busted = self._referenced_execution_id(report)
-        if not self._seen.add("bust", report.member, report.market, report.day, busted):
+        # An ExecID may stand for fills of several orders. A strategy may be busted leg by leg.
+        is_lone = report.get(tags.MULTI_LEG_REPORTING_TYPE) in ("", ReportingType.SINGLE.value)
+        trade = (busted, _order_reference(report) if is_lone else "")
+        if not self._seen.add("bust", report.member, report.market, report.day, *trade):
             self._summary.repeat()
             return
         known = self._orders.find(report, self._orders.id_of(report))
@@ -177,7 +211,7 @@ class ExecutionReportHandler:
                 ts=report.ts,
                 member=report.member,
                 market=report.market_or_default(known.order.market if known else None),
-                id=self._unused_id(report, ("bust", busted), reserved=busted),
+                id=self._unused_id(report, ("bust", *trade), reserved=busted),
                 fills=[],
                 order_id=known.order.id if known else None,
                 busts=busted,
@@ -205,13 +239,17 @@ class ExecutionReportHandler:
                 self._execution_ids.put((report.member, exec_id, order), execution_id)
 
     def _unused_id(self, report: FixMessage, identity: _Identity, reserved: str = "") -> str:
-        """The ExecID, unless the engine would take it for a repeat."""
+        """The ExecID, unless it is taken. A bust or a leg may rightly share one with its trade."""
         exec_id = real_id(report, tags.EXEC_ID)
         id_scope = ("exec id", report.member, report.market, report.day)
         if exec_id and exec_id != reserved and self._seen.add(*id_scope, exec_id):
             return exec_id
-        report.note("an ExecID (tag 17) is missing, 0 or reused, and was made unique")
-        return distinct_id(exec_id or "0", *identity)
+        return _made_unique(report, identity)
+
+
+def _made_unique(report: FixMessage, identity: _Identity) -> str:
+    report.note("an ExecID (tag 17) is missing, 0 or reused, and was made unique")
+    return distinct_id(real_id(report, tags.EXEC_ID) or "0", *identity)
 
 
 def _has_fill_qty(report: FixFields) -> bool:

@@ -5,6 +5,8 @@ from typing import Final, NamedTuple
 from riskfuse.connectors.fix.codec import tags
 from riskfuse.connectors.fix.codec.tag_values import FixFields
 from riskfuse.connectors.fix.messages.instruments import (
+    INSTRUMENT_TAGS,
+    LEG_TAGS,
     as_traded,
     is_option,
     leg_entries,
@@ -30,6 +32,21 @@ _CAPACITIES: Final = {
 _TIMES_IN_FORCE: Final = {"1": "gtc", "3": "ioc", "4": "fok", "6": "timed"}
 _MARKET_ORDER: Final = "1"
 _ALL_OR_NONE: Final = "G"
+_TERM_TAGS: Final = (
+    INSTRUMENT_TAGS
+    | LEG_TAGS
+    | {
+        *(
+            tags.SIDE,
+            tags.ORDER_QTY,
+            tags.ORD_TYPE,
+            tags.PRICE,
+            tags.TIME_IN_FORCE,
+            tags.EXPIRE_TIME,
+        ),
+        *(tags.EXEC_INST, tags.CUSTOMER_OR_FIRM, tags.ORIG_CL_ORD_ID, tags.LEAVES_QTY),
+    }
+)
 
 
 class KnownOrder(NamedTuple):
@@ -79,6 +96,17 @@ def read_order(
     )
     validate(order)
     return KnownOrder(order, refs, message.day, None if message.is_report else message.venue)
+
+
+def stated_terms(message: FixMessage) -> tuple[object, ...]:
+    """The terms as the message spells them, which do not depend on what else is remembered."""
+    pairs = sorted(pair for pair in message.pairs if pair[0] in _TERM_TAGS)
+    return message.group_name, message.customer, *pairs
+
+
+def outlives_its_day(message: FixMessage, known: KnownOrder | None) -> bool:
+    tif = known.order.tif if known else _TIMES_IN_FORCE.get(message.get(tags.TIME_IN_FORCE))
+    return tif in ("gtc", "timed")
 
 
 def capacity_of(fields: FixFields) -> str | None:

@@ -1,25 +1,24 @@
-"""Handles orders and cancels. Each counts once, from whichever of request and report is first."""
+"""Handles orders and replaces. Each counts once, from its request or else from its report."""
 
 from typing import Final
 
 from riskfuse.connectors.fix.codec import tags
-from riskfuse.connectors.fix.handlers.order_terms import KnownOrder, capacity_of, read_order
+from riskfuse.connectors.fix.handlers.order_terms import (
+    KnownOrder,
+    capacity_of,
+    read_order,
+    stated_terms,
+)
 from riskfuse.connectors.fix.messages.bounded_memory import LruCache, SeenSet
 from riskfuse.connectors.fix.messages.event_queue import MAX_QUEUED, EventQueue
-from riskfuse.connectors.fix.messages.message import FixMessage
+from riskfuse.connectors.fix.messages.message import FixMessage, real_id
+from riskfuse.connectors.fix.messages.resends import is_resent
 from riskfuse.connectors.read_summary import ReadSummary
-from riskfuse.schemas.events import PRIORITY_CUSTOMER, PROFESSIONAL, Cancel, Event, Order
+from riskfuse.schemas.events import PRIORITY_CUSTOMER, PROFESSIONAL, Event, Order
 from riskfuse.schemas.record import InvalidRecord
 
-_NO_ID: Final = ("", "0", "-1", "NONE", "NA", "N/A")
-_COUNTED_FROM_REQUEST: Final = "report on an order or cancel already counted"
-_COUNTED_FROM_REPORT: Final = "request already counted from its report"
-
-
-def real_id(message: FixMessage, tag: str) -> str:
-    """The id in a tag, or "" if it holds a placeholder such as `NONE`."""
-    value = message.get(tag)
-    return "" if value.upper() in _NO_ID else value
+COUNTED_FROM_REPORT: Final = "request already counted from its report"
+_COUNTED_FROM_REQUEST: Final = "report on an order already counted"
 
 
 class OrderHandler:
@@ -45,11 +44,17 @@ class OrderHandler:
         """The order id in `tag`. If that is absent, the order is found by OrderID (tag 37)."""
         order_id = message.get(tag)
         if not order_id:
-            venue_id = real_id(message, tags.ORDER_ID)
-            return self._ids_by_venue_id.get((message.member, venue_id)) or venue_id
+            return self.id_by_venue_id(message) or real_id(message, tags.ORDER_ID)
         if self._venues_share_ids and self._seen.has(*_venue_key(message, order_id)):
             return f"{order_id}@{message.venue}"
         return order_id
+
+    def id_by_venue_id(self, message: FixMessage) -> str | None:
+        """The id of the order that was acknowledged under the message's OrderID (tag 37)."""
+        return self._ids_by_venue_id.get((message.member, real_id(message, tags.ORDER_ID)))
+
+    def was_acknowledged(self, message: FixMessage, order_id: str) -> bool:
+        return self._seen.has("acknowledged", message.member, message.day, order_id)
 
     def find(self, message: FixMessage, order_id: str) -> KnownOrder | None:
         on_market = message.market and self._orders.get((message.member, order_id, message.market))
@@ -66,16 +71,18 @@ class OrderHandler:
         new_orders, was_counted, supersedes_ack = [], False, False
         for side, known in zip(sides, orders, strict=True):
             self._qualify_id_by_venue(side, known)
-            if not self._mark_seen("order", side, known.order.id):
+            order_id = known.order.id
+            if is_resent(self._seen, side, "order", order_id, stated_terms(side)):
                 continue
-            earlier = self.find(side, known.order.id)
+            is_first = self._seen.add("requested", side.member, side.day, order_id)
+            if not is_first:
+                self._seen.add("requested again", side.member, side.day, order_id)
+            earlier = self.find(side, order_id)
             self._remember(side, known)
             pending = self._pending_acks.pop((side.firm, side.get(tags.CL_ORD_ID)), None)
             if pending is not None:
                 pending.outcome, pending.superseded, supersedes_ack = known, True, True
-            elif self._has_counterpart("order", side, known.order.id) and not self._seen.has(
-                "unreadable", side.member, side.day, known.order.id
-            ):
+            elif is_first and self._seen.has("read from report", side.member, side.day, order_id):
                 was_counted = True
                 if earlier and _attribution(earlier.order) != _attribution(known.order):
                     side.note(
@@ -86,58 +93,56 @@ class OrderHandler:
         if new_orders or supersedes_ack:
             self._queue.put(*new_orders)
         elif was_counted:
-            self._summary.ignore(_COUNTED_FROM_REPORT, sides[0].line)
+            self._summary.ignore(COUNTED_FROM_REPORT, sides[0].line)
         else:
             self._summary.repeat()
 
-    def acknowledge(self, report: FixMessage, replacing: bool, rejected: bool = False) -> None:
+    def acknowledge(self, report: FixMessage, replacing: bool) -> bool:
+        """Handles the report of a new order or a replace. Returns False if it is a resend."""
         order_id = self.id_of(report)
         if not order_id:
             raise InvalidRecord("tags 11 and 37 (order id) are both missing")
-        if venue_id := real_id(report, tags.ORDER_ID):
-            self._ids_by_venue_id.put((report.member, venue_id), order_id)
-        if not self._mark_seen("order", report, order_id):
+        venue_id = real_id(report, tags.ORDER_ID)
+        if is_resent(self._seen, report, "order", order_id, venue_id, stated_terms(report)):
             self._summary.repeat()
-        elif self._was_requested(report, order_id):
+            return False
+        is_counted = self._was_requested(report, order_id) and (
+            replacing or not self._is_unrequested_namesake(report, order_id)
+        )
+        self._seen.add("acknowledged", report.member, report.day, order_id)
+        if venue_id:
+            self._ids_by_venue_id.put((report.member, venue_id), order_id)
+        if is_counted:
             self._summary.ignore(_COUNTED_FROM_REQUEST, report.line)
         else:
-            self._wait_for_request(report, replacing, rejected)
+            self._wait_for_request(report, replacing, rejected=False)
+        return True
 
-    def reject(self, report: FixMessage) -> None:
-        """Handles a venue's rejection, which counts in a customer's tally but in no rate."""
-        if report.customer and capacity_of(report) in (PRIORITY_CUSTOMER, PROFESSIONAL):
-            self.acknowledge(report, replacing=False, rejected=True)
-        else:
-            self._summary.ignore("rejection", report.line)
+    def tally_rejected(self, report: FixMessage) -> bool:
+        """Makes an order of a rejection if nothing else shows it, and returns whether it did.
 
-    def cancel(self, message: FixMessage) -> None:
-        """Handles a request to cancel, or the report that an order is cancelled."""
-        order_id = self._cancelled_id(message)
-        if not order_id:
-            raise InvalidRecord("tags 41 and 37 (id of the order cancelled) are both missing")
-        is_new = self._mark_seen("cancel", message, order_id)
-        if not message.is_report:
-            # A firm may ask again, under a new id, when its first request was refused.
-            request_id = message.get(tags.CL_ORD_ID)
-            is_new = self._mark_seen("cancel request", message, order_id, request_id)
-        if not is_new:
-            self._summary.repeat()
-        elif self._has_counterpart("cancel", message, order_id):
-            kind = _COUNTED_FROM_REQUEST if message.is_report else _COUNTED_FROM_REPORT
-            self._summary.ignore(kind, message.line)
-        else:
-            known = self.find(message, order_id)
-            market = message.market_or_default(known.order.market if known else None)
-            self._queue.put(Cancel(message.ts, message.member, order_id, market=market))
+        Only a customer's is wanted: it counts in the tally, but in no rate.
+        """
+        order_id = self.id_of(report)
+        is_tallied = report.customer and capacity_of(report) in (PRIORITY_CUSTOMER, PROFESSIONAL)
+        if not (order_id and is_tallied) or self._was_requested(report, order_id):
+            return False
+        if self.was_acknowledged(report, order_id) and not self.is_namesake(report, order_id):
+            return False
+        self._wait_for_request(report, replacing=False, rejected=True)
+        return True
 
-    def _cancelled_id(self, message: FixMessage) -> str:
-        if not message.is_report or message.get(tags.ORIG_CL_ORD_ID) not in ("", "0"):
-            return self.id_of(message, tags.ORIG_CL_ORD_ID)
-        # Without tag 41, tag 11 may be the order's id or the cancel request's.
-        order_id = self.id_of(message)
-        if self.find(message, order_id):
-            return order_id
-        return self._ids_by_venue_id.get((message.member, message.get(tags.ORDER_ID))) or order_id
+    def is_namesake(self, report: FixMessage, order_id: str) -> bool:
+        """Whether the venue has acknowledged the id before, for an order with another OrderID."""
+        if not (report.get(tags.ORDER_ID) and self.was_acknowledged(report, order_id)):
+            return False
+        return self.id_by_venue_id(report) != order_id
+
+    def _is_unrequested_namesake(self, report: FixMessage, order_id: str) -> bool:
+        """Whether the venue acknowledges a second order under an id that was requested once."""
+        if not (real_id(report, tags.ORDER_ID) and self.is_namesake(report, order_id)):
+            return False
+        return not self._seen.has("requested again", report.member, report.day, order_id)
 
     def _read(self, message: FixMessage, replacing: bool) -> KnownOrder:
         replaces = self.id_of(message, tags.ORIG_CL_ORD_ID) if replacing else ""
@@ -154,10 +159,11 @@ class OrderHandler:
             outcome = self._read(report, replacing)
             outcome.order.away = rejected
             self._remember(report, outcome)
+            self._seen.add("read from report", report.member, report.day, outcome.order.id)
+            self._queue.mark_reported(outcome.order)
         except InvalidRecord as error:
             # The order's request may still come, and must then count.
             outcome = error
-            self._seen.add("unreadable", report.member, report.day, self.id_of(report))
         # A drop copy holds no requests, so after a long run without one nothing waits for them.
         self._acks_since_request += 1
         is_drop_copy = self._acks_since_request > MAX_QUEUED
@@ -181,27 +187,14 @@ class OrderHandler:
         if message.member != message.firm:
             self._members.put((message.firm, message.get(tags.CL_ORD_ID)), message.member)
 
-    def _mark_seen(self, kind: str, message: FixMessage, *ids: str) -> bool:
-        """Returns whether this is the first such request, or the first such report."""
-        identity = (kind, message.is_report, message.member, message.day, *ids)
-        if message.market:
-            # Its counterpart may lack the market's tag.
-            self._seen.add(*identity)
-            return self._seen.add(*identity, message.market)
-        return self._seen.add(*identity)
-
-    def _has_counterpart(self, kind: str, message: FixMessage, order_id: str) -> bool:
-        """Whether the report of this request, or the request of this report, has been seen."""
-        return self._seen.has(kind, not message.is_report, message.member, message.day, order_id)
-
     def _was_requested(self, report: FixMessage, order_id: str) -> bool:
         """Whether the request was seen: today, or on another day and not yet acknowledged."""
-        if self._has_counterpart("order", report, order_id):
+        if self._seen.has("requested", report.member, report.day, order_id):
             return True
         known = self.find(report, order_id)
         if known is None or known.venue is None or known.day == report.day:
             return False
-        return self._seen.add("order", True, report.member, known.day, order_id)
+        return self._seen.add("acknowledged", report.member, known.day, order_id)
 
 
 class _PendingAck:

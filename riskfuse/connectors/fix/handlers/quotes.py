@@ -107,10 +107,11 @@ class QuoteHandler:
             self._summary.ignore("quote cancel with no quote to withdraw", message.line)
             return
         quote_id = message.get(tags.QUOTE_ID) or "cancel"
+        sequence = message.get(tags.MSG_SEQ_NUM)
         quotes = []
         for market, entries in by_market.items():
             for first in range(0, len(entries), MAX_ENTRIES):
-                event_id = self._unused_id(message, quote_id, market, first, cancel_fields)
+                event_id = distinct_id(quote_id, message.ts, sequence, market, first, cancel_fields)
                 batch = entries[first : first + MAX_ENTRIES]
                 quotes.append(Quote(message.ts, message.member, event_id, batch, market=market))
         self._queue.put(*quotes)
@@ -124,7 +125,15 @@ class QuoteHandler:
             self._summary.repeat()
             return
         member, market = message.member, message.market_or_default()
+        # The engine judges a reused id. But a requote at the same prices is no retry, and with a
+        # QuoteMsgID of its own a message rightly keeps the QuoteID of the quote that it updates.
         event_id = self._unused_id(message, quote_id, content)
+        message_id = message.get(tags.QUOTE_MSG_ID)
+        scope = (member, market, message.day, quote_id)
+        has_new_terms = self._seen.add("quote terms", *scope, content)
+        has_own_id = bool(message_id) and self._seen.add("quote message", *scope, message_id)
+        if has_new_terms and not has_own_id:
+            event_id = quote_id
         self._queue.put(Quote(message.ts, member, event_id, entries, market=market))
         for entry, entry_id in zip(entries, entry_ids, strict=True):
             quote = StandingQuote(member, market, instrument_of(entry))

@@ -11,10 +11,9 @@ from collections.abc import Callable
 from typing import Final
 
 from riskfuse.connectors.fix.codec import tags
-from riskfuse.connectors.fix.handlers.orders import real_id
 from riskfuse.connectors.fix.messages.bounded_memory import LruCache
 from riskfuse.connectors.fix.messages.event_queue import MAX_WAIT_NS, EventQueue
-from riskfuse.connectors.fix.messages.message import FixMessage
+from riskfuse.connectors.fix.messages.message import FixMessage, real_id
 from riskfuse.connectors.read_summary import ReadSummary
 from riskfuse.schemas.events import COMPLEX, Event, Execution, Fill
 from riskfuse.schemas.validation import MAX_LEGS

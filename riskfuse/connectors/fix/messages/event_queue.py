@@ -5,8 +5,10 @@ its acknowledgement. Everything behind them waits too, so that the order is kept
 """
 
 from collections import deque
+from contextlib import suppress
 from typing import Final, Protocol
 
+from riskfuse.connectors.fix.messages.bounded_memory import SeenSet
 from riskfuse.connectors.fix.messages.timestamps import SECOND_NS
 from riskfuse.connectors.read_summary import ReadSummary
 from riskfuse.schemas.events import Event
@@ -15,6 +17,7 @@ from riskfuse.schemas.validation import validate
 
 MAX_WAIT_NS: Final = 5 * SECOND_NS
 MAX_QUEUED: Final = 256
+MAX_MARKED: Final = 50_000
 
 
 class PendingEvent(Protocol):
@@ -29,11 +32,18 @@ class PendingEvent(Protocol):
         """Stops waiting and returns the events. Counts its message, unless it raises."""
 
 
+def id_of(event: Event) -> str:
+    """The event's own id or, if it has none, its order's."""
+    id: str = getattr(event, "id", None) or getattr(event, "order_id", "")
+    return id
+
+
 class EventQueue:
     def __init__(self, summary: ReadSummary) -> None:
         self._summary = summary
         self._queue: deque[Event | PendingEvent] = deque()
         self._released: list[Event] = []
+        self._reported = SeenSet(MAX_MARKED)
 
     def put(self, *events: Event) -> None:
         """Queues the events of one message: all of them, or none if one is invalid."""
@@ -41,6 +51,21 @@ class EventQueue:
             validate(event)
         self._queue.extend(events)
         self._summary.use()
+
+    def add(self, *closes: Event) -> None:
+        """Queues the close that comes with an order or a fill, whose message is counted already."""
+        # It has their names, so if it is invalid the message has been skipped for that.
+        with suppress(InvalidRecord):
+            for event in closes:
+                validate(event)
+            self._queue.extend(closes)
+
+    def mark_reported(self, event: Event) -> None:
+        """Notes that an order or a cancel was read from a report, and not from its request."""
+        self._reported.add(event.type, event.member, event.ts, id_of(event))
+
+    def was_reported(self, event: Event) -> bool:
+        return self._reported.has(event.type, event.member, event.ts, id_of(event))
 
     def hold(self, pending: PendingEvent) -> None:
         self._queue.append(pending)

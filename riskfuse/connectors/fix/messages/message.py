@@ -11,10 +11,13 @@ from riskfuse.connectors.fix.messages.timestamps import event_time, trading_day
 from riskfuse.schemas.events import DEFAULT_MARKET
 
 EXECUTION_REPORT: Final = "8"
+CANCEL_REJECT: Final = "9"
+
+_NO_ID: Final = ("", "0", "-1", "NONE", "NA", "N/A")
 
 
 class FixMessage(FixFields):
-    """A request that the firm sends to a venue, or an execution report that it receives.
+    """A request that the firm sends to a venue, or a report that it receives.
 
     `member`, `group_name`, `customer` and `market` are empty where their tags are absent.
     """
@@ -22,7 +25,7 @@ class FixMessage(FixFields):
     def __init__(self, fields: FixFields, line: int, name_tags: NameTags, zone: tzinfo) -> None:
         super().__init__(fields.pairs, fields.note)
         self.line = line
-        self.is_report = is_report = self.get(tags.MSG_TYPE) == EXECUTION_REPORT
+        self.is_report = is_report = self.get(tags.MSG_TYPE) in (EXECUTION_REPORT, CANCEL_REJECT)
         self.ts = event_time(self)
         self.day = trading_day(self.ts, zone)
         sender, target = self.get(tags.SENDER_COMP_ID), self.get(tags.TARGET_COMP_ID)
@@ -35,8 +38,17 @@ class FixMessage(FixFields):
         self.customer = name_tags.customer.read(self, is_report)
         self.market = name_tags.market.read(self, is_report)
 
+    def is_marked_resent(self) -> bool:
+        return "Y" in (self.get(tags.POSS_DUP_FLAG), self.get(tags.POSS_RESEND))
+
     def market_or_default(self, known: str | None = None) -> str:
         return self.market or known or DEFAULT_MARKET
+
+
+def real_id(message: FixMessage, tag: str) -> str:
+    """The id in a tag, or "" if it holds a placeholder such as `NONE`."""
+    value = message.get(tag)
+    return "" if value.upper() in _NO_ID else value
 
 
 def distinct_id(reused: str, *identity: object) -> str:
