@@ -124,6 +124,19 @@ def test_replay_and_explain_agree_with_the_release_over_old_steps_and_new(
         assert facts.as_known_to(released, today) == released
 
 
+def test_a_what_if_that_changes_nothing_shows_no_difference_in_old_steps(
+    release, restore, tmp_path
+):
+    connection = restore(release)
+    idle = write_rows([{"type": "limits", "member": "NOBODY"}], tmp_path / "limits.jsonl")
+    logged = json_lines(facts.output_of(connection, "replay", "--json"))
+    words = "replay", "--limits", idle, "--json"
+    *what_if, totals = json_lines(facts.output_of(connection, *words))
+    assert what_if == logged
+    assert (totals["comes"], totals["goes"], totals["moves"]) == (0, 0, 0)
+    assert totals["stays"] > 0
+
+
 def test_the_settings_in_force_and_the_file_that_the_release_wrote_of_them_are_the_same(
     release, restore
 ):

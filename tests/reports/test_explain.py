@@ -1,8 +1,10 @@
+import json
 from itertools import islice
 
 import pytest
 
 from riskfuse.engine.core import Engine
+from riskfuse.engine.rule_table.table import all_reasons
 from riskfuse.reports.explain.explanation import explain_from
 from riskfuse.reports.explain.explanation_text import explanation_json, explanation_lines
 from riskfuse.schemas.controls import (
@@ -14,7 +16,7 @@ from riskfuse.schemas.controls import (
     Rulebook,
     SpeedBump,
 )
-from riskfuse.schemas.events import Leg
+from riskfuse.schemas.events import Cancel, Leg
 from tests.support import build
 from tests.support.build import at, call
 from tests.support.histories import riskfuse, saved
@@ -127,6 +129,76 @@ def test_all_that_follows_from_a_pull_leads_to_its_running_figure(kind, reason):
 def test_each_kind_of_decision_shows_what_decided_it(records, kind, reason, shown):
     lines = explanation_lines(explained(records, kind, reason), all_events=False)
     assert shown in " ".join(" ".join(lines).split())
+
+
+LIMIT = build.order_limit(3, max_order_notional=500, **SIGNED)
+SET_BY = 'Set by ops-desk ("annual review")'
+TWO_PEOPLE = Rulebook(two_person_reenable=True, two_person_loosening=True, by="risk")
+ONE_MEMBER = [Rulebook(max_members=1, by="risk"), build.order(member="BD2"), build.order()]
+GAPS = {
+    "id_reused": (
+        [LIMIT, build.order(id="1"), build.order(id="1", qty=2)],
+        "repeat_memory = 10000",
+    ),
+    "id_forgotten": (
+        [Rulebook(repeat_memory=1, by="risk"), *BURST, BURST[0]],
+        "repeat_memory = 1, set by risk",
+    ),
+    "clock_jump": ([LIMIT, build.order(10**9), *map(build.order, range(5))], "order_rate ISE 1 s"),
+    "message_flood": ([LIMIT, *(Cancel(at(n), "BD1", "1") for n in range(4))], "order_rate ISE"),
+    "no_limits": ([build.order()], "require_limits = false, the default"),
+    "too_many_names": (ONE_MEMBER, "max_members = 1, set by risk"),
+    "similar_name": ([build.order_limit(3, group="A"), build.order(group="a")], '"group": "A"'),
+    "unused_limits": (
+        [build.order_limit(1, group="A"), *(build.order(n, group="B") for n in range(3))],
+        '"group": "A"',
+    ),
+    "unread_symbol": ([LIMIT, build.order(legs=[Leg("XYZ 261218C100", "buy")])], "XYZ 261218C100"),
+    "unpriced_order": ([LIMIT, build.order()], '"max_order_notional": 500'),
+    "fill_without_group": (
+        [build.order_limit(3, group="A", execution_rate=Rate(1, 1_000)), build.execution(0, 2)],
+        '"group": "A"',
+    ),
+    "parent_exceeded": (
+        [
+            LIMIT,
+            build.order(id="p"),
+            build.order(id="c", parent="p", qty=2),
+            build.execution(1, 2, order_id="c"),
+        ],
+        SET_BY,
+    ),
+    "unmarked_fill": ([*SWEPT[:2], build.execution(1, member="MM1")], SET_BY),
+    "no_quotes": ([build.quote_limits(percentage=50), fill(1, 1)], '"percentage": 50'),
+    "no_executions": ([LIMIT, *(build.order(n * 90_000) for n in range(6))], SET_BY),
+    "limits_loosened": ([LIMIT, build.order_limit(9, by="desk")], "Sent by desk"),
+    "limits_outranked": ([LIMIT, build.order_limit(9, group="A")], SET_BY),
+    "approval_pending": (
+        [TWO_PEOPLE, LIMIT, build.order_limit(9, by="desk")],
+        "two_person_loosening = true, set by risk",
+    ),
+    "late_events": ([LIMIT, build.order(5_000), build.order(0)], "order_rate ISE 1 s 1 3"),
+}
+
+
+@pytest.mark.parametrize("reason", [it.code for it in all_reasons().values() if it.advice])
+def test_each_gap_in_protection_shows_what_it_is_about(reason):
+    records, shown = GAPS[reason]
+    found = explained(records, "alert", reason)
+    assert shown in " ".join(" ".join(explanation_lines(found, all_events=False)).split())
+    assert json.loads(json.dumps(explanation_json(found)))["decision"]["reason"] == reason
+
+
+def test_the_reject_of_a_member_that_has_no_room_is_explained():
+    found = explained(ONE_MEMBER, "reject", "too_many_names")
+    assert (found.decision.id, found.cause) == ("BD1-20161003-X2", ONE_MEMBER[-1])
+
+
+def test_a_daily_notional_keeps_its_events_across_one_with_a_wrong_date():
+    fills = [build.execution(ms, 2, id=f"x{ms}") for ms in (0, 10**9, 9_000)]
+    records = [build.order_limit(9, max_daily_notional=300), *fills]
+    trip = explained(records, "block", "max_daily_notional").trip
+    assert [it[1:] for it in trip.steps] == [("x0", 200, 200), ("x9000", 200, 400)]
 
 
 def test_a_contract_limit_shows_what_was_spent_and_replenished():

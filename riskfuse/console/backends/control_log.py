@@ -2,7 +2,8 @@
 
 Whether a control is refused depends only on earlier controls, never on events. So an engine that is
 given just a shard's controls refuses the same ones as the shard, and no outcome has to be stored.
-It decides each control under the edition of the rules that the shard did.
+It decides each control under the edition of the rules that the shard did. The one exception is
+`max_members`, since events make members too: near that bound, trust the `control_refused` alerts.
 """
 
 import heapq
@@ -15,6 +16,7 @@ from riskfuse.connectors.kafka.partitioning import partition_of
 from riskfuse.console.control_text import member_named_by, summary
 from riskfuse.console.responses import AuditRow, Effect
 from riskfuse.engine.core import Engine
+from riskfuse.engine.rules.settings.approvals import PENDING
 from riskfuse.schemas.controls import Control, MemberControl, Rulebook
 from riskfuse.schemas.decisions import Alert
 from riskfuse.schemas.record import InvalidRecord
@@ -24,6 +26,7 @@ from riskfuse.topology.formats.editions import edition_at, starts_with_todays
 MAX_CONTROLS_PER_SHARD: Final = 50_000
 
 _MAX_PARTIAL_BROADCASTS: Final = 10_000
+_WAITING: Final = " (the loosening needs a second person)"
 
 CommittedOffsets = Mapping[int, int | None]
 """For each shard, the offset below which it has committed every control, or None if unknown."""
@@ -43,6 +46,7 @@ class LoggedControl:
     appended_ns: int
     control: Control | None  # None if the record could not be read.
     refusal: str | None
+    is_waiting: bool = False  # It loosens something, and was only the first person's.
 
     @property
     def member(self) -> str | None:
@@ -78,14 +82,14 @@ class ControlLog:
         if isinstance(control, InvalidRecord):
             self._append(LoggedControl(at, offsets, appended_ns, None, str(control)))
         elif not isinstance(control, MemberControl):
-            refusal = self._refusal(at.shard, control, appended_ns)
+            outcome = self._outcome(at.shard, control, appended_ns)
             offsets = self._broadcast_offsets(control, at)
             if at.shard == 0:
-                self._append(LoggedControl(at, offsets, appended_ns, control, refusal))
+                self._append(LoggedControl(at, offsets, appended_ns, control, *outcome))
         # A worker forwards a control that is on the wrong partition. Only that copy is listed.
         elif partition_of(control.member, len(self._shards)) == at.shard:
-            refusal = self._refusal(at.shard, control, appended_ns)
-            self._append(LoggedControl(at, offsets, appended_ns, control, refusal))
+            outcome = self._outcome(at.shard, control, appended_ns)
+            self._append(LoggedControl(at, offsets, appended_ns, control, *outcome))
 
     def size(self) -> int:
         return sum(map(len, self._shards))
@@ -117,7 +121,7 @@ class ControlLog:
             member=entry.member,
             by=control.by if control else None,
             note=control.note if control else None,
-            summary=summary(control) if control else "",
+            summary=summary(control) + _WAITING * entry.is_waiting if control else "",
             effect="refused" if entry.refusal and effect == "applied" else effect,
             refusal=entry.refusal,
         )
@@ -127,13 +131,14 @@ class ControlLog:
         self.is_truncated |= len(entries) == entries.maxlen
         entries.append(entry)
 
-    def _refusal(self, shard: int, control: Control, appended_ns: int) -> str | None:
+    def _outcome(self, shard: int, control: Control, appended_ns: int) -> tuple[str | None, bool]:
+        """Why the control is refused, if it is, and whether it waits for a second person."""
         try:
             decisions = self._engines[shard].apply(control, appended_ns)
         except InvalidRecord as error:
-            return str(error)
-        alerts = (it for it in decisions if isinstance(it, Alert))
-        return next((it.message for it in alerts if it.reason == "control_refused"), None)
+            return str(error), False
+        alerts = {it.reason: it.message for it in decisions if isinstance(it, Alert)}
+        return alerts.get("control_refused"), PENDING.code in alerts
 
     def _broadcast_offsets(self, control: Control, at: ControlOffset) -> dict[int, int]:
         """The offsets of a broadcast's copies, in a dict that fills up as the others are read.

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import Final
 
 from riskfuse.engine import views
 from riskfuse.engine.base.outbox import member_of
@@ -16,6 +17,8 @@ from riskfuse.schemas.catalog import Input
 from riskfuse.schemas.controls import Control, Replenish, Rulebook
 from riskfuse.schemas.decisions import Accept, Decision, Reject
 from riskfuse.schemas.events import Execution, Order
+
+_ABOUT_COUNTS: Final = ("late_events", "clock_jump", "message_flood")
 
 
 @dataclass(frozen=True)
@@ -82,8 +85,9 @@ class Explainer:
         if isinstance(record, Rulebook):
             self._note_rulebook_control(record, engine.rulebook)
         elif isinstance(record, Order | Execution | Replenish) and record.member == self._member:
-            member, cause = engine.members[self._member], getattr(record, "id", record.type)
-            self._totals.update(member, cause, is_order=isinstance(record, Order))
+            member, cause = engine.members.get(self._member), getattr(record, "id", record.type)
+            if member is not None:  # or it is past `max_members`
+                self._totals.update(member, cause, is_order=isinstance(record, Order))
         if self._new_evidence:
             self._store_new_evidence(engine.members[self._member])
         for decision in decisions:
@@ -116,11 +120,14 @@ class Explainer:
             result.settings = [member.maker.appointed.control]
         elif reason == "missing_risk_parameters":
             result.settings = list(member.maker.settings.enforced.values())
-        elif isinstance(decision, Accept) or reason == "late_events":
+        elif isinstance(decision, Accept) or reason in _ABOUT_COUNTS:
             market = getattr(cause, "market", None)
             result.usage = [it for it in views.usage(member, decision.ts) if market in it.markets]
         elif isinstance(cause, Order) and (reason == "mismarked_order" or customer is not None):
             result.tallies = [it for it in views.tallies(member) if it.customer == cause.customer]
+        elif declared is not None and declared.advice:
+            # A gap in protection: these are the limits that it may have kept from working.
+            result.settings = member.enforced_settings()
         return result
 
     def _trip_behind(self, decision: Decision, member: Member) -> Trip | None:

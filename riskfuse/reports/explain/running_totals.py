@@ -3,12 +3,13 @@
 The engine keeps only the total of such a limit, so `explain` has to collect its events.
 """
 
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from typing import Final
 
 from riskfuse.engine import views
+from riskfuse.engine.base.days import KEPT_DAYS
 from riskfuse.engine.base.trips import EvidenceStep, Trip
 from riskfuse.engine.limits.limit import Limit, limit_settings, overriding, shown
 from riskfuse.engine.limits.program_limit import ProgramLimit
@@ -19,27 +20,31 @@ from riskfuse.schemas.controls import Limits, QuoteLimits
 KEPT_STEPS: Final = 100_000
 
 
+class _Total:
+    def __init__(self) -> None:
+        self.value = Fraction()
+        self.steps: deque[EvidenceStep] = deque(maxlen=KEPT_STEPS)
+
+
 class RunningTotals:
     def __init__(self) -> None:
-        self._steps: dict[Limit, deque[EvidenceStep]] = {}
-        # Each limit's day (0 if it never restarts) and total, as of the last update.
-        self._last: dict[Limit, tuple[int, Fraction]] = {}
+        # By limit and day, which is 0 if it never restarts. A wrong clock can return to a day.
+        self._totals: dict[Limit, dict[int, _Total]] = defaultdict(dict)
 
     def update(self, member: Member, cause: str, *, is_order: bool = False) -> None:
         """Adds a step to each of the member's totals that has changed since the last call."""
         for _, limit in _totals_of(views.programs(member) if is_order else views.scopes(member)):
             if is_order and not overriding([limit], ProgramLimit, "count_order"):
                 continue
-            day = limit.running_total_day() or 0
-            total = Fraction(limit.figure, limit.per)
-            last_day, last = self._last.get(limit, (-1, Fraction()))
-            if day != last_day or total == 0:
-                self._steps[limit], last = deque(maxlen=KEPT_STEPS), Fraction()
-            if total != last:
-                amount = shown(*(total - last).as_integer_ratio())
-                step = EvidenceStep(member.out.ts, cause, amount, limit.shown_figure())
-                self._steps[limit].append(step)
-            self._last[limit] = (day, total)
+            day, days = limit.running_total_day() or 0, self._totals[limit]
+            value, last = Fraction(limit.figure, limit.per), days.pop(day, None)
+            total = days[day] = _Total() if last is None or value == 0 else last
+            if value != total.value:
+                amount = shown(*(value - total.value).as_integer_ratio())
+                total.steps.append(EvidenceStep(member.out.ts, cause, amount, limit.shown_figure()))
+                total.value = value
+            if len(days) > KEPT_DAYS:
+                del days[next(iter(days))]
 
     def add_steps_to(self, trip: Trip, member: Member) -> None:
         """Fills in the events of a new trip, if its limit is on a running total."""
@@ -47,7 +52,8 @@ class RunningTotals:
         for scope, limit in _totals_of(views.scopes(member)):
             is_same = (limit.reason, scope.markets, scope.option_class) == tripped
             if is_same and scope.control_of(limit, member.out.rulebook) is trip.control:
-                trip.steps = list(self._steps.get(limit, ()))
+                total = self._totals[limit].get(limit.running_total_day() or 0)
+                trip.steps = [] if total is None else list(total.steps)
                 trip.events = len(trip.steps)
 
 

@@ -7,8 +7,10 @@ setting and a more specific one the engine's own precedence applies, as it would
 from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 from riskfuse.engine import views
+from riskfuse.engine.base.rulebook import changes_in
 from riskfuse.engine.control_validation import refusal_of
 from riskfuse.engine.core import Engine
 from riskfuse.errors import RiskfuseError
@@ -38,7 +40,7 @@ class Overrides:
             control = self._scheduled.popleft()
             if (fault := refusal_of(control, self._engine.rulebook)) is not None:
                 raise RiskfuseError(f"the rulebook of that time refuses a {control.type}: {fault}")
-            decisions += self._engine.apply(control, ts if control.ts == 0 else 0)
+            decisions += self._impose(control, ts if control.ts == 0 else 0)
             if isinstance(control, Rulebook):
                 self._rulebooks.append(control)
             elif isinstance(control, MemberControl):
@@ -49,10 +51,14 @@ class Overrides:
         rest: Control | None = control
         for setting in self._by_member.get(getattr(control, "member", ""), ()):
             rest = rest and _remainder(rest, setting)
+        if isinstance(control, Rulebook):
+            # Changing these even for a moment could count as a loosening that nobody asked for.
+            overridden: dict[str, Any] = {f: None for it in self._rulebooks for f in changes_in(it)}
+            rest = replace(control, **overridden)
         decisions = [] if rest is None else self._engine.apply(rest, appended_ns)
         if isinstance(control, Rulebook):
             for rulebook in self._rulebooks:
-                self._engine.apply(rulebook)
+                self._impose(rulebook, 0)  # which a logged preset may have changed
         return decisions
 
     def notes(self) -> Iterator[str]:
@@ -65,6 +71,17 @@ class Overrides:
                     f"{name} has logged {kind} that name a market or class, and there they outrank "
                     "the file's more general ones; name the same in the file to replace them"
                 )
+
+    def _impose(self, setting: Control, appended_ns: int) -> list[Decision]:
+        """Applies one of the what-if's settings, which is a premise and not somebody's request.
+
+        Under edition 1 a setting never waits for a second person, and is not told as a loosening.
+        """
+        rulebook = self._engine.rulebook
+        edition, rulebook.edition = rulebook.edition, 1
+        decisions = self._engine.apply(setting, appended_ns)
+        rulebook.edition = edition
+        return decisions
 
 
 def _remainder(logged: Control, setting: Control) -> Control | None:

@@ -3,6 +3,7 @@
 import pytest
 
 from riskfuse.engine import views
+from riskfuse.engine.base.rulebook import EDITION
 from riskfuse.engine.core import Engine
 from riskfuse.errors import RiskfuseError
 from riskfuse.schemas.controls import Rate, Reenable, Rulebook
@@ -88,6 +89,20 @@ def test_a_logged_rulebook_changes_only_the_fields_that_the_file_leaves_alone():
     engine, _ = held(Rulebook(max_legs=7), Rulebook(preset="ise-2001"))
     rulebook = engine.rulebook.as_control()
     assert (rulebook.max_legs, rulebook.named_strategies_only) == (7, True)
+
+
+def test_the_files_settings_need_no_second_person_and_make_no_logged_control_need_one():
+    engine = Engine()
+    build.decide(engine, [Rulebook(two_person_reenable=True, two_person_loosening=True)])
+    build.decide(engine, [order_limit(3)])
+    overrides = Overrides(engine, [order_limit(9), Rulebook(default_order_rate=Rate(5, 1_000))])
+    assert overrides.advance(at(0)) == []
+    logged = Rulebook(default_order_rate=Rate(50, 1_000), max_legs=4)
+    assert overrides.apply_logged(logged, 0) == []
+    rulebook = engine.rulebook.as_control()
+    assert (rulebook.default_order_rate.max, rulebook.max_legs) == (5, 4)
+    assert views.settings(engine.members["BD1"]) == [order_limit(9)]
+    assert engine.rulebook.edition == EDITION
 
 
 def test_a_setting_that_the_rulebook_of_the_time_refuses_is_an_error():
