@@ -1,6 +1,6 @@
 """`status`, `limits`, `reenable` and `kill` through a console. test_workers has them on Kafka."""
 
-from riskfuse.schemas.controls import Kill
+from riskfuse.schemas.controls import Kill, Rulebook
 from tests.support import cli
 from tests.support.build import order, order_limit, quote_limits
 
@@ -45,3 +45,26 @@ def test_a_token_signs_the_action_and_limits_it(guarded, tokens):
         "riskfuse: only an operator may send reenable\n",
     )
     assert guarded.controls == [Kill(member="BD1", by="bd1-risk", note="runaway")]
+
+
+def test_status_ends_with_coverage_and_the_running_count_of_each_gap(exchange):
+    exchange.send(order_limit(9), *(order(id="a", qty=qty) for qty in range(1, 5)))
+    at = ["--url", exchange.client().url]
+    coverage = cli.run("status", *at).stdout.partition("\nCoverage")[2]
+    assert "BD1: last order 2016-10-03 13:30:00" in coverage
+    assert "id_reused (3 times" in coverage
+    row = cli.json_lines(cli.run("status", "BD1", "--json", *at).stdout)[-1]
+    assert (row["type"], [gap["count"] for gap in row["gaps"]]) == ("coverage", [3])
+
+
+def test_a_loosening_that_takes_two_people_is_not_said_to_have_taken_effect(exchange):
+    exchange.send(Rulebook(two_person_reenable=True, two_person_loosening=True), order_limit(7))
+    at = ["--url", exchange.client().url]
+    edited = cli.run("limits", "show", "BD1", *at).stdout.replace("max = 7,", "max = 8,")
+
+    def apply(by):
+        said = cli.run("limits", "apply", "-", "--by", by, *at, input=edited).stdout
+        return said.splitlines()[-1], "max = 8," in cli.run("limits", "show", "BD1", *at).stdout
+
+    assert apply("a") == ("It is recorded, but what it loosens waits for a second person.", False)
+    assert apply("b") == ("It has taken effect.", True)

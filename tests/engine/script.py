@@ -16,9 +16,20 @@ from tests.support import build
 from tests.support.build import MS, OPEN_NS, call, put
 
 DAY_MS = 86_400_000
+# A test of one rule sets no more than that rule needs, which is itself worth an alert.
+OF_SETTINGS = {"no_limits", "limits_loosened", "limits_outranked", "no_quotes", "unused_limits"}
 
 
-def play(*script, engine=None):
+def shown(decisions, hidden=OF_SETTINGS):
+    return [it for it in decisions if it.type != "alert" or it.reason not in hidden]
+
+
+def decide(engine, records):
+    """The decisions on the records, without the alerts about their settings."""
+    return shown(build.decide(engine, records))
+
+
+def play(*script, engine=None, hidden=OF_SETTINGS):
     """A list is spread out, and a tuple is a record with Kafka's append time."""
     engine = engine or Engine()
     script = [item for part in script for item in (part if isinstance(part, list) else [part])]
@@ -26,6 +37,7 @@ def play(*script, engine=None):
     for item in script:
         if not isinstance(item, str):
             decisions = engine.apply(*item) if isinstance(item, tuple) else engine.apply(item)
+            decisions = shown(decisions, hidden)
             actual += [item, *(in_short(it) for it in decisions if not is_echo(it, decisions))]
     assert actual == script, f"{outline(actual)} is not {outline(script)}"
     return engine

@@ -13,7 +13,7 @@ from tests.support.build import decide
 
 DOCS = ROOT / "docs"
 EXAMPLES = re.findall(r"```toml\n(.*?)```", (DOCS / "optional-rules.md").read_text(), re.DOTALL)
-RAISED_BY_WORKERS = {"dead_letter", "registry_unavailable"}
+RAISED_BY_WORKERS = {"dead_letter", "feed_silent", "registry_unavailable"}
 
 
 def documented():
@@ -37,6 +37,12 @@ def test_the_table_of_reason_codes_has_those_that_the_sessions_produce_and_no_ot
     assert {reason for reason, _ in produced} == set(table) - RAISED_BY_WORKERS
     assert set(all_reasons()) == set(table) - RAISED_BY_WORKERS
     assert [(reason, kind) for reason, kind in produced if kind not in table[reason]] == []
+
+
+def test_every_gap_has_a_row_that_says_what_to_do():
+    table = (DOCS / "responding.md").read_text().partition("## Gaps in protection")[2]
+    gaps = {code for code, reason in all_reasons().items() if reason.advice}
+    assert set(re.findall(r"^\| `([a-z_]+)` \|", table, re.MULTILINE)) == gaps | {"feed_silent"}
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=range(len(EXAMPLES)))

@@ -91,7 +91,7 @@ class OpenOrders(Saved):
         marks = (self.rows.get(row, _MARKS) & CLOSED) | day << _DAY_SHIFT | group << _GROUP_SHIFT
         if is_immediate(order):
             marks |= IMMEDIATE
-        elif order.tif != "day":
+        if order.tif != "day" and order.tif in ("gtc", "timed"):
             marks |= _OUTLIVES_DAY
         self.rows.set(row, _MARKS, marks)
         self.rows.set(row, ORDERED, size_of(order))

@@ -27,6 +27,7 @@ def test_every_operation_answers_as_its_description_says(exchange):
         *(order_limit(0), order(customer="c", capacity="priority_customer"), Kill(member="BD1")),
         *(quote_limits(percentage=12.5, weights={"firm": 50}, reentry_required=True), quote()),
         execution(1, 3, member="MM1", quote_book="simple"),
+        order(member="NO-LIMITS"),
     )
     client = exchange.client()
     document = client.get("/openapi.json")

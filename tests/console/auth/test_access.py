@@ -80,6 +80,7 @@ def test_a_member_sees_no_other_firm_in_any_route(guarded, tokens, shard):
         marks = {"customer": "c", "capacity": "priority_customer"}
         guarded.send(order_limit(0, member=member), order(member=member, **marks))
         guarded.send(quote_limits(member=member), quote(member=member), Kill(member=member))
+        guarded.send(order_limit(1, member=member))  # a loosening, which is a gap
     operator, member = guarded.client(tokens["ops-desk"]), guarded.client(tokens["bd1-risk"], shard)
     for route in ROUTES.values():
         seen = str(member.send("GET", route.path).body)

@@ -152,7 +152,7 @@ def test_a_member_signs_in_and_may_tighten_but_neither_loosen_nor_reenable(page,
     page.find("button", "Edit").click()
     assert "Re-enable" not in page.find("main").text
     page.fill("#field-order_rate", "2")
-    page.find(".preview", "would rise from 1 to 2")
+    page.find(".preview", "rises from 1 to 2")
     page.fill("#field-order_rate", "0")
     page.fill("#field-max_order_qty", "50")
     page.fill("#note", "safer", Keys.ENTER)

@@ -9,7 +9,8 @@ import pytest
 from riskfuse.console.preview.dry_run import DryRun
 from riskfuse.engine.core import Engine
 from riskfuse.schemas.controls import Limits, Rate, Rulebook, SpeedBump
-from tests.support.build import call, decide, execution, order, put, quote, quote_limits
+from tests.engine.script import decide
+from tests.support.build import call, execution, order, put, quote, quote_limits
 from tests.support.build import order_limit as rate
 
 BOTH = ["ISE", "GMNI"]
@@ -44,14 +45,14 @@ def objections(in_force, *proposed):
 @pytest.mark.parametrize(
     ("in_force", "proposed", "words"),
     [
-        ([rate(10)], rate(11), "rise from 10 to 11"),
-        ([], rate(5_001), "rise from 5,000"),
-        ([Rulebook(default_order_rate=Rate(5, 1_000))], rate(6), "rise from 5"),
-        ([rate(10, 2_000)], rate(1, 1_000), "would shrink"),
-        ([rate(10)], Limits(member="BD1"), "rise from 10 to 5,000"),
-        ([rate(10, execution_rate=RUN)], rate(9), "execution_rate would rise"),
-        ([rate(10, max_order_qty=5)], rate(9), "max_order_qty would be dropped"),
-        ([rate(10, complex_order_rate=RUN)], rate(9), "complex_order_rate would be dropped"),
+        ([rate(10)], rate(11), "rises from 10 to 11"),
+        ([], rate(5_001), "rises from 5,000"),
+        ([Rulebook(default_order_rate=Rate(5, 1_000))], rate(6), "rises from 5"),
+        ([rate(10, 2_000)], rate(1, 1_000), "shrinks"),
+        ([rate(10)], Limits(member="BD1"), "rises from 10 to 5,000"),
+        ([rate(10, execution_rate=RUN)], rate(9), "execution_rate rises"),
+        ([rate(10, max_order_qty=5)], rate(9), "max_order_qty is dropped"),
+        ([rate(10, complex_order_rate=RUN)], rate(9), "complex_order_rate is dropped"),
         ([rate(10, cancel_all=True)], rate(9), "cancel_all"),
         ([rate(10, warn_at=[50])], rate(9, warn_at=[90]), "warning at 50%"),
         ([Rulebook(warn_at=[50])], rate(9, warn_at=[]), "warning at 50%"),
@@ -60,20 +61,20 @@ def objections(in_force, *proposed):
         ([rate(10, group="a", markets=["ISE"])], rate(1, group="a", markets=BOTH), "of its own"),
         ([rate(10, group="a", notify_only=True)], rate(1, group="a"), "count of its own"),
         ([rate(10, markets=BOTH)], rate(1, markets=["ISE"]), "would be split"),
-        ([rate(10)], rate(11, markets=["ISE"]), "rise from 10"),
-        ([rate(10), rate(5, markets=["GMNI"])], rate(7, markets=BOTH), "rise from 5"),
-        ([rate(10), rate(99, notify_only=True)], rate(50), "rise from 10"),
+        ([rate(10)], rate(11, markets=["ISE"]), "rises from 10"),
+        ([rate(10), rate(5, markets=["GMNI"])], rate(7, markets=BOTH), "rises from 5"),
+        ([rate(10), rate(99, notify_only=True)], rate(50), "rises from 10"),
         ([rate(10)], rate(9, markets=BOTH), "joint window"),
-        ([bump(3)], bump(4), "rise from 3"),
-        ([bump(3)], bump(2, 1_000), "would shrink"),
+        ([bump(3)], bump(4), "rises from 3"),
+        ([bump(3)], bump(2, 1_000), "shrinks"),
         ([bump(3, markets=BOTH)], bump(2, markets=["ISE"]), "would be split"),
-        ([risk()], risk(101), "volume would rise"),
-        ([risk(percentage=33.3)], risk(percentage=33.31), "percentage would rise"),
+        ([risk()], risk(101), "volume rises"),
+        ([risk(percentage=33.3)], risk(percentage=33.31), "percentage rises"),
         ([risk()], risk(period_ms=1_000), "period_ms"),
         ([risk()], risk(period_ms=9_000), "period_ms"),
-        ([every(10)], risk(11), "rise from 10"),
-        ([every(99), every(10, market="GMNI")], risk(50), "rise from 10"),
-        ([every(99), risk(10)], risk(50, market="ISE"), "rise from 10"),
+        ([every(10)], risk(11), "rises from 10"),
+        ([every(99), every(10, market="GMNI")], risk(50), "rises from 10"),
+        ([every(99), risk(10)], risk(50, market="ISE"), "rises from 10"),
         ([risk()], every(1), "which are rejected now"),
         ([risk()], risk(1, book="complex"), "which are rejected now"),
         ([risk(market="ISE")], risk(1), "which are rejected now"),
@@ -81,7 +82,7 @@ def objections(in_force, *proposed):
         ([risk()], risk(weights={"firm": 200}), "weights"),
         ([risk()], risk(percentage_method="series"), "percentage_method"),
         ([risk(reentry_required=True)], risk(), "reentry_required"),
-        ([risk(contract_limit=9)], risk(), "contract_limit would be dropped"),
+        ([risk(contract_limit=9)], risk(), "contract_limit is dropped"),
     ],
 )
 def test_a_loosening_is_forbidden(in_force, proposed, words):
@@ -112,7 +113,7 @@ def test_a_tightening_passes(in_force, proposed):
 
 
 def test_each_control_of_a_file_is_judged_after_those_before_it():
-    assert "rise from 5 to 6" in objections([rate(10)], rate(5), rate(6))
+    assert "rises from 5 to 6" in objections([rate(10)], rate(5), rate(6))
 
 
 def some_limits(random):

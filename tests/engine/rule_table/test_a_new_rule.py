@@ -119,7 +119,7 @@ def test_a_copy_of_a_limit_is_treated_like_its_original_everywhere(folder, reaso
     expected = outputs(folder, reason, reason)
     assert [name for name, text in expected.items() if reason not in text] == []
     assert f"[('{reason}', 1" in expected["inspection"]
-    assert f"{reason} would be dropped" in expected["inspection"]
+    assert f"{reason} is dropped" in expected["inspection"]
     copied = outputs(folder, reason, copy_of(reason))
     assert copied == {name: it.replace(reason, copy_of(reason)) for name, it in expected.items()}
 

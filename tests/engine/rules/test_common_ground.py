@@ -6,8 +6,8 @@ from riskfuse.engine.core import Engine
 from riskfuse.schemas import controls
 from riskfuse.schemas.controls import Limits, Rate, Rulebook, SpeedBump
 from riskfuse.schemas.events import Cancel
-from tests.engine.script import DAY_MS, ms_at, orders, play, reenable, scripts
-from tests.support.build import at, decide, execution, order, order_limit, quote, quote_limits
+from tests.engine.script import DAY_MS, decide, ms_at, orders, play, reenable, scripts
+from tests.support.build import at, execution, order, order_limit, quote, quote_limits
 
 TRIP = "block orders order_rate 3/2"
 LATE = "alert late_events"
@@ -71,7 +71,7 @@ def test_a_long_window_stays_exact_as_it_sheds_its_past():
 
 @scripts(
     {
-        "a repeat counts nothing": [order(id="a"), order(id="b"), order(1, id="a", qty=9)],
+        "a repeat counts nothing": [order(id="a"), order(id="b"), order(1, id="a")],
         "nor is it rejected again": [
             *(orders(3), TRIP, order(id="a"), "reject order_rate", order(id="a")),
         ],

@@ -9,9 +9,19 @@ from riskfuse.engine.core import Engine
 from riskfuse.engine.rules.complex.strategies import strategy_of_legs
 from riskfuse.schemas.controls import Rulebook
 from riskfuse.schemas.events import Leg
-from tests.engine.script import fills, hit, legs, play, reverse, scripts, strategy_quote
+from tests.engine.script import (
+    decide,
+    fills,
+    hit,
+    legs,
+    play,
+    reverse,
+    scripts,
+    shown,
+    strategy_quote,
+)
 from tests.engine.twin import Twin
-from tests.support.build import call, decide, execution, order, order_limit, put, quote_limits
+from tests.support.build import call, execution, order, order_limit, put, quote_limits
 
 # Legs, strategy and shape by default, and then the strategy or the rejection under ise-2001.
 NAMES = [
@@ -105,7 +115,7 @@ def test_the_twin_names_and_prices_random_legs_the_same():
         ]
         price = chance.choice((-60_000, -1, 1, 60_000))
         record = order(member=f"M{number}", legs=strategy, price=price, away=number % 4 == 0)
-        (actual,), (expected,) = engine.apply(record), twin.apply(record)
+        (actual,), (expected,) = shown(engine.apply(record)), shown(twin.apply(record))
         expected.id, expected.message = actual.id, actual.message
         assert actual == expected, record
 

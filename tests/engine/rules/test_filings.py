@@ -6,8 +6,8 @@ from riskfuse.engine import views
 from riskfuse.engine.core import Engine
 from riskfuse.schemas.controls import Limits, Rate, Rulebook
 from riskfuse.schemas.events import Cancel, Leg
-from tests.engine.script import hit, legs, orders, play, reenable
-from tests.support.build import at, call, decide, execution, order, order_limit, quote, quote_limits
+from tests.engine.script import decide, hit, legs, orders, play, reenable
+from tests.support.build import at, call, execution, order, order_limit, quote, quote_limits
 
 BOTH = ["GEMINI", "ISE"]
 STRIKES = (30, 35, 40, 45, 50)

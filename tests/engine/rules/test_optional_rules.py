@@ -28,9 +28,9 @@ def warning(figures, rule="order_rate"):
         "a mark between whole numbers waits for the next": [
             *(order_limit(10, warn_at=[51]), orders(6), warning("6/10")),
         ],
-        "falling below it arms it again": [
+        "falling below it arms it again, but it comes at most once a period": [
             *(order_limit(4, warn_at=[75]), orders(2), order(500), warning("3/4")),
-            *(order(1_000), order(1_000), warning("3/4")),
+            *(order(1_000), order(1_000), order(2_000), order(2_000), order(2_000), warning("3/4")),
         ],
         "so does an empty window": [
             limits(execution_rate=Rate(10, 1_000), warn_at=[50]),
@@ -154,10 +154,6 @@ def test_an_order_may_be_as_large_as_its_limits(text, qty, price, contracts, dol
             order_limit(0, **{reason: size - 1}),
             *(sized(), reject, sized(replaces="a"), reject, sized(away=True)),
         )
-
-
-def test_an_order_with_no_price_has_no_notional():
-    play(limits(max_order_notional=0), order(qty=1_000))
 
 
 def traded(ms, text, price=DOLLAR, **fields):

@@ -2,8 +2,19 @@
 
 from riskfuse.engine.core import Engine
 from riskfuse.schemas.controls import Kill, Limits, Rate, Rulebook
-from tests.engine.script import DAY_MS, fills, hit, legs, ms_at, orders, play, reenable, scripts
-from tests.support.build import decide, execution, order, order_limit, quote, quote_limits
+from tests.engine.script import (
+    DAY_MS,
+    decide,
+    fills,
+    hit,
+    legs,
+    ms_at,
+    orders,
+    play,
+    reenable,
+    scripts,
+)
+from tests.support.build import execution, order, order_limit, quote, quote_limits
 
 TRIP = "block orders order_rate 2/1"
 REJECT = "reject order_rate"
@@ -82,7 +93,11 @@ def test_programs(script):
 @scripts(
     {
         "a complex order counts one": [order(legs=legs("1C95 -2C100 1C105")), order(), TRIP],
-        "a replace does not count": [order(id="a"), orders(3, replaces="a")],
+        "a replace does not count": [
+            order(id="a"),
+            orders(2, replaces="a"),
+            "alert message_flood 2/1",
+        ],
         "an empty `replaces` replaces nothing": [orders(2, replaces=""), TRIP],
         "nor does a rejected order": [order(legs=legs("1C95 -4C100")), "reject bad_ratio", order()],
         "nor a quote": [quote_limits(member="BD1"), quote(member="BD1"), order()],

@@ -7,8 +7,8 @@ from riskfuse.engine.base.days import trading_days
 from riskfuse.engine.core import Engine
 from riskfuse.schemas.controls import Rulebook
 from riskfuse.schemas.events import Cancel
-from tests.engine.script import DAY_MS, legs, ms_at, play, scripts
-from tests.support.build import at, decide, order, order_limit
+from tests.engine.script import DAY_MS, decide, legs, ms_at, play, scripts
+from tests.support.build import at, order, order_limit
 
 MISMARKED = "alert mismarked_order C1"
 OVER = "alert professional_threshold C1 8191/8190"

@@ -5,8 +5,8 @@ import pytest
 from riskfuse.engine import views
 from riskfuse.engine.core import Engine
 from riskfuse.schemas.controls import Appointments, Rulebook, SpeedBump
-from tests.engine.script import DAY_MS, hit, play, reenable, scripts, strategy_quote
-from tests.support.build import call, decide, execution, order, put, quote, quote_limits
+from tests.engine.script import DAY_MS, decide, hit, play, reenable, scripts, strategy_quote
+from tests.support.build import call, execution, order, put, quote, quote_limits
 
 CHAIN = [call(100), call(105), put(100), put(105)]
 ABC = [call(root="ABC")]
@@ -190,7 +190,7 @@ def test_percentages_are_compared_exactly(limit, trips):
         ],
         "executions in flight are leakage, and no new window": [
             *(hit(0, "11C100"), PULL, hit(1, "20C100"), "alert leakage 20"),
-            *(hit(2, "3C100"), "alert leakage 23", quote(3), hit(4, "10C100")),
+            *(hit(2, "3C100"), quote(3), "alert leakage 23", hit(4, "10C100")),
         ],
         "only a quote accepted there ends that": [
             *(
@@ -211,7 +211,7 @@ def test_the_window_of_a_class(script):
 def test_leakage_is_summed_on_its_trip():
     engine = Engine()
     records = [quote_limits(volume=1), quote(), hit(0, "2C100"), hit(1, "3C100"), hit(2, "4C100")]
-    pull, *_, leak = decide(engine, records)
+    pull, *_, leak = decide(engine, [*records, quote(3)])
     assert (leak.trip, leak.contracts, leak.observed) == (pull.id, 4, 7)
     assert [trip.leakage for trip in views.trips(engine.members["MM1"])] == [7]
 
