@@ -18,8 +18,6 @@ from riskfuse.engine.rules.settings.comparison import scope_text
 from riskfuse.schemas.controls import Control, Limits, QuoteLimits, SpeedBump
 from riskfuse.schemas.text import utc_text
 
-# Rates stop neither one huge order nor a slow runaway, so it is said when these are not set.
-_WORTH_SETTING: Final = ("max_order_qty", "max_order_notional", "max_daily_notional")
 _MAX_SETTINGS: Final = 40
 
 
@@ -95,6 +93,7 @@ def summarize(member: Member, settings: list[SettingCoverage]) -> CoverageRow:
         limit["reason"] for it in settings for limit in it["limits"] if not limit["cannot_bite"]
     }
     trades_orders = member.last_order_ns > 0 or "order_rate" in reasons
+    advised = [reason for reason, it in limit_settings(Limits.type).items() if it.is_advised]
     today = member.out.rulebook.days.of(member.out.ts).ordinal
     return CoverageRow(
         member=member.name,
@@ -107,7 +106,7 @@ def summarize(member: Member, settings: list[SettingCoverage]) -> CoverageRow:
         repeats=member.repeats,
         settings=sorted(settings, key=_soundness)[:_MAX_SETTINGS],
         more_settings=max(0, len(settings) - _MAX_SETTINGS),
-        not_set=[it for it in _WORTH_SETTING if trades_orders and it not in reasons],
+        not_set=[it for it in advised if trades_orders and it not in reasons],
         gaps=list(gaps_of(member)),
     )
 

@@ -66,11 +66,10 @@ class Gaps(Saved):
         return gap
 
     def _has_room(self, day_start_ns: int) -> bool:
-        """Makes room, if it must, by forgetting a gap that was last told on an earlier day."""
-        if len(self.table) < MAX_GAPS:
-            return True
-        oldest = next(iter(self.table))
-        if self.table[oldest].told_ts >= day_start_ns:
-            return False
-        self.table.pop(oldest)
+        """Makes room, if it must, by forgetting gaps that were last told on an earlier day."""
+        while len(self.table) >= MAX_GAPS:
+            oldest = next(iter(self.table))
+            if self.table[oldest].told_ts >= day_start_ns:
+                return False
+            self.table.pop(oldest)
         return True

@@ -32,6 +32,7 @@ class LimitSetting(Setting):
     - `period` says what its window counts: `orders`, `executions`, `quotes` or `pulls`. The length
       is in the field's own `Rate`, or else in the control's `period_ms`. None means no window.
     - `if_unmeasured` is what `suggest` sets a required limit to, where a history has no figure.
+    - `is_advised` makes the coverage view name it for each member that has not set it.
     """
 
     def __init__(
@@ -46,6 +47,7 @@ class LimitSetting(Setting):
         required: bool = False,
         fallback: Setting | None = None,
         if_unmeasured: int = 0,
+        is_advised: bool = False,
     ) -> None:
         super().__init__(
             control,
@@ -62,6 +64,7 @@ class LimitSetting(Setting):
         self.period = period
         self.is_optional = not required and fallback is None
         self.if_unmeasured = if_unmeasured
+        self.is_advised = is_advised
 
     def new_limit(self) -> "Limit":
         limit = self._create()

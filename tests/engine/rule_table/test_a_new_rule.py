@@ -111,6 +111,8 @@ def outputs(folder, original, reason):
     if control == "limits":
         commands["trial"] = ["check", "day.csv", "--limits", "trial.toml", "--json"]
     found = {name: python(folder, "-m", "riskfuse", *words) for name, words in commands.items()}
+    # That line names whichever of the original and its copy is not set.
+    found["check"] = re.sub(r"Not set: .*", "", found["check"])
     return found | {"inspection": python(folder, "-c", INSPECT, reason)}
 
 

@@ -219,7 +219,7 @@ def test_an_extra_member_leaves_no_state_and_no_id_to_be_used_again():
     assert len({it.id for it in decisions}) == len(decisions) == 7
 
 
-@pytest.mark.parametrize("days", [1, 2])
+@pytest.mark.parametrize("days", [1, 4])
 def test_a_member_has_a_bounded_number_of_gaps_and_none_crowds_out_another_reason(days):
     engine, spellings = Engine(), ["G" + " " * count for count in range(1, 251)]
     records = [limits(), limits(group="G")]

@@ -88,4 +88,4 @@ class DailyNotional(ProgramLimit):
 
 _REASON = Reason("max_daily_notional", unit="dollar(s) executed today")
 
-RULE = Rule(LimitSetting(Limits, _REASON, DailyNotional, between(0)))
+RULE = Rule(LimitSetting(Limits, _REASON, DailyNotional, between(0), is_advised=True))

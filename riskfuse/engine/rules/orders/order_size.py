@@ -66,8 +66,8 @@ _UNPRICED = Reason(
 )
 
 RULE = Rule(
-    LimitSetting(Limits, _QTY, MaxOrderQty, between(0)),
-    LimitSetting(Limits, _NOTIONAL, MaxOrderNotional, between(0)),
+    LimitSetting(Limits, _QTY, MaxOrderQty, between(0), is_advised=True),
+    LimitSetting(Limits, _NOTIONAL, MaxOrderNotional, between(0), is_advised=True),
     Setting(Limits, "reject_unpriced", loosened_by=switching_off),
     _UNPRICED,
 )
