@@ -155,6 +155,7 @@ def test_a_refused_appointment_changes_nothing():
 
 OUTSIDE = fill(1, 30, "ABC", quote_book=None, id="away")
 BUST = build.execution(2, member="MM1", fills=[], busts="away")
+NAMESAKE = fill(1, 5, "ABC", quote_book=None, id="away", order_id="other")
 COVERED = [Fill(call(100, "ABC"), "sell", 1, 100), Fill("ABC", "buy", 100, 100)]
 
 
@@ -168,6 +169,7 @@ COVERED = [Fill(call(100, "ABC"), "sell", 1, 100), Fill("ABC", "buy", 100, 100)]
         ("competitive", [OUTSIDE], 0, 30, False),
         ("competitive", [fill(0, 120), OUTSIDE, OUTSIDE], 120, 30, True),
         ("primary", [fill(0, 1), OUTSIDE, BUST], 1, 0, True),
+        ("primary", [fill(0, 95), OUTSIDE, NAMESAKE, BUST], 95, 5, True),
         ("primary", [fill(0, 1), BUST, OUTSIDE], 1, 0, True),
         ("primary", [fill(0, 1), OUTSIDE, BUST, fill(3, 30, "ABC", busts="away")], 1, 0, True),
         ("primary", [fill(0, 1), OUTSIDE, fill(95 * DAY_MS, 30, busts="away")], 1, 0, True),

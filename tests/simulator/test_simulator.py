@@ -41,6 +41,11 @@ def test_ordinary_trading_trips_nothing_and_stays_in_order_of_time(calm):
     assert [each.ts for each in calm] == sorted(each.ts for each in calm)
 
 
+def test_the_venues_closes_are_among_the_records(calm):
+    cancelled = {each.order_id for each in calm if each.type == "cancel"}
+    assert cancelled & {each.order_id for each in calm if each.type == "order_closed"}
+
+
 def test_market_makers_quote_whole_chains(calm):
     listed = {series for each in calm if each.type == "listings" for series in each.series}
     quoted = {frozenset(it.series for it in each.entries) - {None} for each in only(Quote, calm)}

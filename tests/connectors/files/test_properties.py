@@ -90,6 +90,12 @@ def test_written_records_read_back_the_same(tmp_path, name):
     assert (again, summary.notes) == (records, {})
 
 
+def test_closed_orders_are_read_from_avro():
+    closes, container = any_records(["order_closed"], 5), io.BytesIO()
+    fastavro.writer(container, schema_of("order_closed"), map(to_fields, closes))
+    assert read(container.getvalue())[0] == closes
+
+
 def test_a_record_survives_json():
     for record in any_records(EVENT_TYPES + CONTROL_TYPES, 70):
         assert from_json(json.loads(json.dumps(to_json(record)))) == record

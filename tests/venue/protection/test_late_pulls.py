@@ -2,13 +2,15 @@
 
 import pytest
 
-from riskfuse import Block, Command, Engine, Execution, Quote, Venue
-from riskfuse.simulator import Script
+from riskfuse import Block, Command, Engine, Execution, PullQuotes, Quote, Venue
+from riskfuse.simulator import INCIDENTS, Script
+from riskfuse.simulator.simulation import DEFAULT_START_NS
 from riskfuse.venue import venue_state
-from tests.support.build import at, quote_limits
+from tests.support.build import MS, at, quote_limits
 from tests.support.trading import A, buy, market, play, pull, traded
 
-MAKER = "MM-2"
+SWEEP_NS = DEFAULT_START_NS + INCIDENTS["sweep"].starts_ms * MS
+WAVE_NS = 150 * MS
 BUYER = buy("B", 1, A, 9)
 
 
@@ -38,7 +40,7 @@ def sweep(fills_ms=0, quotes_ms=0, commands_ms=0):
     on_the_way, commands = [], []
 
     def send(record, now, delay_ms):
-        on_the_way.append((now + delay_ms * 1_000_000, record))
+        on_the_way.append((now + delay_ms * MS, record))
         on_the_way.sort(key=lambda each: each[0])
 
     for record in (each for _ in range(85) for each in script.step()):
@@ -58,23 +60,30 @@ def sweep(fills_ms=0, quotes_ms=0, commands_ms=0):
     return commands
 
 
-@pytest.mark.parametrize(
-    "delays",
-    [
-        {},
-        {"fills_ms": 200},
-        {"fills_ms": 700},
-        {"commands_ms": 143},
-        {"fills_ms": 143},
-    ],
-    ids=[
-        "in order",
-        "a requote overtakes the fills",
-        "every requote overtakes the fills",
-        "a pull reaches the venue just after the requote",
-        "a requote overtakes both the fills and their pull",
-    ],
-)
-def test_the_sweep_ends_in_the_speed_bump(delays):
-    blocks = [each for each in sweep(**delays) if isinstance(each, Block)]
-    assert [(each.member, each.reason) for each in blocks] == [(MAKER, "speed_bump")]
+def engine_fault(delays, reason):
+    return pytest.param(delays, marks=pytest.mark.xfail(strict=True, reason=reason))
+
+
+ORDERINGS = {
+    "in order": {},
+    "a requote overtakes the fills": {"fills_ms": 200},
+    "every requote overtakes the fills": {"fills_ms": 700},
+    "a requote overtakes the fill that trips": {"fills_ms": 143},
+    "a pull reaches the venue just after the requote": {"commands_ms": 143},
+    "some fills overtake their quote": {"quotes_ms": 10},
+    "a requote overtakes only the fills after the trip": engine_fault(
+        {"fills_ms": 140}, "the engine counts them afresh, and pulls twice for one wave"
+    ),
+    "all fills overtake their quote": engine_fault(
+        {"quotes_ms": 30}, "the engine takes them for leakage of the pull before"
+    ),
+}
+
+
+@pytest.mark.parametrize("delays", ORDERINGS.values(), ids=ORDERINGS)
+def test_each_wave_of_the_sweep_is_pulled_once_and_the_fourth_meets_the_speed_bump(delays):
+    commands = sweep(**delays)
+    pulls = [each for each in commands if isinstance(each, PullQuotes) and each.option_class]
+    assert [(each.ts - SWEEP_NS) // WAVE_NS for each in pulls] == [0, 1, 2, 3]
+    blocks = [each for each in commands if isinstance(each, Block)]
+    assert [(each.member, each.reason) for each in blocks] == [("MM-2", "speed_bump")]
