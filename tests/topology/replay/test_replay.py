@@ -11,6 +11,7 @@ from riskfuse.connectors.kafka.topics import ALL_TOPICS
 from riskfuse.engine.core import Engine
 from riskfuse.schemas import avro
 from riskfuse.schemas.controls import Limits, Rate
+from riskfuse.schemas.events import OrderClosed
 from riskfuse.schemas.text import json_fields, utc_text
 from riskfuse.topology.formats.journal import STEP_HEADER, JournalStep
 from riskfuse.topology.replay import shard_replay
@@ -22,6 +23,7 @@ from tests.support.build import at
 from tests.support.histories import riskfuse, saved
 from tests.support.kafka.plugin import options_for
 from tests.support.kafka.records import first, put, stored
+from tests.support.workers.audit import await_journal
 from tests.support.workers.fleet import Fleet
 from tests.support.workers.traffic import Traffic
 
@@ -182,6 +184,22 @@ def test_a_record_that_waits_on_the_wrong_partition_counts_with_its_member(kafka
         put(kafka, "orders", *map(avro.encode, orders[partition::2]), partition=partition)
     (row,) = riskfuse("report", "tallies", "--json", *options_for(kafka)).rows
     assert row["orders"] == 4
+
+
+def test_closed_orders_pass_through_publish_a_worker_and_replay(kafka, tmp_path):
+    """Both members send orders that never execute, but only BD1's are reported closed."""
+    records = [build.order_limit(5, member=member) for member in ("BD1", "BD2")]
+    for ms in range(0, 600_000, 60_000):
+        records += [build.order(ms, member=member, id=str(ms)) for member in ("BD1", "BD2")]
+        records.append(OrderClosed(at(ms + 1), "BD1", str(ms), why="expired"))
+    path = saved(records, tmp_path / "day.jsonl")
+    assert riskfuse("publish", path, *options_for(kafka)).status == 0
+    with Fleet(kafka, tmp_path, 2) as fleet:
+        fleet.start()
+        await_journal(kafka)
+    [alert] = riskfuse("replay", "--json", *options_for(kafka)).rows
+    assert (alert["member"], alert["reason"]) == ("BD2", "no_executions")
+    assert riskfuse("replay", "--verify", *options_for(kafka)).status == 0
 
 
 def test_verifying_beside_a_busy_worker_raises_no_alarm_and_disturbs_nothing(kafka, tmp_path):
