@@ -5,24 +5,37 @@ are the usual case. A session is a list of (record, Kafka's append time or 0).
 """
 
 import random
+from dataclasses import replace
 from datetime import UTC, datetime
 from functools import cache
 
 from riskfuse.engine.core import Engine
 from riskfuse.schemas import controls
 from riskfuse.schemas.controls import Rate
-from riskfuse.schemas.events import Cancel, Execution, Fill, Leg, Order, Quote, QuoteEntry
+from riskfuse.schemas.events import (
+    Cancel,
+    Execution,
+    Fill,
+    Leg,
+    Order,
+    OrderClosed,
+    Quote,
+    QuoteEntry,
+)
 from tests.engine.script import legs, reverse
 from tests.engine.twin.programs import RATES
 from tests.engine.twin.tallies import line
-from tests.support.build import MS, call, put
+from tests.support.build import MS, call, changed, put
 
 SEEDS = range(72)
+FEW_MEMBERS = range(5, 10_000, 24)
 MARKETS = ["ISE", "GEMINI", "MERCURY"]
 CAPACITIES = ["priority_customer", "priority_customer", "professional", "firm"]
+PEOPLE = ["ops-desk", " OPS-DESK", "risk-desk"]
 BUFFERS = {"vertical": 500, "butterfly": 0, "box": 500, "calendar": 500}
 GRID_NS = 250 * MS
 DAY_NS = 86_400_000 * MS
+DRIFTS_MS = [750, 3_000, 3_000, 61_000, 86_400_000, 400 * 86_400_000]
 # Ten seconds before a New York midnight that ends a year, a quarter, a month or only a day.
 STARTS = [(2017, 1, 1, 4), (2016, 10, 1, 3), (2016, 11, 1, 3), (2016, 11, 6, 3)]
 PATTERNS = [
@@ -53,6 +66,13 @@ class Session:
         start = self.pick(*STARTS[: 2 if self.is_busy else None])
         self.now = int(datetime(*start, 59, 50, tzinfo=UTC).timestamp()) * 10**9
         self.members = ["M1", "M2"][: self.pick(1, 2)]
+        # Each kind of fault is in only some sessions, so that the others get deep into the rules.
+        self.wrong_clocks, self.wrong_names, self.tight = (self.chance(0.35) for _ in range(3))
+        self.has_two_people = self.chance(0.2)
+        self.has_few_members = seed in FEW_MEMBERS
+        if self.has_few_members:
+            self.members = ["M1", "M1", "M2"]
+        self.drift, self.drifting = 0, 0
         self.markets = MARKETS[: self.pick(1, 2, 2, 3)]
         self.roots = ["XYZ"] * 4 + self.pick([], ["ABC"], ["ABC", "XYZ1"])
         self.optional = self.pick(0, 0.25, 0.5)
@@ -72,6 +92,22 @@ class Session:
         """Fields that are each there by chance, with one of their choices."""
         return {name: self.pick(*values) for name, values in choices.items() if self.chance(odds)}
 
+    def name(self, *names):
+        name = self.pick(*names)
+        if self.wrong_names and self.chance(0.03):
+            return self.pick(name.lower(), name + " ", name[::-1])
+        return name
+
+    def recent(self, record_type, head):
+        """The last few of the member's records of one type."""
+        records = [it for it in self.made[-25:] if it.type == record_type]
+        return [it for it in records if it.member == head["member"]][-4:]
+
+    def of_an_order(self, head):
+        """The fields that name an order: a recent one, the next to come, or an unknown one."""
+        orders = [{"order_id": it.id, "market": it.market} for it in self.recent("order", head)]
+        return self.pick(*orders, {"order_id": f"e{len(self.made) + 1}"}, {"order_id": "e1"})
+
     def records(self):
         orders, quotes = (1, 0.1) if self.is_busy else self.pick((1, 0.1), (0.1, 1), (1, 1))
         odds = {
@@ -80,30 +116,43 @@ class Session:
             self.limits: 4 * orders,
             self.quote: 24 * quotes,
             self.quote_execution: 32 * quotes,
-            self.cancel: 1,
+            self.cancel: 4 * orders,
+            self.order_closed: orders,
             self.quote_limits: 4 * quotes,
             self.speed_bump: quotes,
             self.way_back: 4 * quotes,
             self.appointments: quotes / 3,
             self.reenable: 9,
             self.kill: 0.4,
+            self.retries: 0.7,
+            self.unanswered_orders: 0.15 * orders,
+            self.many_quotes: 0.05 * quotes,
+            self.family: 0.5 * orders,
             self.rulebook: 1.5,
-            self.repeat: 2,
+            self.repeat: 3,
+            self.second_person: 8 * self.has_two_people,
         }
         makers = [self.rulebook, self.speed_bump] + [self.limits, *[self.quote_limits] * 2] * 2
         makers += self.random.choices(list(odds), list(odds.values()), k=400)
         steps = self.busy_customer() if self.is_busy else []
         for make in makers:
             self.now += GRID_NS * self.pick(0, 0, 0, 0, 0, 0, 1, 1, 1, 2)
-            if self.chance(0.008):
-                self.now += self.pick(60_000 * MS, DAY_NS, 31 * DAY_NS)
-            record = make({"ts": self.time(), "member": self.pick(*self.members)})
-            self.made.append(record)
-            steps.append((record, self.now if self.on_kafka else 0))
+            if self.chance(0.012):
+                self.now += self.pick(10_000 * MS, 60_000 * MS, 300_000 * MS, DAY_NS, 31 * DAY_NS)
+            made = make({"ts": self.time(), "member": self.name(*self.members)})
+            for record in made if isinstance(made, list) else [made]:
+                self.made.append(record)
+                steps.append((record, self.now if self.on_kafka else 0))
         return steps
 
     def time(self):
         ts = self.now + (self.pick(-1, 1) if self.chance(0.1) else 0)
+        if self.wrong_clocks and self.chance(0.03):
+            self.drifting = self.pick(1, 1, 2, 8, 30)
+            self.drift = self.pick(-1, 1) * self.pick(*DRIFTS_MS) * MS
+        if self.drifting and self.chance(0.7):
+            self.drifting -= 1
+            return ts + self.drift
         if self.chance(0.12):
             return ts - GRID_NS * self.pick(1, 2, 3, 4, 4, 8, 40, 240)
         if self.on_kafka and self.chance(0.02):
@@ -131,12 +180,12 @@ class Session:
 
     def event(self, head):
         id = f"e{len(self.made) if self.chance(0.93) else self.random.randrange(8)}"
-        return head | {"id": id, "market": self.pick(*self.markets, "ISE")}
+        return head | {"id": id, "market": self.name(*self.markets, "ISE")}
 
     def series(self):
-        root = self.pick(*self.roots)
+        root = self.name(*self.roots).strip()
         if self.chance(0.03):
-            return root
+            return f"{root} 161216C100" if self.wrong_names and self.chance(0.3) else root
         return self.pick(call, put)(self.pick(100, 105), self.pick(root, root.ljust(6)))
 
     def strategy(self):
@@ -168,8 +217,10 @@ class Session:
             terms = {name: getattr(earlier[-1], name) for name in terms}
         if self.chance(0.6):
             terms |= {"customer": self.pick("C1", "C1", "C2"), "capacity": self.pick(*CAPACITIES)}
+        groups = [self.name("A"), "A", "B", "unknown", ""]
         ids = ["", "e1", *(it.id for it in earlier[-3:]), f"e{len(self.made) + 1}"]
-        terms |= self.some(0.25, group=["A", "A", "B", "unknown", ""], replaces=ids, parent=ids)
+        terms |= self.some(0.25, group=groups, replaces=ids, parent=ids)
+        terms |= self.some(0.2, tif=["ioc", "fok", "gtc", "timed"])
         return Order(**self.event(head), **terms, **self.some(0.1, away=[True], tracks_bbo=[True]))
 
     def fills(self, strategy):
@@ -183,7 +234,8 @@ class Session:
         single = [Leg(self.series(), self.pick("buy", "sell"))]
         fills = self.fills(self.strategy() if self.chance(0.4) else single)
         fields = self.some(0.25, group=["A", "B"], legged=[True]) | self.some(0.05, busts=["e1"])
-        return Execution(**self.event(head), fills=fills, **fields)
+        fields |= self.of_an_order(head) if self.chance(0.7) else {}
+        return Execution(**self.event(head) | fields, fills=fills)
 
     def quote_execution(self, head):
         if self.chance(0.3):
@@ -206,13 +258,45 @@ class Session:
         return Quote(**self.event(head), entries=entries)
 
     def cancel(self, head):
-        return Cancel(**head, order_id="e1")
+        times = range(self.pick(1, 1, 1, 4))
+        return [Cancel(**head, **self.of_an_order(head)) for _ in times]
+
+    def order_closed(self, head):
+        return OrderClosed(**head, **self.of_an_order(head))
+
+    def retries(self, head):
+        record = self.pick(self.order, self.execution, self.quote)(head)
+        return [changed(record, ts=record.ts + copy) for copy in range(self.pick(2, 4, 6))]
+
+    def unanswered_orders(self, head):
+        order, made = self.order(head), []
+        for number in range(self.pick(4, 5, 6)):
+            self.now += 75_000 * MS
+            made.append(changed(order, ts=self.now, id=f"{order.id}-{number}", tif="ioc"))
+        return made
+
+    def many_quotes(self, head):
+        """More quotes than a class remembers, all of which overtake the next fills."""
+        quote = self.quote(head)
+        numbers = range(1, self.pick(32, 33, 35))
+        return [changed(quote, ts=self.now + GRID_NS + it, id=f"{quote.id}-{it}") for it in numbers]
+
+    def family(self, head):
+        """A parent, its child and the child's fill, in any order."""
+        parent = self.order(head)
+        child = changed(parent, id=parent.id + "c", parent=parent.id)
+        fill = changed(self.execution(head), market=child.market, order_id=child.id)
+        return self.random.sample([parent, child, fill], 3)
+
+    def second_person(self, head):
+        settings = [it for it in self.made if it.type.endswith(("limits", "bump", "rulebook"))]
+        return replace(self.pick(*settings[-2:]), ts=head["ts"], by=self.pick(*PEOPLE))
 
     def repeat(self, head):
         return self.pick(*self.made[-8:])
 
     def control(self, head):
-        return head | self.some(0.3, ts=[0])
+        return head | self.some(0.3, ts=[0]) | self.some(0.9, by=PEOPLE)
 
     def rate(self, *counts):
         period_ms = 999 if self.chance(0.02) else self.pick(1_000, 1_000, 2_000, 5_000)
@@ -239,6 +323,7 @@ class Session:
             max_order_qty=[5, 10],
             max_order_notional=[500, 1_000],
             max_daily_notional=[1_000, 5_000],
+            reject_unpriced=[True],
         )
         return controls.Limits(**self.settings(head), **fields)
 
@@ -280,7 +365,6 @@ class Session:
 
     def reenable(self, head):
         fields = self.some(0.15, what=["orders", "quotes"], group=["A", "B"], market=MARKETS)
-        fields |= self.some(0.9, by=["ops-desk", " OPS-DESK", "risk-desk"])
         return controls.Reenable(**self.control(head), **fields)
 
     def kill(self, head):
@@ -313,4 +397,20 @@ class Session:
             warn_at=[[], [75]],
             two_person_reenable=[True, False],
         )
-        return controls.Rulebook(ts=self.control(head)["ts"], **fields)
+        fields |= self.some(0.1, require_limits=[True, False, False])
+        if self.has_two_people:
+            switches = [True, True, False] if self.made else [True]
+            fields |= self.some(0.8, two_person_reenable=switches, two_person_loosening=switches)
+        if self.tight:
+            fields |= self.some(
+                0.4,
+                repeat_memory=[4, 12],
+                order_memory=[2, 7],
+                max_markets=[1, 2],
+                max_groups=[1, 2],
+                max_classes=[1, 2],
+            )
+        if self.has_few_members:
+            fields["max_members"] = 1
+        signed = {name: it for name, it in self.control(head).items() if name != "member"}
+        return controls.Rulebook(**signed, **fields)

@@ -4,6 +4,7 @@ import pytest
 
 from riskfuse.engine import views
 from riskfuse.engine.core import Engine
+from tests.engine.gaps import GAPS
 from tests.engine.sessions import SEEDS, decided, session
 from tests.engine.twin import Twin
 from tests.engine.twin.tallies import months
@@ -20,6 +21,7 @@ REJECTS = {
     *("too_many_legs", "bad_ratio", "mixed_underlying", "duplicate_leg", "unnamed_strategy"),
     *("price_bound", "max_order_qty", "max_order_notional", "mismarked_order"),
     *("missing_risk_parameters", "not_appointed", "contract_limit", "reentry_required"),
+    *("no_limits", "too_many_names", "unpriced_order"),
 }
 ALERTS = {
     *("late_events", "clock_skew", "control_refused", "missing_risk_parameters", "leakage"),
@@ -29,16 +31,22 @@ ALERTS = {
 
 
 def comparable(decisions, places):
-    """All but the id and message. A `trip` becomes the place of that decision in the session."""
-    rows = []
+    """All but the id and message. A `trip` becomes the place of that command in the session.
+
+    The manual fixes neither the order of one record's alerts, nor the details of those on gaps.
+    """
+    commands, alerts = [], []
     for decision in decisions:
-        places[decision.id] = len(places)
-        names = set(decision.__dataclass_fields__) - {"id", "message"}
+        names = sorted(set(decision.__dataclass_fields__) - {"id", "message"})
+        if decision.type != "alert":
+            places[decision.id] = len(places)
+        elif decision.reason in GAPS:
+            names = ["reason", "severity", "member", "ts", "cause"]
         row = {name: getattr(decision, name) for name in names}
         if row.get("trip") is not None:
             row["trip"] = places[row["trip"]]
-        rows.append((decision.type, row))
-    return rows
+        (alerts if decision.type == "alert" else commands).append((decision.type, row))
+    return commands + sorted(alerts, key=repr)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -68,7 +76,7 @@ def produced(decision_type, field):
         ("cancel_all", STOPS_ORDERS),
         ("pull_quotes", PULLS),
         ("reject", BLOCKS | REJECTS),
-        ("alert", BLOCKS | PULLS | ALERTS),
+        ("alert", BLOCKS | PULLS | ALERTS | GAPS),
     ],
 )
 def test_the_sessions_reach_every_reason(decision_type, reasons):

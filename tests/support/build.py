@@ -50,5 +50,10 @@ def quote_limits(**fields):
     return QuoteLimits(**(defaults | wide | fields))
 
 
+def changed(event, **fields):
+    """A copy of an event, with other values in some fields."""
+    return type(event)(**{name: getattr(event, name) for name in event.FIELDS} | fields)
+
+
 def decide(engine, records):
     return [decision for record in records for decision in engine.apply(record)]

@@ -1,16 +1,17 @@
 """The engine's naive twin: the plainest program that decides the same.
 
 It keeps every event and recounts from scratch. It shares the record types with the engine, and
-none of its code. It writes no messages, and numbers its decisions 0, 1, 2 and so on.
+none of its code. It writes no messages, and numbers its decisions 0, 1, 2 and so on. It follows
+only the current edition of the rules.
 """
 
 from itertools import count
 
 from riskfuse.schemas.controls import Control
 from riskfuse.schemas.decisions import Alert
-from tests.engine.twin import blocks, controls, orders, quotes
+from tests.engine.twin import controls, ids, names, orders, quotes
 from tests.engine.twin.member import Member
-from tests.engine.twin.rulebook import DEFAULTS, date_of
+from tests.engine.twin.rulebook import DEFAULTS
 from tests.engine.twin.window import MS
 
 
@@ -18,14 +19,15 @@ class Twin:
     def __init__(self, accepts=False):
         self.rules = dict(DEFAULTS)
         self.accepts = accepts
-        self.members = {}
         self.numbers = count()
+        self.exchange = Member(None, self.rules, self.numbers)
+        self.members = {}
 
     def apply(self, record, appended_ns=0):
         name = getattr(record, "member", None)
-        if name not in self.members:
+        if name and name not in self.members and len(self.members) < self.rules["max_members"]:
             self.members[name] = Member(name, self.rules, self.numbers)
-        member = self.members[name]
+        member = self.members.get(name, self.exchange)
         ahead = record.ts - appended_ns if appended_ns else 0
         skewed = ahead > self.rules["max_skew_ms"] * MS
         by_broker = appended_ns and (skewed or self.rules["clock"] == "broker")
@@ -33,43 +35,33 @@ class Twin:
 
         if isinstance(record, Control):
             member.begin(ts or appended_ns or member.ts, None)
-        elif record.type == "cancel":
-            if not skewed:
-                return []
-            member.begin(ts, record.order_id)
-        elif self.is_repeat(member, record, ts):
-            return []
         else:
-            member.begin(ts, record.id)
-
-        if skewed and member.first_time("clock_skew", member.minute):
-            observed, limit = -(-ahead // MS), self.rules["max_skew_ms"]
-            member.say(Alert(reason="clock_skew", observed=observed, limit=limit))
-        self.decide(member, record)
+            member.begin(ts, getattr(record, "id", None) or record.order_id)
+        if name != member.name:
+            names.turn_away_member(member, record)
+        elif isinstance(record, Control) or ids.is_new(member, record):
+            if skewed and member.first_time("clock_skew", member.minute):
+                observed, limit = -(-ahead // MS), self.rules["max_skew_ms"]
+                member.say(Alert(reason="clock_skew", observed=observed, limit=limit))
+            self.decide(member, record)
         return sorted(member.said, key=lambda decision: decision.type == "alert")
 
-    def is_repeat(self, member, event, ts):
-        identity = (event.type, event.market, event.id, date_of(ts, self.rules))
-        member.ids = member.ids[-self.rules["repeat_memory"] :]
-        if identity in member.ids:
-            return True
-        member.ids = [*member.ids, identity][-self.rules["repeat_memory"] :]
-        return False
-
     def decide(self, member, record):
+        if isinstance(record, Control):
+            controls.take(member, record, self.members.values())
+            return
+        if not names.let_in(member, record):
+            return
         if record.type == "order":
             orders.enter(member, record, self.accepts or self.rules["accepts"])
+        elif record.type in ("cancel", "order_closed"):
+            orders.close(member, record)
         elif record.type == "quote":
+            quotes.tell_leakage_due(member)
             quotes.enter(member, record)
-        elif record.type == "execution" and not record.busts:
+        elif not record.busts:
+            quotes.tell_leakage_due(member)
+            member.executions.append(record)
+            member.unanswered.pop(record.market, None)
             (quotes if record.quote_book else orders).execute(member, record)
             orders.check_legging(member, record)
-        elif isinstance(record, Control):
-            if field := controls.fault(member, record):
-                member.say(Alert(reason="control_refused", field=field))
-            elif record.type == "reenable":
-                blocks.reenable(member, record)
-            elif record.type == "kill":
-                blocks.kill(member)
-            else:
-                controls.obey(member, record, self.members.values())

@@ -34,7 +34,7 @@ def stop_quotes(member, trip):
     pull = member.announce(PullQuotes(**trip))
     for book in member.books.values():
         if pull.all_markets or book.market in pull.markets:
-            book.pull(pull)
+            book.pull(member, pull)
 
 
 def kill(member):

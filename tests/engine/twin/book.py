@@ -1,16 +1,21 @@
 """A market maker in one market, class and book: what it quotes, and its four figures."""
 
-from collections import Counter
+from collections import Counter, namedtuple
 from fractions import Fraction
 from math import gcd
 
 from tests.engine.twin.limit import Limit
 from tests.engine.twin.rulebook import marks
 from tests.engine.twin.strategies import instrument
-from tests.engine.twin.window import Window
+from tests.engine.twin.window import MS, Windows
 
 PARAMETERS = ("volume", "percentage", "delta", "vega")
 OTHER_SIDE = {"buy": "sell", "sell": "buy"}
+KEPT_QUOTES = 32
+
+Offer = namedtuple("Offer", "lots ts")
+# A quote, with what was offered just before it.
+Requote = namedtuple("Requote", "ts quote before")
 
 
 def lots(parts):
@@ -20,7 +25,7 @@ def lots(parts):
 
 
 class Book:
-    """`offered` has, for each basket that the member would trade, how many lots of it."""
+    """`offered` has, for each basket that the member would trade, how many lots and since when."""
 
     def __init__(self, market, option_class, name):
         self.market, self.option_class, self.name = market, option_class, name
@@ -28,7 +33,8 @@ class Book:
         self.day = None
         self.risk, self.trial = Risk(), None
         self.has_quoted = self.awaits_reentry = False
-        self.pulled_by = None
+        self.pulled_by = self.pulled_at = self.afresh_from = None
+        self.requotes = []
 
     def set(self, enforced, trial, rules):
         self.risk.set(enforced, rules)
@@ -45,54 +51,82 @@ class Book:
             return "contract_limit"
         return "reentry_required" if self.awaits_reentry else None
 
-    def quote(self, day, legs, bid_size, ask_size):
-        self.lapse(day)
-        self.has_quoted, self.pulled_by = True, None
+    def quote(self, member, quote, legs, bid_size, ask_size):
+        if member.day != self.day:
+            self.start_day(member.day)
+        if not self.requotes or self.requotes[-1].quote is not quote:
+            earlier = [it for it in self.requotes if it.ts <= member.ts]
+            self.requotes = [*earlier, Requote(member.ts, quote, dict(self.offered))][-KEPT_QUOTES:]
+        self.has_quoted = True
         bid = {(instrument(leg.series), leg.side): leg.ratio for leg in legs}
         ask = {(series, OTHER_SIDE[side]): ratio for (series, side), ratio in bid.items()}
         for parts, size in ((bid, bid_size), (ask, ask_size)):
             basket, per_unit = lots(parts)
-            self.offered[basket] = size * per_unit
+            self.offered[basket] = Offer(size * per_unit, member.ts)
 
     def execute(self, member, execution, fills, where):
-        self.lapse(member.day)
-        whole = self.name == "complex"
+        if self.day is None or member.day > self.day:
+            self.start_day(member.day)
+        earlier_sizes = [it.before for it in self.later_quotes(member.ts)]
+        whole, was_replaced = self.name == "complex", False
         for together in [execution.fills] if whole else [[fill] for fill in execution.fills]:
             parts = Counter()
             for fill in together:
                 parts[instrument(fill.series), fill.side] += fill.qty
             basket, size = lots(parts)
-            self.offered[basket] = max(0, self.offered.get(basket, 0) - size)
+            was_replaced |= basket in self.offered and self.offered[basket].ts > member.ts
+            for offered in [*earlier_sizes, self.offered]:
+                if (offer := offered.get(basket)) and offer.ts <= member.ts:
+                    offered[basket] = Offer(max(0, offer.lots - size), offer.ts)
+        if was_replaced and self.risk.control.percentage_method == "series":
+            member.late(execution.market, True)
         trips = []
         for risk in self.risks():
-            trips += risk.count(member, execution, fills, self.quoted(), where)
+            quoted = self.quoted(self.offered) if self.has_quoted else None
+            if earlier_sizes and risk.control.percentage_method == "class":
+                quoted = self.quoted(earlier_sizes[0]) or quoted
+            trips += risk.count(member, execution, fills, quoted, where)
         return trips
 
-    def quoted(self):
-        """Contracts by series and side, or None where no quote was ever seen."""
+    def later_quotes(self, ts):
+        return [it for it in self.requotes if it.ts > ts]
+
+    def quoted(self, offered):
+        """Contracts by series and side."""
         quoted = Counter()
-        for basket, size in self.offered.items():
+        for basket, offer in offered.items():
             for (series, side), ratio in basket:
                 if series[2] or self.name == "simple":
-                    quoted[series, side] += size * ratio
-        return quoted if self.has_quoted else None
+                    quoted[series, side] += offer.lots * ratio
+        return quoted
 
-    def lapse(self, day):
-        if self.day is None or day > self.day:
-            self.day, self.offered = day, {}
+    def start_day(self, day):
+        self.day, self.offered, self.requotes = day, {}, []
 
-    def pull(self, command):
-        self.offered = {}
+    def pull(self, member, command):
         for risk in self.risks():
             risk.window.empty()
-        if self.has_quoted and self.pulled_by is None:
-            self.pulled_by = command.id
         self.awaits_reentry = self.risk.control.reentry_required
+        may_stand = command.option_class and not self.held_out_for()
+        self.requotes = self.later_quotes(member.ts) if may_stand else []
+        for offered in [self.offered, *(it.before for it in self.requotes)]:
+            for basket, offer in list(offered.items()):
+                if not may_stand or offer.ts <= member.ts:
+                    del offered[basket]
+        if self.has_quoted and (self.pulled_by is None or self.afresh_from is not None):
+            self.pulled_by, self.pulled_at = command.id, member.ts
+            self.afresh_from = self.requotes[0].ts if self.requotes else None
+        if len(self.requotes) == KEPT_QUOTES:
+            self.pulled_by = None
+
+    def is_leakage(self, ts):
+        is_soon = self.pulled_by is not None and abs(ts - self.pulled_at) < 60_000 * MS
+        return is_soon and (self.afresh_from is None or ts < self.afresh_from)
 
 
 class Risk:
     def __init__(self):
-        self.window = Window()
+        self.window = Windows()
         self.limits = {name: Limit(name) for name in PARAMETERS}
         self.contract_limit = None
 
@@ -115,13 +149,9 @@ class Risk:
             (instrument(fill.series), fill.side, fill.qty * self.weight(execution))
             for fill in fills
         ]
-        if not self.window.add(member.ts, self.control.period_ms, traded):
-            if not on_trial:
-                member.late(execution.market)
-        elif len(self.window.items()) == 1:
-            for limit in self.limits.values():
-                limit.raised = set()
-        judged = [(self.limits[name], figure) for name, figure in self.figures(quoted).items()]
+        self.add(member, execution.market, traded, quoted)
+        figures = self.figures(self.window.items(), quoted)
+        judged = [(self.limits[name], figure) for name, figure in figures.items()]
         self.spend(execution, fills)
         if self.contract_limit and not self.has_pulled:
             judged.append((self.contract_limit, self.used))
@@ -132,9 +162,32 @@ class Risk:
             if limit.trips(member, figure, on_trial, where)
         ]
 
-    def figures(self, quoted):
+    def add(self, member, market, traded, quoted):
+        def passes(items):
+            figures = self.figures(items, quoted)
+            return any(self.limits[name].is_passed(figures[name]) for name in figures)
+
+        windows, period_ms = self.window, self.control.period_ms
+        counting = windows.add(member.ts, period_ms, traded)
+        goes_back = windows.should_go_back(passes(counting[0].items()))
+        if goes_back:
+            windows.go_back(counting[0], period_ms)
+        if not windows.misses and len(windows.items()) == 1:
+            for limit in self.limits.values():
+                limit.raised = set()
+        if self.control.notify_only:
+            return
+        if goes_back:
+            member.clock_jump()
+        elif windows.misses or (
+            passes(windows.present.period_ending(member.ts, period_ms))
+            and not passes(windows.items())
+        ):
+            member.late(market, True)
+
+    def figures(self, items, quoted):
         executed = Counter()
-        for traded in self.window.items():
+        for traded in items:
             for series, side, contracts in traded:
                 executed[series, side] += contracts
         executed = +executed

@@ -1,8 +1,81 @@
 """Controls that change settings, and those faults of a control that the sessions make."""
 
+from dataclasses import replace
+
+from riskfuse.schemas.decisions import Alert
+from tests.engine.twin import blocks, settings
 from tests.engine.twin.programs import RATES
 from tests.engine.twin.quotes import limits_for
 from tests.engine.twin.rulebook import DEFAULTS, PRESETS
+
+
+def take(member, control, everyone):
+    if field := fault(member, control):
+        member.say(Alert(reason="control_refused", field=field))
+    elif control.type == "reenable":
+        blocks.reenable(member, control)
+    elif control.type == "kill":
+        blocks.kill(member)
+    elif control.type == "rulebook":
+        change_rulebook(member, control, everyone)
+    elif control.type in ("limits", "speed_bump", "quote_limits") and not control.notify_only:
+        change_limits(member, control)
+    else:
+        obey(member, control)
+
+
+def change_limits(member, control):
+    changes = settings.loosened(member, control)
+    place = settings.place_of(control)
+    if takes_two(member.rules) and (changes or settings.loosens_what_applied(member, control)):
+        if not control.by:
+            member.say(Alert(reason="control_refused", field="by"))
+            return
+        if not is_approved(member, place, replace(control, ts=0, by=None, note=None), control.by):
+            return
+    member.waiting.pop(place, None)
+    if changes:
+        member.gap("limits_loosened", *changes)
+    obey(member, control)
+    if control.type == "limits":
+        settings.tell_groups_that_escape(member, control)
+    settings.tell_outranked_again(member, control)
+
+
+def change_rulebook(exchange, control, everyone):
+    rules = exchange.rules
+    given = {name: it for name in DEFAULTS if (it := getattr(control, name)) is not None}
+    guarded = {
+        name: given[name]
+        for name in settings.rulebook_loosened(rules, given)
+        if takes_two(rules) or name == "two_person_reenable"
+    }
+    if guarded and not control.by:
+        exchange.say(Alert(reason="control_refused", field="by"))
+        return
+    if guarded and not is_approved(exchange, "rulebook", guarded, control.by):
+        given = {name: it for name, it in given.items() if name not in guarded}
+    else:
+        exchange.waiting.pop("rulebook", None)
+    settings.tell_rulebook_loosened(exchange, given)
+    rules.update(PRESETS.get(control.preset, {}) | given)
+    for member in everyone:
+        reset_books(member)
+        for programs in member.programs.values():
+            programs.follow_rulebook()
+
+
+def takes_two(rules):
+    return rules["two_person_reenable"] and rules["two_person_loosening"]
+
+
+def is_approved(member, place, wish, by):
+    earlier_wish, earlier_person = member.waiting.get(place, (None, None))
+    if wish == earlier_wish and by.strip().lower() != earlier_person:
+        return True
+    member.waiting[place] = wish, by.strip().lower()
+    member.say(Alert(reason="approval_pending"))
+    return False
 
 
 def fault(member, control):
@@ -29,7 +102,7 @@ def fault(member, control):
     return None
 
 
-def obey(member, control, everyone):
+def obey(member, control):
     if control.type in ("limits", "speed_bump"):
         member.programs["orders" if control.type == "limits" else "quotes"].change(control)
         if not control.notify_only:
@@ -48,13 +121,6 @@ def obey(member, control, everyone):
         for book in books_named(member, control):
             for risk in book.risks():
                 risk.replenish(control.contracts)
-    elif control.type == "rulebook":
-        given = {name: it for name in DEFAULTS if (it := getattr(control, name)) is not None}
-        member.rules.update(PRESETS.get(control.preset, {}) | given)
-        for other in everyone:
-            reset_books(other)
-            for programs in other.programs.values():
-                programs.follow_rulebook()
 
 
 def reset_books(member):

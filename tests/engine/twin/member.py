@@ -11,7 +11,13 @@ class Member:
     def __init__(self, name, rules, numbers):
         self.name, self.rules, self.numbers = name, rules, numbers
         self.ts = 0
-        self.ids = []
+        self.seen, self.cancels, self.executions = [], [], []
+        self.used = {"market": set(), "group": set(), "class": set()}
+        self.first_stray = {}
+        self.traded_under = set()
+        self.waiting = {}
+        self.rows = {}
+        self.unanswered = {}
         self.told = set()
         self.markets = set()
         self.programs = {"orders": Programs(rules), "quotes": Programs(rules)}
@@ -20,7 +26,7 @@ class Member:
         self.appointed = None
         self.quote_limits = {}
         self.books = {}
-        self.leaks = []
+        self.leaks = {}
         self.customer_orders = {}
 
     def begin(self, ts, cause):
@@ -53,6 +59,16 @@ class Member:
         self.told.add(news)
         return is_first
 
-    def late(self, market):
-        if self.first_time("late_events", self.minute):
-            self.say(Alert(reason="late_events", markets=[market]))
+    def gap(self, reason, *cause, severity="warning"):
+        """An alert that comes once for its cause and day."""
+        if self.first_time(reason, self.day, *cause):
+            self.say(Alert(reason=reason, severity=severity))
+
+    def late(self, market, may_hide_a_breach):
+        severity = "critical" if may_hide_a_breach else "warning"
+        if self.first_time("late_events", severity, self.minute):
+            self.say(Alert(reason="late_events", severity=severity, markets=[market]))
+
+    def clock_jump(self):
+        if self.first_time("clock_jump", self.minute):
+            self.say(Alert(reason="clock_jump", severity="critical"))

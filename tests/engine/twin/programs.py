@@ -3,12 +3,16 @@
 from riskfuse.schemas.controls import Rate
 from tests.engine.twin.limit import Limit
 from tests.engine.twin.rulebook import marks
-from tests.engine.twin.window import Window
+from tests.engine.twin.window import Windows
 
 KINDS = ("simple", "complex", "stock_option")
 SPLIT_RATES = [f"{kind}_{what}_rate" for what in ("order", "execution") for kind in KINDS]
 RATES = ["order_rate", "execution_rate", *SPLIT_RATES, "identical_orders"]
 CEILINGS = ["max_order_qty", "max_order_notional", "max_daily_notional"]
+
+
+def total(items):
+    return sum(amount for _, amount in items)
 
 
 class Program:
@@ -17,7 +21,8 @@ class Program:
         self.limits, self.windows = {}, {}
         self.last_order = None
         self.dollars = []
-        self.day = None
+        self.days = []
+        self.floods = {"replaces": Windows(), "cancels": Windows()}
         self.set(control, rules)
 
     def set(self, control, rules):
@@ -33,7 +38,7 @@ class Program:
                 if getattr(control, name, None) is not None:
                     wanted[name] = Rate(getattr(control, name))
         self.limits = {name: self.limits.get(name, Limit(name)) for name in wanted if wanted[name]}
-        self.windows = {name: self.windows.get(name, Window()) for name in self.limits}
+        self.windows = {name: self.windows.get(name, Windows()) for name in self.limits}
         for name, limit in self.limits.items():
             limit.set(wanted[name].max, wanted[name].period_ms, marks(control, rules))
 
@@ -41,14 +46,38 @@ class Program:
         """The trips that an event causes under one limit: none, or one."""
         if reason not in self.limits:
             return []
-        limit, window = self.limits[reason], self.windows[reason]
-        if not window.add(member.ts, limit.period_ms, (market, amount)):
+        limit, windows = self.limits[reason], self.windows[reason]
+        counting = windows.add(member.ts, limit.period_ms, (market, amount))
+        late_total = total(counting[0].items())
+        if windows.should_go_back(limit.is_passed(late_total)):
+            windows.go_back(counting[0], limit.period_ms)
             if not self.on_trial:
-                member.late(market)
-        elif len(window.items()) == 1:
+                member.clock_jump()
+        elif windows.misses and not self.on_trial:
+            member.late(market, limit.is_passed(late_total + limit.peak))
+        if not windows.misses and len(windows.items()) == 1:
             limit.raised = set()
-        total = sum(amount for _, amount in window.items())
-        return [] if blocked else self.judge(member, reason, total)
+        if blocked:
+            return []
+        totals = [total(window.items()) for window in [windows.present, *counting]]
+        figure = next(filter(limit.is_passed, totals), totals[0])
+        back_then = total(windows.present.period_ending(member.ts, limit.period_ms))
+        is_hidden = limit.is_passed(back_then) and not limit.is_passed(figure)
+        if is_hidden and not (windows.misses or self.on_trial):
+            member.late(market, True)
+        return self.judge(member, reason, figure)
+
+    def figure(self, reason, day):
+        if reason == "max_daily_notional":
+            return sum(worth for its_day, _, worth in self.dollars if its_day == day)
+        return total(self.windows[reason].items())
+
+    def count_message(self, member, kind):
+        limit, windows = self.limits["order_rate"], self.floods[kind]
+        counting = windows.add(member.ts, limit.period_ms, None)
+        if any(limit.is_passed(len(window.items())) for window in counting):
+            member.gap("message_flood", kind)
+            windows.empty()
 
     def judge(self, member, reason, figure):
         limit, where = self.limits.get(reason), {"markets": self.markets, "group": self.group}
@@ -60,10 +89,10 @@ class Program:
         """A market brings its live counts along."""
         former.markets = [name for name in former.markets if name != market]
         for reason, window in former.windows.items():
-            window.move(lambda item: item[0] == market, self.windows.get(reason, Window()))
+            window.move(lambda item: item[0] == market, self.windows.get(reason, Windows()))
         self.dollars += [entry for entry in former.dollars if entry[1] == market]
         former.dollars = [entry for entry in former.dollars if entry[1] != market]
-        self.day = max(filter(None, (self.day, former.day)), default=None)
+        self.days = list(dict.fromkeys(self.days + former.days))
 
 
 class Programs:
@@ -94,6 +123,19 @@ class Programs:
         return group in self.for_each_market or any(
             program.group == group and market in program.markets for program in self.programs
         )
+
+    def named(self, group):
+        """A group's programs that list their markets."""
+        programs = [it for it in self.programs if it.group == group]
+        return [it for it in programs if it.control and it.control.markets]
+
+    def control_for(self, group, market=None):
+        named = [it.control for it in self.named(group) if market in it.markets]
+        return named[0] if named else self.for_each_market.get(group)
+
+    def controls(self):
+        named = [it.control for group in [None, *self.groups()] for it in self.named(group)]
+        return [*self.for_each_market.values(), *named]
 
     def groups(self):
         return sorted({*self.for_each_market, *(it.group for it in self.programs)} - {None})

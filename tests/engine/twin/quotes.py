@@ -1,16 +1,29 @@
 """Quotes, executions against them, and the Speed Bump."""
 
+from dataclasses import dataclass
+
 from riskfuse.schemas.decisions import Alert, PullQuotes, Reject
 from riskfuse.schemas.events import Leg
-from tests.engine.twin import blocks, strategies
+from tests.engine.twin import blocks, names, settings, strategies
 from tests.engine.twin.book import Book
 from tests.engine.twin.orders import counted
+from tests.engine.twin.window import MS
+
+
+@dataclass
+class Leak:
+    """The leakage of one trip."""
+
+    where: dict
+    total: int = 0
+    told: int = 0
+    told_at: int = 0
 
 
 def limits_for(member, market, option_class, book):
     """The enforced limits, and any on trial that are at least as particular."""
     trial = None
-    for place in [(m, c, book) for c in (option_class, "*") for m in (market, None)]:
+    for place in settings.wider_places(market, option_class, book):
         trial = trial or member.quote_limits.get((*place, "trial"))
         if enforced := member.quote_limits.get((*place, "enforced")):
             return enforced, trial
@@ -23,6 +36,7 @@ def find_book(member, *place):
             member.books[place] = Book(*place)
             member.books[place].set(*limits, member.rules)
         member.markets.add(place[0])
+        settings.trade_under(member, limits[0])
     return member.books.get(place)
 
 
@@ -39,13 +53,17 @@ def enter(member, quote):
         reason = entry.legs and strategies.fault(legs, member.rules)
         if not reason and member.appointed is not None and option_class not in member.appointed:
             reason = "not_appointed"
+        if not reason and not names.use(member, "class", option_class):
+            reason = "too_many_names"
         if not reason:
             book = find_book(member, market, option_class, "complex" if entry.legs else "simple")
             reason = book.held_out_for() if book else "missing_risk_parameters"
         if reason:
             rejected.setdefault((option_class, reason), []).append(index)
         else:
-            book.quote(member.day, legs, entry.bid_size, entry.ask_size)
+            end_leakage(member, book)
+            book.quote(member, quote, legs, entry.bid_size, entry.ask_size)
+            tell_unused_classes(member, book, {})
     for (option_class, reason), entries in rejected.items():
         fields = {"option_class": option_class, "reason": reason, "entries": entries}
         member.say(Reject(market=market, quote_id=quote.id, **fields))
@@ -61,25 +79,68 @@ def execute(member, execution):
             "option_class": option_class,
             "book": execution.quote_book,
         }
+        if not names.use(member, "class", option_class):
+            continue
         book = find_book(member, execution.market, option_class, execution.quote_book)
         if book is None:
             if member.first_time("missing_risk_parameters", option_class, member.day):
                 member.say(Alert(reason="missing_risk_parameters", severity="critical", **where))
-        elif book.pulled_by is not None:
+        elif book.is_leakage(member.ts):
             leak(member, book, execution, fills, where)
-        elif trips := book.execute(member, execution, fills, where):
-            book.pull(member.announce(PullQuotes(**trips[0], **where)))
-            count_pull(member, execution.market)
+        else:
+            count(member, book, execution, fills, where)
+
+
+def count(member, book, execution, fills, where):
+    if book.pulled_by is not None and abs(member.ts - book.pulled_at) >= 60_000 * MS:
+        end_leakage(member, book)
+    control = book.risk.control
+    never_trips = 200 if control.percentage_method == "series" else 100
+    if not book.has_quoted and control.percentage < never_trips:
+        member.gap("no_quotes")
+    trips = book.execute(member, execution, fills, where)
+    quoted = book.quoted(book.offered) if book.has_quoted else None
+    tell_unused_classes(member, book, book.risk.figures(book.risk.window.items(), quoted))
+    if trips:
+        book.pull(member, member.announce(PullQuotes(**trips[0], **where)))
+        count_pull(member, execution.market)
+
+
+def tell_unused_classes(member, book, figures):
+    def passes_one(unused):
+        controls = [it for it in names.enforced_quote_limits(member) if it.option_class == unused]
+        return any(figures[name] > getattr(it, name) for it in controls for name in figures)
+
+    if book.risk.control.option_class == "*":
+        names.tell_unused(member, "class", passes_one)
 
 
 def leak(member, book, execution, fills, where):
     for risk in book.risks():
         risk.spend(execution, fills)
-    contracts = sum(fill.qty for fill in fills)
-    member.leaks.append((book.pulled_by, contracts))
-    total = sum(leaked for trip, leaked in member.leaks if trip == book.pulled_by)
-    figures = {"contracts": contracts, "observed": total}
-    member.say(Alert(reason="leakage", trip=book.pulled_by, **figures, **where))
+    leaked = member.leaks.setdefault(book.pulled_by, Leak(where))
+    leaked.where = where
+    leaked.total += sum(fill.qty for fill in fills)
+    if not leaked.told:
+        tell_leakage(member, book.pulled_by)
+
+
+def tell_leakage(member, trip):
+    if (leaked := member.leaks.get(trip)) and leaked.total > leaked.told:
+        figures = {"contracts": leaked.total - leaked.told, "observed": leaked.total}
+        member.say(Alert(reason="leakage", trip=trip, **figures, **leaked.where))
+        leaked.told, leaked.told_at = leaked.total, member.ts
+
+
+def tell_leakage_due(member):
+    for trip, leaked in member.leaks.items():
+        if abs(member.ts - leaked.told_at) >= 10_000 * MS:
+            tell_leakage(member, trip)
+
+
+def end_leakage(member, book):
+    tell_leakage(member, book.pulled_by)
+    book.pulled_by = None
 
 
 def count_pull(member, market):

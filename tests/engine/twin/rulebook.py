@@ -33,6 +33,13 @@ DEFAULTS = PRESETS["ise"] | {
     "reject_mismarked": False,
     "warn_at": [],
     "two_person_reenable": False,
+    "two_person_loosening": False,
+    "require_limits": False,
+    "order_memory": 10_000,
+    "max_members": 10_000,
+    "max_markets": 100,
+    "max_groups": 1_000,
+    "max_classes": 10_000,
 }
 
 
