@@ -67,7 +67,8 @@ class Breach:
             most = {
                 "max_order_qty": 100,
                 "max_order_notional": 11_000,
-                "max_daily_notional": 1_000 * (self.allowed + CALM_ROUNDS * len(self.markets)) + 999,
+                "max_daily_notional": 1_000 * (self.allowed + CALM_ROUNDS * len(self.markets))
+                + 999,
             }
             fields = {self.limit: most[self.limit]} if self.limit in most else {}
         markets = MARKETS if "shared" in self.scope else None

@@ -200,7 +200,10 @@ def missing_feed(breach):
         first = next(it for it in breach.records if it.type == topic)
         without = [it for it in breach.records if it.type != topic]
         yield f"no {topic} feed", without
-        yield f"{topic} feed stops", [it for it in breach.records if it.type != topic or it is first]
+        yield (
+            f"{topic} feed stops",
+            [it for it in breach.records if it.type != topic or it is first],
+        )
 
 
 KINDS = [ids, clocks, arrival, names, missing_fields, missing_feed]

@@ -89,7 +89,9 @@ def test_an_undamaged_breach_trips_and_shows_no_gap(limit, scope):
 
 @pytest.mark.parametrize(("limit", "scope"), CASES)
 def test_a_damaged_breach_trips_or_is_told(limit, scope):
-    assert [it for kind in damage.KINDS for seed in SEEDS for it in silent(kind, limit, scope, seed)] == []
+    assert [
+        it for kind in damage.KINDS for seed in SEEDS for it in silent(kind, limit, scope, seed)
+    ] == []
 
 
 @pytest.mark.parametrize("kind", damage.KINDS)

@@ -8,8 +8,7 @@ only the current edition of the rules.
 from itertools import count
 
 from riskfuse.schemas.controls import Control
-from riskfuse.schemas.decisions import Alert
-from tests.engine.twin import controls, ids, names, orders, quotes
+from tests.engine.twin import controls, ids, names, order_table, orders, quotes
 from tests.engine.twin.member import Member
 from tests.engine.twin.rulebook import DEFAULTS
 from tests.engine.twin.window import MS
@@ -37,31 +36,36 @@ class Twin:
             member.begin(ts or appended_ns or member.ts, None)
         else:
             member.begin(ts, getattr(record, "id", None) or record.order_id)
+        member.skew_ms = skewed and -(-ahead // MS)
         if name != member.name:
             names.turn_away_member(member, record)
         elif isinstance(record, Control) or ids.is_new(member, record):
-            if skewed and member.first_time("clock_skew", member.minute):
-                observed, limit = -(-ahead // MS), self.rules["max_skew_ms"]
-                member.say(Alert(reason="clock_skew", observed=observed, limit=limit))
+            member.tell_skew()
             self.decide(member, record)
+            member.tell_lateness()
         return sorted(member.said, key=lambda decision: decision.type == "alert")
 
     def decide(self, member, record):
         if isinstance(record, Control):
             controls.take(member, record, self.members.values())
             return
-        if not names.let_in(member, record):
-            return
+        if not names.has_limits(member):
+            member.gap("no_limits")
         if record.type == "order":
             orders.enter(member, record, self.accepts or self.rules["accepts"])
-        elif record.type in ("cancel", "order_closed"):
-            orders.close(member, record)
+        elif not names.use(member, "market", record.market):
+            names.reject(member, record)
         elif record.type == "quote":
-            quotes.tell_leakage_due(member)
             quotes.enter(member, record)
-        elif not record.busts:
-            quotes.tell_leakage_due(member)
+        elif record.type != "execution":
+            orders.close(member, record)
+        elif record.busts:
+            order_table.add_fill(member, record)
+        else:
+            names.check_symbols(member, record)
             member.executions.append(record)
             member.unanswered.pop(record.market, None)
             (quotes if record.quote_book else orders).execute(member, record)
             orders.check_legging(member, record)
+        if record.type in ("quote", "execution"):
+            quotes.tell_leakage_due(member)

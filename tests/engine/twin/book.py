@@ -108,16 +108,14 @@ class Book:
             risk.window.empty()
         self.awaits_reentry = self.risk.control.reentry_required
         may_stand = command.option_class and not self.held_out_for()
-        self.requotes = self.later_quotes(member.ts) if may_stand else []
-        for offered in [self.offered, *(it.before for it in self.requotes)]:
+        later = self.later_quotes(member.ts) if may_stand else []
+        for offered in [self.offered, *(it.before for it in later)]:
             for basket, offer in list(offered.items()):
-                if not may_stand or offer.ts <= member.ts:
+                if not later or offer.ts <= member.ts:
                     del offered[basket]
-        if self.has_quoted and (self.pulled_by is None or self.afresh_from is not None):
+        self.afresh_from = later[0].ts if later else None
+        if self.has_quoted and self.pulled_by is None and len(later) < KEPT_QUOTES:
             self.pulled_by, self.pulled_at = command.id, member.ts
-            self.afresh_from = self.requotes[0].ts if self.requotes else None
-        if len(self.requotes) == KEPT_QUOTES:
-            self.pulled_by = None
 
     def is_leakage(self, ts):
         is_soon = self.pulled_by is not None and abs(ts - self.pulled_at) < 60_000 * MS
@@ -169,12 +167,12 @@ class Risk:
 
         windows, period_ms = self.window, self.control.period_ms
         counting = windows.add(member.ts, period_ms, traded)
-        goes_back = windows.should_go_back(passes(counting[0].items()))
-        if goes_back:
-            windows.go_back(counting[0], period_ms)
         if not windows.misses and len(windows.items()) == 1:
             for limit in self.limits.values():
                 limit.raised = set()
+        goes_back = windows.should_go_back(passes(counting[0].items()))
+        if goes_back:
+            windows.go_back(counting[0], period_ms)
         if self.control.notify_only:
             return
         if goes_back:
@@ -216,6 +214,7 @@ class Risk:
     def spend(self, execution, fills):
         if self.contract_limit:
             self.used += sum(fill.qty for fill in fills) * self.weight(execution)
+            self.contract_limit.measure(self.used)
 
     def is_spent(self):
         return bool(self.contract_limit) and self.used > self.contract_limit.most

@@ -32,10 +32,11 @@ def change_limits(member, control):
             member.say(Alert(reason="control_refused", field="by"))
             return
         if not is_approved(member, place, replace(control, ts=0, by=None, note=None), control.by):
+            member.say(Alert(reason="approval_pending"))
             return
     member.waiting.pop(place, None)
     if changes:
-        member.gap("limits_loosened", *changes)
+        member.gap("limits_loosened", place, *dict.fromkeys(changes))
     obey(member, control)
     if control.type == "limits":
         settings.tell_groups_that_escape(member, control)
@@ -46,17 +47,19 @@ def change_rulebook(exchange, control, everyone):
     rules = exchange.rules
     given = {name: it for name in DEFAULTS if (it := getattr(control, name)) is not None}
     guarded = {
-        name: given[name]
+        name
         for name in settings.rulebook_loosened(rules, given)
         if takes_two(rules) or name == "two_person_reenable"
     }
     if guarded and not control.by:
         exchange.say(Alert(reason="control_refused", field="by"))
         return
-    if guarded and not is_approved(exchange, "rulebook", guarded, control.by):
-        given = {name: it for name, it in given.items() if name not in guarded}
-    else:
-        exchange.waiting.pop("rulebook", None)
+    waiting = [it for it in guarded if not is_approved(exchange, it, given[it], control.by)]
+    if waiting:
+        exchange.say(Alert(reason="approval_pending"))
+    given = {name: it for name, it in given.items() if name not in waiting}
+    for name in given:
+        exchange.waiting.pop(name, None)
     settings.tell_rulebook_loosened(exchange, given)
     rules.update(PRESETS.get(control.preset, {}) | given)
     for member in everyone:
@@ -74,7 +77,6 @@ def is_approved(member, place, wish, by):
     if wish == earlier_wish and by.strip().lower() != earlier_person:
         return True
     member.waiting[place] = wish, by.strip().lower()
-    member.say(Alert(reason="approval_pending"))
     return False
 
 

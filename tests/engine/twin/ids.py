@@ -2,34 +2,38 @@
 
 from collections import namedtuple
 
-Seen = namedtuple("Seen", "identity terms ts")
+Seen = namedtuple("Seen", "identity terms ts copy")
 RETRIES = 3
 
 
 def is_new(member, event):
+    memory = member.rules["repeat_memory"]
     if event.type == "order_closed":
         return True
     if event.type == "cancel":
-        return is_new_cancel(member, event)
+        member.cancels = member.cancels[-memory:]
+        if event in member.cancels:
+            return False
+        member.cancels = [*member.cancels, event][-memory:]
+        return True
+    identity = (event.type, event.market, event.id, member.day)
     terms = [getattr(event, name) for name in event.FIELDS if name != "ts"]
-    seen = Seen((event.type, event.market, event.id, member.day), terms, event.ts)
-    remembered = member.seen[-member.rules["repeat_memory"] :]
-    if seen in remembered:
+    forget(member)
+    known = [it for it in member.seen if it.identity == identity]
+    copies = [it for it in known if it.terms == terms]
+    if any(it.ts == event.ts for it in copies):
         return False
-    has_forgotten = len(remembered) < len(member.seen)
-    member.seen.append(seen)
-    known = [it.terms for it in remembered if it.identity == seen.identity]
-    if 0 < known.count(terms) <= RETRIES:
-        return False
-    if known:
+    copy = copies[-1].copy + 1 if copies else 0
+    if known and not 0 < copy <= RETRIES:
         member.gap("id_reused")
-    elif has_forgotten and event.ts < remembered[0].ts:
+    elif not known and member.has_forgotten and event.ts < member.seen[0].ts:
         member.gap("id_forgotten")
-    return True
+    member.seen.append(Seen(identity, terms, event.ts, copy))
+    forget(member)
+    return not 0 < copy <= RETRIES
 
 
-def is_new_cancel(member, cancel):
-    if cancel in member.cancels[-member.rules["repeat_memory"] :]:
-        return False
-    member.cancels.append(cancel)
-    return True
+def forget(member):
+    while len(member.seen) > member.rules["repeat_memory"]:
+        member.seen.pop(0)
+        member.has_forgotten = True

@@ -8,6 +8,7 @@ class Limit:
     def __init__(self, reason):
         self.reason = reason
         self.most = self.period_ms = self.marks = None
+        self.figure = 0
 
     def set(self, most, period_ms, marks):
         if (most, period_ms) != (self.most, self.period_ms):
@@ -19,12 +20,15 @@ class Limit:
     def reached(self, figure):
         return [mark for mark in self.marks if figure > 0 and figure * 100 >= mark * self.most]
 
+    def measure(self, figure):
+        self.figure, self.peak = figure, max(self.peak, figure)
+
     def is_passed(self, figure):
         return figure >= self.most if self.reason == "speed_bump" else figure > self.most
 
     def trips(self, member, figure, on_trial, where):
         """Each warning is given once, until a figure is found below its mark again."""
-        self.peak = max(self.peak, figure)
+        self.measure(figure)
         over = self.is_passed(figure)
         if over and not on_trial:
             return True

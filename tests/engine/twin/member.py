@@ -12,9 +12,10 @@ class Member:
         self.name, self.rules, self.numbers = name, rules, numbers
         self.ts = 0
         self.seen, self.cancels, self.executions = [], [], []
-        self.used = {"market": set(), "group": set(), "class": set()}
+        self.used = {"market": [], "group": [], "class": []}
+        self.has_forgotten = False
+        self.floods = {}
         self.first_stray = {}
-        self.traded_under = set()
         self.waiting = {}
         self.rows = {}
         self.unanswered = {}
@@ -31,6 +32,7 @@ class Member:
 
     def begin(self, ts, cause):
         self.ts, self.cause, self.said = ts, cause, []
+        self.lateness = None
         self.day = date_of(ts, self.rules)
         self.minute = ts // (60 * 10**9)
 
@@ -65,9 +67,19 @@ class Member:
             self.say(Alert(reason=reason, severity=severity))
 
     def late(self, market, may_hide_a_breach):
-        severity = "critical" if may_hide_a_breach else "warning"
-        if self.first_time("late_events", severity, self.minute):
+        """An event is told of once, however many limits it is late for."""
+        if may_hide_a_breach or not self.lateness:
+            self.lateness = "critical" if may_hide_a_breach else "warning", market
+
+    def tell_lateness(self):
+        if self.lateness and self.first_time("late_events", self.lateness[0], self.minute):
+            severity, market = self.lateness
             self.say(Alert(reason="late_events", severity=severity, markets=[market]))
+
+    def tell_skew(self):
+        if self.skew_ms and self.first_time("clock_skew", self.minute):
+            limit = self.rules["max_skew_ms"]
+            self.say(Alert(reason="clock_skew", observed=self.skew_ms, limit=limit))
 
     def clock_jump(self):
         if self.first_time("clock_jump", self.minute):

@@ -30,35 +30,22 @@ def plain(name):
 def use(member, kind, name):
     """Returns False for a name that is one too many."""
     known, used = in_settings(member, kind), member.used[kind]
-    if name not in known | used and len(used - known) >= member.rules[BOUNDS[kind]]:
-        member.gap("too_many_names", kind, severity="critical")
-        return False
-    others = known if kind == "group" or name in used else known | used
-    if name not in known and plain(name) in map(plain, others):
+    if name not in used:
+        if name not in known and len(used) >= member.rules[BOUNDS[kind]]:
+            member.gap("too_many_names", kind, severity="critical")
+            return False
+        used.append(name)
+    earlier = [] if kind == "group" else used[: used.index(name)]
+    if name not in known and plain(name) in map(plain, [*known, *earlier]):
         member.gap("similar_name", kind, name)
-    used.add(name)
     return True
 
 
-def let_in(member, event):
-    """Looks at an event's names, and says whether it may go on."""
-    is_welcome = use(member, "market", event.market)
-    if is_welcome and getattr(event, "group", None):
-        is_welcome = use(member, "group", event.group) or event.type == "execution"
-    if not is_welcome:
-        reject(member, event)
-        return False
-    if not has_limits(member):
-        member.gap("no_limits")
-    if any(parse_series(symbol).is_misread for symbol in symbols(event)):
-        member.gap("unread_symbol")
-    return True
-
-
-def symbols(event):
+def check_symbols(member, event):
     parts = [it for name in ("legs", "fills", "entries") for it in getattr(event, name, [])]
     parts += [leg for part in parts for leg in getattr(part, "legs", [])]
-    return [part.series for part in parts if part.series]
+    if any(parse_series(part.series).is_misread for part in parts if part.series):
+        member.gap("unread_symbol")
 
 
 def has_limits(member):
@@ -73,26 +60,30 @@ def is_uncovered(member, program, market):
     return not has_limits(member)
 
 
-def tell_unused(member, kind, passes_one):
-    """An event fell to wider limits, while those of some name have never been used."""
-    unused = in_settings(member, kind) - member.used[kind]
-    if unused:
+def unused(member, kind):
+    return in_settings(member, kind) - set(member.used[kind])
+
+
+def tell_unused(member, kind, name, passes_one):
+    """An event may have fallen to wider limits, while those of some name have never been used."""
+    if unused(member, kind) and name not in in_settings(member, kind):
         first = member.first_stray.setdefault(kind, member.ts)
-        if member.ts - first >= 300_000 * MS or any(map(passes_one, unused)):
+        if abs(member.ts - first) >= 300_000 * MS or passes_one:
             member.gap("unused_limits", kind)
 
 
 def reject(member, event):
-    if event.type in ("order", "quote"):
+    if event.type == "quote" or (event.type == "order" and not event.away):
         which = {event.type + "_id": event.id}
-        return member.say(Reject(market=event.market, reason="too_many_names", **which))
-    return None
+        member.say(Reject(market=event.market, reason="too_many_names", **which))
 
 
 def turn_away_member(exchange, record):
     if isinstance(record, Control):
+        exchange.tell_skew()
         exchange.say(Alert(reason="control_refused", field="member"))
-        return
-    exchange.gap("too_many_names", "member", severity="critical")
-    if command := reject(exchange, record):
-        command.member = record.member
+    else:
+        exchange.gap("too_many_names", "member", severity="critical")
+        reject(exchange, record)
+    for decision in exchange.said:
+        decision.member = record.member

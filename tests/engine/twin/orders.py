@@ -5,9 +5,9 @@ from math import ceil
 
 from riskfuse.schemas.decisions import Accept, Alert, Reject
 from tests.engine.twin import blocks, names, order_table, settings, strategies, tallies
-from tests.engine.twin.rulebook import local
+from tests.engine.twin.rulebook import date_of, local
 from tests.engine.twin.strategies import instrument, is_option
-from tests.engine.twin.window import MS
+from tests.engine.twin.window import MS, Windows
 
 KEPT_DAYS = 8
 
@@ -15,63 +15,80 @@ KEPT_DAYS = 8
 def enter(member, order, accepts):
     mismarked = tallies.tally(member, order)
     programs = member.programs["orders"]
+    names.check_symbols(member, order)
+    has_room = names.use(member, "market", order.market)
+    has_room = has_room and (not order.group or names.use(member, "group", order.group))
     if order.away:
         kills = [it for it in member.blocks if it.what == "orders" and it.all_markets]
         fault = kills and {"reason": "kill", "trip": kills[0].id}
-    else:
+    elif has_room:
         member.markets.add(order.market)
         program = programs.find(order.group, order.market)
-        settings.trade_under(member, program.control)
+        settings.trade_under(member, programs, program)
         fault = first_fault(member, order, program, mismarked)
+    else:
+        fault = {"reason": "too_many_names"}
     if fault:
         member.say(Reject(market=order.market, order_id=order.id, **fault))
-        return
-    if accepts:
+    elif accepts:
         accept(member, order)
-    row = order_table.add_order(member, order)
-    if order.away:
-        return
-    if row.has_fill_without_group and program.group:
-        member.gap("fill_without_group")
-    if order.replaces:
-        program.count_message(member, "replaces")
-    await_answer(member, order)
-    count_order(member, order, program)
-    tell_unused_groups(member, order.group, program, order.market)
-    if trial := programs.find_trial(order.group, order.market):
-        too_large(member, order, trial)
-        count_order(member, order, trial)
+    if not fault and not order.away:
+        if order.replaces:
+            count_message(member, program, "replaces")
+        count_order(member, order, program)
+        tell_unused_groups(member, order.group, program)
+        if trial := programs.find_trial(order.group, order.market):
+            too_large(member, order, trial)
+            count_order(member, order, trial)
+    row = order_table.add_order(member, order, not fault)
+    if row and row.is_open(member.day) and not order.away:
+        await_answer(member, order)
+    if row and row.has_fill_without_group:
+        row.has_fill_without_group = False
+        if order.group and programs.has_own_program(order.group, order.market):
+            member.gap("fill_without_group")
 
 
 def await_answer(member, order):
     if order_table.is_immediate(order):
-        waiting = member.unanswered.setdefault(order.market, [])
-        waiting.append((member.day, member.ts))
-        times = [ts for day, ts in waiting if day == member.day]
-        if len(times) >= 5 and max(times) - min(times) >= 300_000 * MS:
+        times = member.unanswered.get(order.market, [])
+        times = [ts for ts in times if date_of(ts, member.rules) == member.day] + [member.ts]
+        member.unanswered[order.market] = times
+        if len(times) >= 5 and member.ts - min(times) >= 300_000 * MS:
             member.gap("no_executions", order.market)
 
 
 def close(member, event):
-    row = order_table.row_for(member, event.market, event.order_id)
+    row = order_table.row_of(member, event.market, event.order_id)
     row.is_closed = True
     if not row.order or order_table.is_immediate(row.order):
         member.unanswered.pop(event.market, None)
     if event.type == "cancel":
-        program = member.programs["orders"].find(row.order and row.order.group, event.market)
+        member.markets.add(event.market)
+        program = member.programs["orders"].find(row.group, event.market)
         if not blocks.standing(member, "orders", program.group, event.market):
-            program.count_message(member, "cancels")
+            count_message(member, program, "cancels")
 
 
-def tell_unused_groups(member, group, program, market):
-    def passes_one(unused):
-        control = member.programs["orders"].control_for(unused, market)
-        limits = settings.limits_in(control) if control else {}
-        shared = limits.keys() & program.limits.keys()
-        return any(program.figure(name, member.day) > limits[name].max for name in shared)
+def count_message(member, program, messages):
+    limit = program.limits["order_rate"]
+    windows = member.floods.setdefault((messages, program.group, program.markets[0]), Windows())
+    if has_started(member):
+        counting = windows.add(member.ts, limit.period_ms, None)
+        if any(limit.is_passed(len(window.items())) for window in counting):
+            member.gap("message_flood", messages)
+            windows.empty()
 
-    if group and group not in names.in_settings(member, "group"):
-        names.tell_unused(member, "group", passes_one)
+
+def has_started(member):
+    return f"{local(member.ts, member.rules):%H:%M:%S}" >= member.rules["order_rate_starts"]
+
+
+def tell_unused_groups(member, group, program):
+    unused = names.unused(member, "group")
+    controls = [it for it in member.programs["orders"].controls() if it.group in unused]
+    if group:
+        names.tell_unused(member, "group", group, settings.passes_any(program.limits, controls))
 
 
 def first_fault(member, order, program, mismarked):
@@ -114,7 +131,8 @@ def worth_of(member, order):
     if order.price is not None:
         units = order.qty * (1 if len(order.legs) > 1 else order.legs[0].ratio)
         return dollars(units, counted(order.legs)[0].series, order.price)
-    last = {instrument(it.series): it.price for done in member.executions for it in done.fills}
+    fills = [fill for execution in member.executions for fill in execution.fills]
+    last = {instrument(it.series): it.price for it in fills if it.price}
     if any(instrument(leg.series) not in last for leg in order.legs):
         return None
     return abs(
@@ -136,8 +154,7 @@ def accept(member, order):
 
 
 def count_order(member, order, program):
-    time_of_day = f"{local(member.ts, member.rules):%H:%M:%S}"
-    if order.replaces or time_of_day < member.rules["order_rate_starts"]:
+    if order.replaces or not has_started(member):
         return
     if "identical_orders" in program.limits:
         legs = sorted((instrument(leg.series), leg.side, leg.ratio) for leg in order.legs)
@@ -153,21 +170,23 @@ def count_order(member, order, program):
 def execute(member, execution):
     programs, market = member.programs["orders"], execution.market
     member.markets.add(market)
-    row = execution.order_id and order_table.add_fill(member, execution)
+    row = order_table.add_fill(member, execution)
+    if execution.group:
+        names.use(member, "group", execution.group)
     order = row and row.order
-    group = execution.group or (order.group if order else None)
+    group = execution.group or (row and row.group)
     contracts = sum(fill.qty for fill in counted(execution.fills))
     rates = ["execution_rate", kind(execution.fills) + "_execution_rate"]
     enforced = programs.find(group, market)
     names.is_uncovered(member, enforced, market)
-    settings.trade_under(member, enforced.control)
+    settings.trade_under(member, programs, enforced)
     for program in filter(None, (enforced, programs.find_trial(group, market))):
         blocked = blocks.standing(member, "orders", program.group, market)
         trips = []
         for reason in rates:
             trips += program.count(member, reason, market, contracts, blocked)
         stop(member, program, trips + count_dollars(member, execution, program, blocked))
-    tell_unused_groups(member, group, enforced, market)
+    tell_unused_groups(member, group, enforced)
     if not group and not order:
         if row:
             row.has_fill_without_group = True
@@ -214,7 +233,7 @@ def count_dollars(member, execution, program, blocked):
         worth = dollars(fill.qty, fill.series, fill.price)
         program.dollars.append((member.day, execution.market, worth))
     today = program.figure("max_daily_notional", member.day)
-    return [] if blocked else program.judge(member, "max_daily_notional", today)
+    return program.judge(member, "max_daily_notional", today, blocked)
 
 
 def stop(member, program, trips):

@@ -1,5 +1,7 @@
 """Counting programs: which one an event belongs to, and what each has counted."""
 
+from dataclasses import replace
+
 from riskfuse.schemas.controls import Rate
 from tests.engine.twin.limit import Limit
 from tests.engine.twin.rulebook import marks
@@ -22,7 +24,7 @@ class Program:
         self.last_order = None
         self.dollars = []
         self.days = []
-        self.floods = {"replaces": Windows(), "cancels": Windows()}
+        self.has_had_input = False
         self.set(control, rules)
 
     def set(self, control, rules):
@@ -49,45 +51,39 @@ class Program:
         limit, windows = self.limits[reason], self.windows[reason]
         counting = windows.add(member.ts, limit.period_ms, (market, amount))
         late_total = total(counting[0].items())
+        if not windows.misses and len(windows.items()) == 1:
+            limit.raised = set()
         if windows.should_go_back(limit.is_passed(late_total)):
             windows.go_back(counting[0], limit.period_ms)
             if not self.on_trial:
                 member.clock_jump()
         elif windows.misses and not self.on_trial:
             member.late(market, limit.is_passed(late_total + limit.peak))
-        if not windows.misses and len(windows.items()) == 1:
-            limit.raised = set()
-        if blocked:
-            return []
-        totals = [total(window.items()) for window in [windows.present, *counting]]
+        totals = [total(windows.items()), max(total(window.items()) for window in counting)]
         figure = next(filter(limit.is_passed, totals), totals[0])
         back_then = total(windows.present.period_ending(member.ts, limit.period_ms))
         is_hidden = limit.is_passed(back_then) and not limit.is_passed(figure)
         if is_hidden and not (windows.misses or self.on_trial):
             member.late(market, True)
-        return self.judge(member, reason, figure)
+        return self.judge(member, reason, figure, blocked)
 
     def figure(self, reason, day):
         if reason == "max_daily_notional":
             return sum(worth for its_day, _, worth in self.dollars if its_day == day)
         return total(self.windows[reason].items())
 
-    def count_message(self, member, kind):
-        limit, windows = self.limits["order_rate"], self.floods[kind]
-        counting = windows.add(member.ts, limit.period_ms, None)
-        if any(limit.is_passed(len(window.items())) for window in counting):
-            member.gap("message_flood", kind)
-            windows.empty()
-
-    def judge(self, member, reason, figure):
+    def judge(self, member, reason, figure, blocked=False):
         limit, where = self.limits.get(reason), {"markets": self.markets, "group": self.group}
-        if limit and limit.trips(member, figure, self.on_trial, where):
+        if limit and blocked:
+            limit.measure(figure)
+        elif limit and limit.trips(member, figure, self.on_trial, where):
             return [{"reason": reason, "observed": figure, "limit": limit.most, **where}]
         return []
 
     def take(self, market, former):
         """A market brings its live counts along."""
         former.markets = [name for name in former.markets if name != market]
+        self.has_had_input |= former.has_had_input
         for reason, window in former.windows.items():
             window.move(lambda item: item[0] == market, self.windows.get(reason, Windows()))
         self.dollars += [entry for entry in former.dollars if entry[1] == market]
@@ -134,8 +130,10 @@ class Programs:
         return named[0] if named else self.for_each_market.get(group)
 
     def controls(self):
-        named = [it.control for group in [None, *self.groups()] for it in self.named(group)]
-        return [*self.for_each_market.values(), *named]
+        """The controls in force, each with the markets that it still has."""
+        named = [it for group in [None, *self.groups()] for it in self.named(group)]
+        narrowed = [replace(it.control, markets=it.markets) for it in named]
+        return [*self.for_each_market.values(), *narrowed]
 
     def groups(self):
         return sorted({*self.for_each_market, *(it.group for it in self.programs)} - {None})

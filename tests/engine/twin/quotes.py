@@ -35,8 +35,10 @@ def find_book(member, *place):
         if place not in member.books:
             member.books[place] = Book(*place)
             member.books[place].set(*limits, member.rules)
-        member.markets.add(place[0])
-        settings.trade_under(member, limits[0])
+            member.markets.add(place[0])
+            settings.tell_outranked_by_book(member, place)
+            bumps = member.programs["quotes"]
+            settings.trade_under(member, bumps, bumps.find(None, place[0]))
     return member.books.get(place)
 
 
@@ -46,6 +48,7 @@ def enter(member, quote):
     if block := blocks.standing(member, "quotes", None, market):
         member.say(Reject(market=market, quote_id=quote.id, reason=block.reason, trip=block.id))
         return
+    names.check_symbols(member, quote)
     rejected = {}
     for index, entry in enumerate(quote.entries):
         legs = entry.legs or [Leg(entry.series, "buy")]
@@ -57,13 +60,14 @@ def enter(member, quote):
             reason = "too_many_names"
         if not reason:
             book = find_book(member, market, option_class, "complex" if entry.legs else "simple")
+            if book:
+                names.tell_unused(member, "class", option_class, False)
             reason = book.held_out_for() if book else "missing_risk_parameters"
         if reason:
             rejected.setdefault((option_class, reason), []).append(index)
         else:
             end_leakage(member, book)
             book.quote(member, quote, legs, entry.bid_size, entry.ask_size)
-            tell_unused_classes(member, book, {})
     for (option_class, reason), entries in rejected.items():
         fields = {"option_class": option_class, "reason": reason, "entries": entries}
         member.say(Reject(market=market, quote_id=quote.id, **fields))
@@ -89,30 +93,29 @@ def execute(member, execution):
             leak(member, book, execution, fills, where)
         else:
             count(member, book, execution, fills, where)
+        if book:
+            tell_unused_classes(member, book)
 
 
 def count(member, book, execution, fills, where):
-    if book.pulled_by is not None and abs(member.ts - book.pulled_at) >= 60_000 * MS:
-        end_leakage(member, book)
+    if book.pulled_by is not None and book.afresh_from is None:
+        book.has_quoted = False
+    end_leakage(member, book)
     control = book.risk.control
     never_trips = 200 if control.percentage_method == "series" else 100
     if not book.has_quoted and control.percentage < never_trips:
         member.gap("no_quotes")
-    trips = book.execute(member, execution, fills, where)
-    quoted = book.quoted(book.offered) if book.has_quoted else None
-    tell_unused_classes(member, book, book.risk.figures(book.risk.window.items(), quoted))
-    if trips:
+    if trips := book.execute(member, execution, fills, where):
         book.pull(member, member.announce(PullQuotes(**trips[0], **where)))
         count_pull(member, execution.market)
 
 
-def tell_unused_classes(member, book, figures):
-    def passes_one(unused):
-        controls = [it for it in names.enforced_quote_limits(member) if it.option_class == unused]
-        return any(figures[name] > getattr(it, name) for it in controls for name in figures)
-
-    if book.risk.control.option_class == "*":
-        names.tell_unused(member, "class", passes_one)
+def tell_unused_classes(member, book):
+    unused, limits = names.unused(member, "class"), dict(book.risk.limits)
+    controls = [it for it in names.enforced_quote_limits(member) if it.option_class in unused]
+    if book.risk.contract_limit:
+        limits["contract_limit"] = book.risk.contract_limit
+    names.tell_unused(member, "class", book.option_class, settings.passes_any(limits, controls))
 
 
 def leak(member, book, execution, fills, where):

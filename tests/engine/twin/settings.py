@@ -1,5 +1,6 @@
 """Settings that let more through than others: those they replace, and those they outrank."""
 
+from fractions import Fraction
 from math import ceil
 
 from riskfuse.schemas.controls import Rate
@@ -11,31 +12,49 @@ SWITCHES = ("cancel_all", "reject_unpriced", "reentry_required")
 RULEBOOK_SWITCHES = ("require_limits", "two_person_reenable", "two_person_loosening")
 
 
-def limits_in(control):
-    """Each limit of a control, as a rate. One with no period has a period of 1."""
-    if control.type == "speed_bump":
+def limits_in(control, rules=None):
+    """Each limit of a control, as a rate. One with no period has a period of 1.
+
+    Given the rules, a rate that is not set has its default.
+    """
+    if control and control.type == "speed_bump":
         return {"speed_bump": Rate(control.trips, control.period_ms)}
-    if control.type == "quote_limits":
+    if control and control.type == "quote_limits":
         rates = {name: Rate(getattr(control, name), control.period_ms) for name in PARAMETERS}
         rates["contract_limit"] = Rate(control.contract_limit, 1)
     else:
-        rates = {name: getattr(control, name) or Rate() for name in RATES}
-        rates |= {name: Rate(getattr(control, name), 1) for name in CEILINGS}
+        defaults = {name: (rules or {}).get("default_" + name, Rate()) for name in RATES}
+        rates = {name: getattr(control, name, None) or defaults[name] for name in RATES}
+        rates |= {name: Rate(getattr(control, name, None), 1) for name in CEILINGS}
     return {name: rate for name, rate in rates.items() if rate.max is not None}
 
 
-def is_looser(new, old):
-    return new is None or new.max * ceil(old.period_ms / new.period_ms) > old.max
+def loosening(new, old):
+    if new is None:
+        return ["dropped"]
+    if new.max > old.max:
+        return [old.max, new.max]
+    fits_more = new.max * ceil(old.period_ms / new.period_ms) > old.max
+    return ["shortened", old.period_ms, new.period_ms] if fits_more else []
 
 
-def let_through(new, old):
-    """The limits of `old` that `new` drops or loosens, each with both values."""
-    ours, theirs = limits_in(new), limits_in(old)
+def let_through(new, old, rules, with_defaults=False):
+    """The limits of `old` that `new` drops or loosens, each with how."""
+    ours, theirs = limits_in(new, rules), limits_in(old, rules if with_defaults else None)
     return [
-        (name, rate, ours.get(name))
+        (name, *change)
         for name, rate in theirs.items()
-        if is_looser(ours.get(name), rate)
+        if (change := loosening(ours.get(name), rate))
     ]
+
+
+def passes_any(limits, controls):
+    """Whether the last figures pass a limit of these controls, or lack one."""
+    return any(
+        name not in limits or limits[name].figure > Fraction(str(rate.max))
+        for control in controls
+        for name, rate in limits_in(control).items()
+    )
 
 
 def programs_of(member, control):
@@ -70,43 +89,49 @@ def loosened(member, control):
         named = programs_of(member, control).named(group_of(control))
         overlapping = [it for it in named if set(it.markets) & set(control.markets)]
         replaced = [it.control for it in overlapping]
-        changes += ["split" for it in overlapping if set(it.markets) - set(control.markets)]
+        changes += [tuple(it.markets) for it in overlapping if {*it.markets} - {*control.markets}]
     else:
         replaced = [programs_of(member, control).for_each_market.get(group_of(control))]
     for old in filter(None, replaced):
-        changes += let_through(control, old)
+        changes += let_through(control, old, member.rules, with_defaults=True)
         changes += [it for it in SWITCHES if getattr(old, it, 0) > getattr(control, it, 0)]
         for name in ("weights", "percentage_method"):
             if getattr(old, name, None) != getattr(control, name, None):
                 changes.append(name)
         first_warnings = [min(marks(it, member.rules), default=101) for it in (old, control)]
         if first_warnings[1] > first_warnings[0]:
-            changes.append("warn_at")
+            changes.append(first_warnings[0])
     return changes
 
 
 def loosens_what_applied(member, control):
+    """Whether it lets more through than a wider setting, or a default, that it would outrank."""
     if control.type == "quote_limits":
-        before = enforced_at(member, wider_places(*place_of(control)))[:1]
-        return any(let_through(control, old) for old in before)
-    programs = programs_of(member, control)
-    for market in control.markets or [None]:
-        old = programs.control_for(group_of(control), market) or programs.control_for(None, market)
-        if old and let_through(control, old):
-            return True
-        for name in ("order_rate", "execution_rate"):
-            rate = getattr(control, name, None)
-            default = member.rules["default_" + name]
-            if rate and not getattr(old, name, None) and is_looser(rate, default):
-                return True
-    return False
+        market, option_class, book = place_of(control)
+        markets = [market] if market else [None, *(it[0] for it in member.quote_limits)]
+        wider = []
+        for places in (wider_places(it, option_class, book) for it in markets):
+            for old in enforced_at(member, places)[:1]:
+                if places.index(place_of(old)) > places.index(place_of(control)):
+                    wider.append(old)
+    else:
+        programs, group = programs_of(member, control), group_of(control)
+        markets = control.markets or [None, *(m for it in programs.named(None) for m in it.markets)]
+        wider = [
+            programs.control_for(group, market) or programs.control_for(None, market)
+            for market in markets
+            if not any(market in it.markets for it in programs.named(group))
+        ]
+        if not control.markets and group in programs.for_each_market:
+            wider = []
+    return any(let_through(control, old, member.rules, with_defaults=True) for old in wider)
 
 
 def rulebook_loosened(rules, given):
     """The fields that are loosened."""
     fields = [name for name in RULEBOOK_SWITCHES if rules[name] and given.get(name) is False]
     for name in ("default_order_rate", "default_execution_rate"):
-        if name in given and is_looser(given[name], rules[name]):
+        if name in given and loosening(given[name], rules[name]):
             fields.append(name)
     if given.get("order_rate_starts", "") > rules["order_rate_starts"]:
         fields.append("order_rate_starts")
@@ -120,41 +145,43 @@ def tell_rulebook_loosened(exchange, given):
 
 
 def tell_groups_that_escape(member, control):
-    programs = member.programs["orders"]
-    named = {market for program in programs.programs for market in program.markets}
-    for group in programs.groups():
-        for market in [None, *sorted(named)]:
-            pair = programs.control_for(group, market), programs.control_for(None, market)
-            if all(pair) and any(it is control for it in pair) and (escaped := let_through(*pair)):
-                member.gap("limits_outranked", group, *(name for name, _, _ in escaped))
+    for other in member.programs["orders"].controls():
+        lists = [set(it.markets) for it in (control, other) if it.markets]
+        if bool(other.group) != bool(control.group) and (len(lists) < 2 or lists[0] & lists[1]):
+            grouped, own = (control, other) if control.group else (other, control)
+            if escaped := let_through(grouped, own, member.rules):
+                member.gap("limits_outranked", grouped.group, *escaped)
 
 
-def trade_under(member, control):
-    """An event falls under a control, which may outrank wider ones."""
-    if control and place_of(control) not in member.traded_under:
-        member.traded_under.add(place_of(control))
-        tell_outranked(member, control)
+def trade_under(member, programs, program):
+    if not program.has_had_input:
+        program.has_had_input = True
+        tell_outranked_by_program(member, programs, program)
 
 
-def tell_outranked(member, control):
-    if control.type == "quote_limits":
-        wider = enforced_at(member, wider_places(*place_of(control))[1:])
-    else:
-        wider = [control.markets and programs_of(member, control).control_for(group_of(control))]
+def tell_outranked_by_program(member, programs, program):
+    if program in programs.named(program.group):
+        tell_outranked(member, program.control, [programs.control_for(program.group)])
+
+
+def tell_outranked_by_book(member, place):
+    narrowest, *wider = enforced_at(member, wider_places(*place))
+    tell_outranked(member, narrowest, wider)
+
+
+def tell_outranked(member, control, wider):
     for other in filter(None, wider):
-        if let_through(control, other):
+        if let_through(control, other, member.rules):
             member.gap("limits_outranked", place_of(other))
 
 
 def tell_outranked_again(member, control):
     if control.type == "quote_limits":
-        standing = [
-            it
-            for it in member.quote_limits.values()
-            if not it.notify_only and control.option_class in ("*", it.option_class)
-        ]
-    else:
-        standing = programs_of(member, control).controls()
-    for other in standing:
-        if place_of(other) in member.traded_under:
-            tell_outranked(member, other)
+        for place in member.books:
+            if control.option_class in ("*", place[1]):
+                tell_outranked_by_book(member, place)
+        return
+    programs = programs_of(member, control)
+    for program in programs.programs:
+        if program.has_had_input:
+            tell_outranked_by_program(member, programs, program)

@@ -71,6 +71,7 @@ class Windows:
             for it in self.present.last_left
             if edge < it.ts <= window.latest and it not in window.entries
         ]
+        self.present.last_left = []
         self.present, self.misses = window, 0
 
     def items(self):
@@ -79,11 +80,10 @@ class Windows:
     def empty(self):
         for window in self.all:
             window.entries, window.last_left = [], []
-        self.misses = 0
 
     def move(self, is_moved, other):
         ours, theirs = self.present, other.present
         theirs.entries += [it for it in ours.entries if is_moved(it.item)]
         theirs.latest = max(theirs.latest, ours.latest)
-        for window in self.all:
-            window.entries = [it for it in window.entries if not is_moved(it.item)]
+        ours.entries = [it for it in ours.entries if not is_moved(it.item)]
+        ours.last_left, theirs.last_left = [], []
