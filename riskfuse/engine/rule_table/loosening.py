@@ -45,6 +45,12 @@ def higher_limit(field: str, old: Any, new: Any) -> list[str]:
     return []
 
 
+def looser_rate(field: str, old: Rate, new: Rate) -> list[str]:
+    """Unlike `higher_limit`, it takes 5 in a second to be tighter than 100 in ten seconds."""
+    most_in_old_period = (new.max or 0) * -(-(old.period_ms or 0) // (new.period_ms or 1))
+    return higher_limit(field, old, new) if most_in_old_period > (old.max or 0) else []
+
+
 def shorter_period(field: str, old_ms: int, new_ms: int) -> list[str]:
     """Even with a lower limit, a shorter window forgets part of what has been used."""
     if new_ms >= old_ms:

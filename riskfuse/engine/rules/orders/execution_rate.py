@@ -9,7 +9,7 @@ from riskfuse.engine.base.window import WindowEntry
 from riskfuse.engine.limits.limit import LimitSetting
 from riskfuse.engine.limits.program_limit import RateLimit
 from riskfuse.engine.rule_table.bounds import rate
-from riskfuse.engine.rule_table.loosening import higher_limit
+from riskfuse.engine.rule_table.loosening import looser_rate
 from riskfuse.engine.rule_table.rule import Reason, Rule, RulebookSetting
 from riskfuse.schemas.controls import Limits, Rate
 from riskfuse.schemas.events import Execution
@@ -21,7 +21,7 @@ class ExecutionRate(RateLimit):
 
 
 _DEFAULT = RulebookSetting(
-    "default_execution_rate", Rate(50_000, 1_000), rate, loosened_by=higher_limit
+    "default_execution_rate", Rate(50_000, 1_000), rate, loosened_by=looser_rate
 )
 _REASON = Reason("execution_rate", unit="contract(s) executed")
 

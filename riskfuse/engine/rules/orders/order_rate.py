@@ -11,7 +11,7 @@ from riskfuse.engine.base.window import WindowEntry
 from riskfuse.engine.limits.limit import LimitSetting
 from riskfuse.engine.limits.program_limit import RateLimit
 from riskfuse.engine.rule_table.bounds import rate, time_of_day
-from riskfuse.engine.rule_table.loosening import higher_limit
+from riskfuse.engine.rule_table.loosening import looser_rate
 from riskfuse.engine.rule_table.rule import Reason, Rule, RulebookSetting
 from riskfuse.schemas.controls import Limits, Rate
 from riskfuse.schemas.events import Order
@@ -27,7 +27,7 @@ def _later_start(field: str, old: str, new: str) -> list[str]:
     return [f"{field} moves from {old} to {new}"] if is_later else []
 
 
-_DEFAULT = RulebookSetting("default_order_rate", Rate(5_000, 1_000), rate, loosened_by=higher_limit)
+_DEFAULT = RulebookSetting("default_order_rate", Rate(5_000, 1_000), rate, loosened_by=looser_rate)
 _REASON = Reason("order_rate", unit="order(s)")
 
 RULE = Rule(
