@@ -5,10 +5,11 @@ from dataclasses import replace
 from riskfuse.engine.base.outbox import Outbox
 from riskfuse.engine.base.rulebook import ActiveRulebook, changes_in
 from riskfuse.engine.member import Member
+from riskfuse.engine.rules.names.member_names import check_kill
 from riskfuse.engine.rules.settings import outranking, replacing
 from riskfuse.engine.rules.settings.approvals import Approvals, alert_of_waiting, takes_two_people
 from riskfuse.engine.rules.settings.comparison import scope_text
-from riskfuse.schemas.controls import Control, Limits, QuoteLimits, Rulebook, SpeedBump
+from riskfuse.schemas.controls import Control, Kill, Limits, QuoteLimits, Rulebook, SpeedBump
 
 
 def enter(member: Member, control: Control) -> None:
@@ -17,6 +18,8 @@ def enter(member: Member, control: Control) -> None:
     is_setting = isinstance(control, Limits | SpeedBump | QuoteLimits) and not control.notify_only
     if not is_setting or out.rulebook.edition == 1:
         member.apply(control)
+        if isinstance(control, Kill):
+            check_kill(member.names, out)
     elif isinstance(control, QuoteLimits):
         loosenings = replacing.quote_loosenings(maker.settings, control, out.rulebook)
         escapes = []

@@ -147,6 +147,7 @@ def _check_settings(member: Member, book: ClassBook, counted_in: QuoteRisk | Non
         bumps = maker.speed_bumps.find(None, book.market)
         bumps.has_had_input = True
         outranking.check_program(maker.speed_bumps, bumps, out)
+    unused_limits.check_market(member.names.markets, book.market, out)
     classes = member.names.classes
     if len(classes.unused) > 0 and book.option_class not in classes.in_settings:
         unused_limits.check(classes, book.option_class, counted_in, maker.settings.all, out)

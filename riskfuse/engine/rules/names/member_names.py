@@ -63,6 +63,17 @@ def alert_of_no_limits(out: Outbox) -> None:
         out.tell(gap, finding)
 
 
+def check_kill(names: MemberNames, out: Outbox) -> None:
+    """A kill of a misspelt name succeeds, while the member that was meant trades on."""
+    is_unknown = not names.has_limits and len(names.markets.used) == 0
+    if is_unknown and (gap := out.new_gap(_NO_LIMITS.code, "kill")):
+        finding = (
+            f"The member {out.member!r} is killed, but has no limits and has sent nothing. If "
+            "another member was meant, it is still trading."
+        )
+        out.tell(gap, finding)
+
+
 def rejects_without_limits(order: Order, out: Outbox) -> bool:
     if not out.rulebook.get(_REQUIRE_LIMITS):
         return False

@@ -30,8 +30,9 @@ class NameSet(Saved):
         self.lowest_unused: dict[str, Any] | None = None
         self.missed_since_ns = 0
         self._bound = bound
-        # By a name's folded form, the spelling that is taken to be right.
-        self._spellings: dict[str, str] = {}
+        # By a name's folded form, its spellings in the settings, and the first that was used.
+        self._set_spellings: dict[str, list[str]] = {}
+        self._first_spellings: dict[str, str] = {}
         # Names that have been found in order, and the last of them.
         self._sound: set[str] = set()
         self._last_sound = ""
@@ -43,9 +44,7 @@ class NameSet(Saved):
         self.in_settings.add(name)
         if name not in self.numbers:
             self.unused.add(name)
-        other = self._spellings.get(_folded(name), name)
-        if other not in self.in_settings or name <= other:
-            self._spellings[_folded(name)] = name
+        self._set_spellings.setdefault(_folded(name), []).append(name)
         self._sound.clear()
         self._last_sound = ""
 
@@ -60,8 +59,8 @@ class NameSet(Saved):
                     return False
                 self.numbers[name] = len(self.used) + 1
                 self._note_use(name)
-            meant = self._spellings.get(_folded(name), name)
-            if meant != name and name not in self.in_settings:
+            meant = self._meant_by(name)
+            if meant != name:
                 self._alert_of_similar(name, meant, out)
                 return True
             self._sound.add(name)
@@ -73,6 +72,14 @@ class NameSet(Saved):
         for name in self.numbers:
             self._note_use(name)
 
+    def _meant_by(self, name: str) -> str:
+        """The spelling that is taken to be right."""
+        spellings = self._set_spellings.get(_folded(name), [])
+        if name in self.in_settings:
+            # Settings may have two spellings on purpose, but then both are used.
+            return min([it for it in spellings if it in self.unused] or [name])
+        return min(spellings or [self._first_spellings.get(_folded(name), name)])
+
     def _note_use(self, name: str) -> None:
         self.used.append(name)
         if name in self.unused:
@@ -80,7 +87,7 @@ class NameSet(Saved):
             self.lowest_unused = None
         # Groups without limits all count together, so their spelling does not matter.
         if self.kind != "group":
-            self._spellings.setdefault(_folded(name), name)
+            self._first_spellings.setdefault(_folded(name), name)
 
     def _alert_of_similar(self, name: str, meant: str, out: Outbox) -> None:
         if gap := out.new_gap(_SIMILAR.code, f"{self.kind} {name}"):

@@ -1,4 +1,4 @@
-"""Limits for a class or group that never trades, while another one goes without limits of its own.
+"""Limits for a class, group or market that never trades, while another has none of its own.
 
 That is how a misspelt name looks: limits for XZY, and XYZ trading under `*`. But it is also how any
 morning looks before XZY's first quote. So it is told only once it matters, or has lasted a while.
@@ -48,6 +48,12 @@ def check(
             f", which it has never traded, while the {names.kind} {name} trades without its own."
         )
         out.tell(gap, finding)
+
+
+def check_market(markets: NameSet, market: str, out: Outbox) -> None:
+    """Markets may share a count, so one market's figure says nothing. Only time does."""
+    if len(markets.unused) > 0 and market not in markets.in_settings:
+        check(markets, market, None, list, out)
 
 
 def _lowest_limits(names: NameSet, settings: list[Control], out: Outbox) -> dict[str, Any]:
