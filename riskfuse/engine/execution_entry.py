@@ -44,7 +44,12 @@ def _execute_order(member: Member, execution: Execution, day: Day) -> None:
         member.names.groups.admit(execution.group, out)
     group = execution.group or order_tracking.group_of(member, row)
     program = order_entry.execute(member, execution, group)
-    if not group and len(member.orders.by_group) > 1 and not member.open_orders.is_known(row):
-        fill_groups.check_unknown_group(member.orders, program, execution.market, out)
+    is_known = member.open_orders.is_known(row)
+    if program.group:
+        member.untied_fills.check(program, execution.market, out)
+        if is_known and member.open_orders.group_of(row) == 0:
+            fill_groups.alert_of_order(execution, out)
+    elif not group and not is_known and len(member.orders.by_group) > 1:
+        member.untied_fills.add(member.orders, execution, out)
     if row == ABSENT and len(member.maker.books) > 0:
         quote_fills.check_unmarked(member.maker, execution, out)

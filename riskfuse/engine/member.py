@@ -11,6 +11,7 @@ from riskfuse.engine.base.trips import Trip
 from riskfuse.engine.limits.program_set import ProgramSet
 from riskfuse.engine.rules.blocks.kill import kill
 from riskfuse.engine.rules.blocks.reenable import reenable
+from riskfuse.engine.rules.feeds.fill_groups import UntiedFills
 from riskfuse.engine.rules.feeds.floods import Floods
 from riskfuse.engine.rules.feeds.silence import Silence
 from riskfuse.engine.rules.names.member_names import MemberNames
@@ -28,7 +29,7 @@ class Member(Saved):
 
     STATE: ClassVar[tuple[str, ...]] = (
         *("out", "ids", "names", "open_orders", "last_prices", "floods", "silence", "approvals"),
-        *("last_order_ns", "last_quote_ns", "last_execution_ns", "repeats"),
+        *("last_order_ns", "last_quote_ns", "last_execution_ns", "untied_fills", "repeats"),
     )
 
     def __init__(self, name: str, rulebook: ActiveRulebook, sink: EvidenceSink | None) -> None:
@@ -41,6 +42,7 @@ class Member(Saved):
         self.maker = MarketMaker(rulebook)
         self.tallies = Tallies()
         self.last_prices = LastPrices()
+        self.untied_fills = UntiedFills()
         self.floods = Floods()
         self.silence = Silence()
         self.approvals = Approvals()

@@ -11,7 +11,6 @@ from riskfuse.engine.base.open_orders import (
     CLOSED,
     FILLED,
     FILLED_BY_CHILDREN,
-    FILLED_WITHOUT_GROUP,
     IMMEDIATE,
     ORDERED,
     PARENT,
@@ -20,7 +19,7 @@ from riskfuse.engine.base.open_orders import (
 )
 from riskfuse.engine.base.packed_table import ABSENT
 from riskfuse.engine.member import Member
-from riskfuse.engine.rules.feeds import fill_groups, parents
+from riskfuse.engine.rules.feeds import parents
 from riskfuse.schemas.events import Execution, Order
 
 
@@ -42,14 +41,11 @@ def add_order(member: Member, order: Order, day: Day, is_accepted: bool) -> None
                 # Children may go on naming the original as their parent.
                 size = max(size_of(order), table.rows.get(original, ORDERED))
                 table.rows.set(original, ORDERED, size)
-    is_late = table.is_marked(row, FILLED_WITHOUT_GROUP)
     table.set_order(row, order, day.ordinal, group, parent)
     if not is_accepted:
         table.mark(row, CLOSED)
     elif table.is_marked(row, IMMEDIATE) and not order.away and table.is_open(row, day.ordinal):
         member.silence.note_order(order.market, day, out)
-    if is_late and order.group and member.orders.has_program(order.group, order.market):
-        fill_groups.alert_of_early_fill(order.group, order.market, out)
     if table.rows.get(row, FILLED_BY_CHILDREN) > 0:
         parents.check(table, row, f"order {order.id}", out)
     if parent != 0 and table.rows.get(row, FILLED) > 0:
@@ -64,8 +60,6 @@ def add_fill(member: Member, execution: Execution, day: Day) -> i64:
     row = _row_of(member, execution.market, execution.order_id, day)
     amount = -contracts_in(execution.fills) if execution.busts else contracts_in(execution.fills)
     table.add_to(row, FILLED, amount)
-    if not table.is_known(row) and not execution.group and not execution.busts:
-        table.mark(row, FILLED_WITHOUT_GROUP)
     if table.rows.get(row, PARENT) != 0:
         _fill_parent(member, row, execution.order_id, amount)
     return row

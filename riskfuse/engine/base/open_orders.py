@@ -26,7 +26,6 @@ _WIDTH: Final = 6
 # That last column holds these flags, then the day, and then the number of the order's group.
 CLOSED: Final = 1
 IMMEDIATE: Final = 2
-FILLED_WITHOUT_GROUP: Final = 4
 _OUTLIVES_DAY: Final = 8
 _DAY_SHIFT: Final = 8
 _DAY_MASK: Final = (1 << 24) - 1
