@@ -81,7 +81,8 @@ def _judge(member: Member, order: Order, day: Day, accepts: bool) -> bool:
     ):
         return False
     price = order.price
-    if price is None and has_gap_rules:
+    # A strategy may cost nothing. In one series, 0 is how some producers write no price.
+    if has_gap_rules and (price is None or (price == 0 and strategy is None)):
         price = member.last_prices.price_of(order)
     exceeded = program.check_order(order, price, out)
     if exceeded is not None:

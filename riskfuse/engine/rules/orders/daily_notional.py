@@ -52,11 +52,13 @@ class DailyNotional(ProgramLimit):
                 )
                 out.note_late_event(execution.market, True, why)
         by_market = self._turn_to(day, out.rulebook).by_market
-        notional = by_market.get(execution.market) or 0
+        notional = 0
         for fill in execution.fills:
             shares = SHARES_PER_CONTRACT if parse_series(fill.series).is_option else 1
             notional += fill.qty * shares * abs(fill.price)
-        by_market[execution.market] = notional
+        if notional == 0 and not self.is_trial:
+            _alert_of_unpriced(execution, out)
+        by_market[execution.market] = (by_market.get(execution.market) or 0) + notional
         return sum(by_market.values())
 
     def take_over(self, market: str, former: Any, rulebook: ActiveRulebook) -> None:
@@ -86,6 +88,16 @@ class DailyNotional(ProgramLimit):
         return self.sums[day]
 
 
+def _alert_of_unpriced(execution: Execution, out: Outbox) -> None:
+    if gap := out.new_gap(_UNPRICED.code):
+        finding = (
+            f"Every fill of {out.member}'s execution {execution.id} has a price of 0, so it adds "
+            "nothing to max_daily_notional."
+        )
+        out.tell(gap, finding, markets=[execution.market])
+
+
+_UNPRICED = Reason("unpriced_fill", advice="Have the producer put the price on each fill.")
 _REASON = Reason("max_daily_notional", unit="dollar(s) executed today")
 
-RULE = Rule(LimitSetting(Limits, _REASON, DailyNotional, between(0), is_advised=True))
+RULE = Rule(LimitSetting(Limits, _REASON, DailyNotional, between(0), is_advised=True), _UNPRICED)
