@@ -51,5 +51,8 @@ def _execute_order(member: Member, execution: Execution, day: Day) -> None:
             fill_groups.alert_of_order(execution, out)
     elif not group and not is_known and len(member.orders.by_group) > 1:
         member.untied_fills.add(member.orders, execution, out)
+    # For a market maker, it may be the execution of a quote that has lost its `quote_book`.
+    if not is_known and (program.limits_orders or len(member.maker.books) > 0):
+        member.silence.note_unknown_order(execution.market, day, out)
     if row == ABSENT and len(member.maker.books) > 0:
         quote_fills.check_unmarked(member.maker, execution, out)

@@ -26,6 +26,7 @@ from riskfuse.schemas.events import Execution, Order
 def add_order(member: Member, order: Order, day: Day, is_accepted: bool) -> None:
     """A rejected order is kept too, since it may trade before the reject reaches the venue."""
     table, out = member.open_orders, member.out
+    member.silence.note_order(order.market)
     row = _row_of(member, order.market, order.id, day)
     if not is_accepted and table.is_open(row, day.ordinal):
         return
@@ -45,7 +46,7 @@ def add_order(member: Member, order: Order, day: Day, is_accepted: bool) -> None
     if not is_accepted:
         table.mark(row, CLOSED)
     elif table.is_marked(row, IMMEDIATE) and not order.away and table.is_open(row, day.ordinal):
-        member.silence.note_order(order.market, day, out)
+        member.silence.note_immediate_order(order.market, day, out)
     if table.rows.get(row, FILLED_BY_CHILDREN) > 0:
         parents.check(table, row, f"order {order.id}", out)
     if parent != 0 and table.rows.get(row, FILLED) > 0:

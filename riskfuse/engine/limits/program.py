@@ -29,6 +29,8 @@ class CountingProgram(LimitScope):
         self._control_type = Limits.type if what == ORDERS else SpeedBump.type
         self.control: ProgramControl | None = None
         self.has_had_input = False
+        # Whether the control itself sets a limit on orders.
+        self.limits_orders = False
         # Limits that are no longer set, but whose count outlives the setting.
         self._dropped: dict[str, ProgramLimit] = {}
         self._order_checks: tuple[ProgramLimit, ...] = ()
@@ -53,6 +55,10 @@ class CountingProgram(LimitScope):
         self._order_checks = overriding(limits, ProgramLimit, "check_order")
         self._order_counts = overriding(limits, ProgramLimit, "count_order")
         self._execution_counts = overriding(limits, ProgramLimit, "count_execution")
+        self.limits_orders = control is not None and any(
+            self.control_of(limit, rulebook) is control
+            for limit in self._order_checks + self._order_counts
+        )
 
     def check_order(self, order: Order, price: int | None, out: Outbox) -> Limit | None:
         """Returns the first limit for which the order must be rejected, if there is one."""
