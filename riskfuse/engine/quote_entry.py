@@ -40,12 +40,15 @@ def enter(member: Member, quote: Quote, day: Day) -> None:
         return
 
     rejected: Rejected = {}
+    # The books in which fills have overtaken this quote.
+    behind: list[ClassBook] = []
     root = ""
     quoted: QuotedSizes | None = None
     ts = _entry_time(out)
     for index, entry in enumerate(quote.entries):
         if entry.series is None:
-            _enter_strategy(member, market, entry, index, day, rejected)
+            book = _enter_strategy(member, market, entry, index, day, rejected)
+            _note_if_behind(book, behind, out)
             continue
         series = parse_series(entry.series)
         symbols.check(series, out)
@@ -54,9 +57,12 @@ def enter(member: Member, quote: Quote, day: Day) -> None:
             root = series.root
             book = _admit(member, market, maker.rulebook.class_of(series), SIMPLE, index, rejected)
             quoted = None if book is None else book.accept_quote(day, maker.leakage, out)
+            _note_if_behind(book, behind, out)
         if quoted is not None:
-            quoted.set(series.symbol, entry.bid_size, entry.ask_size, None, ts)
+            quoted.quote(series.symbol, entry.bid_size, entry.ask_size, None, ts)
 
+    for late in behind:
+        late.check_late_quote(out)
     for (option_class, reason), entries in rejected.items():
         why = all_reasons()[reason].rejection
         message = f"{quote.member}'s quote {quote.id} is rejected in {option_class}: {why}."
@@ -87,7 +93,8 @@ def execute(member: Member, execution: Execution, book_name: str, day: Day) -> N
 
 def _enter_strategy(
     member: Member, market: str, entry: QuoteEntry, index: int, day: Day, rejected: Rejected
-) -> None:
+) -> ClassBook | None:
+    """Returns the book that takes it, if one does."""
     maker, out = member.maker, member.out
     for leg in entry.legs:
         symbols.check(parse_series(leg.series), out)
@@ -96,7 +103,7 @@ def _enter_strategy(
     fault = permitted.fault_of(strategy, maker.rulebook)
     if fault is not None:
         rejected.setdefault((option_class, fault.code), []).append(index)
-        return
+        return None
     book = _admit(member, market, option_class, COMPLEX, index, rejected)
     if book is not None:
         contracts = strategy.contracts()
@@ -105,7 +112,13 @@ def _enter_strategy(
             bid, ask = ask, bid
         legs = tuple([(leg.series.symbol, leg.units) for leg in strategy.options()])
         quoted = book.accept_quote(day, maker.leakage, out)
-        quoted.set(strategy.key(), bid, ask, legs, _entry_time(out))
+        quoted.quote(strategy.key(), bid, ask, legs, _entry_time(out))
+    return book
+
+
+def _note_if_behind(book: ClassBook | None, behind: list[ClassBook], out: Outbox) -> None:
+    if book is not None and book.is_behind_fills(out.ts) and book not in behind[-1:]:
+        behind.append(book)
 
 
 def _admit(

@@ -64,6 +64,10 @@ class QuoteRisk(LimitScope):
             out.note_late_event(execution.market, True, PERIOD_CUT_SHORT, self.window.present)
         return tripped
 
+    def is_passed(self) -> bool:
+        """Whether the window passes a limit, with the sizes that are quoted now."""
+        return self._is_passed_in(self.window.present)
+
     def count_leakage(self, fills: list[Fill], weight: int) -> None:
         for limit in self._class_limits:
             limit.count_leakage(contracts_in(fills) * weight)

@@ -35,6 +35,7 @@ class ClassBook(Saved):
         "trial",
         "pulled_by",
         "requoted_ns",
+        "leaked",
         "reentry",
         "has_had_input",
     )
@@ -50,6 +51,8 @@ class ClassBook(Saved):
         self.pulled_by: Trip | None = None
         # The time of that quote, if it arrived before the pull. Otherwise 0.
         self.requoted_ns = 0
+        # The times of the last pull that leaked, and of its latest leakage.
+        self.leaked = (0, 0)
         self.reentry = Reentry()
         self.has_had_input = False
 
@@ -63,6 +66,8 @@ class ClassBook(Saved):
         else:
             self.trial = self.trial or QuoteRisk(self.market, self.option_class, trial, self.quoted)
             self.trial.configure(trial, rulebook)
+        methods = [risk.control.percentage_method for risk in self.risks()]
+        self.quoted.keeps_replaced = "series" in methods
 
     def risks(self) -> list[QuoteRisk]:
         return [self.risk] if self.trial is None else [self.risk, self.trial]
@@ -84,6 +89,18 @@ class ClassBook(Saved):
             self.quoted.begin_quote(out.ts, day.ordinal)
         return self.quoted
 
+    def is_behind_fills(self, ts: int) -> bool:
+        return ts < self.quoted.recent_fills.latest_ns or ts < self.leaked[1]
+
+    def check_late_quote(self, out: Outbox) -> None:
+        """Called once a quote that `is_behind_fills` has set its sizes."""
+        if self.leaked[0] < out.ts < self.leaked[1]:
+            why = "came after later fills, which were taken for leakage and not counted"
+            out.note_late_event(self.market, True, why)
+        elif self.risk.is_passed():
+            why = "came after later fills, which pass a limit with the sizes that it quotes"
+            out.note_late_event(self.market, True, why)
+
     def execute(
         self, execution: Execution, fills: list[Fill], day: Day, leakage: Leakage, out: Outbox
     ) -> bool:
@@ -93,6 +110,11 @@ class ClassBook(Saved):
             for risk in self.risks():
                 risk.count_leakage(fills, weight_of(execution, risk.control))
             leakage.add(pull, self.risk, contracts_in(fills), out)
+            if out.rulebook.edition > 1:
+                self.leaked = (
+                    pull.ts,
+                    max(out.ts, self.leaked[1] if self.leaked[0] == pull.ts else 0),
+                )
             return False
         if pull is not None and self.requoted_ns == 0:
             # It must have quoted again, so its quotes no longer reach us, as in a drop copy.
@@ -105,10 +127,13 @@ class ClassBook(Saved):
             self.trial.count(execution, fills, weight_of(execution, self.trial.control), out)
         limit = self.risk.count(execution, fills, weight_of(execution, self.risk.control), out)
         trip = None if limit is None else self.risk.evidence(limit, out)
+        overtaking = self.quoted.overtaking
         self.quoted.end_fill()
         if trip is not None:
             announce_pull(trip, out)
             self.pull(trip)
+        elif overtaking != ABSENT:
+            self._check_overtaken_fill(self.quoted.history.time_of(overtaking), out)
         return trip is not None
 
     def pull(self, trip: Trip) -> None:
@@ -139,19 +164,28 @@ class ClassBook(Saved):
             leakage.end(self.pulled_by, out)
             self.pulled_by = None
 
+    def _check_overtaken_fill(self, quoted_ns: int, out: Outbox) -> None:
+        """It was judged by older sizes. That is in doubt if it is far behind, or behind a fill."""
+        window = self.risk.window.present
+        is_in_doubt = quoted_ns <= window.latest or quoted_ns - out.ts >= window.period_ns
+        if is_in_doubt and self.risk.is_passed():
+            why = "passes a limit with the sizes of a quote that came before it, but is dated later"
+            out.note_late_event(self.market, True, why)
+
     def _reduce_quotes(self, fills: list[Fill], out: Outbox) -> None:
-        quoted, is_reduced = self.quoted, True
         if self.book == COMPLEX:
             traded = strategy_of_fills(fills)
-            is_reduced = quoted.reduce(
-                traded.key(), traded.multiple > 0, traded.contracts(), out.ts
-            )
+            self._reduce(traded.key(), traded.multiple > 0, traded.contracts(), out)
         else:
             for fill in fills:
-                symbol = parse_series(fill.series).symbol
-                is_reduced &= quoted.reduce(symbol, fill.side == BUY, fill.qty, out.ts)
+                self._reduce(parse_series(fill.series).symbol, fill.side == BUY, fill.qty, out)
+
+    def _reduce(self, key: str, bought: bool, contracts: int, out: Outbox) -> None:
+        if out.rulebook.edition > 1:
+            self.quoted.recent_fills.add(out.ts, key, bought, contracts)
+        is_reduced = self.quoted.reduce(key, bought, contracts, out.ts)
         if not is_reduced and self.risk.control.percentage_method == "series":
-            why = "came after a later quote had replaced the size that its percentage is of"
+            why = "came after so many later quotes that the size it traded against is forgotten"
             out.note_late_event(self.market, True, why)
 
 

@@ -61,7 +61,7 @@ class Percentage(ClassLimit):
         return steps
 
     def _empty_shares(self, window: FillWindow, quoted: QuotedSizes) -> "_SeriesShares":
-        return _SeriesShares(window, quoted.by_leg() if self.is_complex else quoted.sizes)
+        return _SeriesShares(window, quoted.by_leg() if self.is_complex else quoted.sizes_left())
 
 
 class _SeriesShares:
