@@ -86,10 +86,10 @@ class Window(Saved):
         return f"{record} of {utc_text(self.latest)}"
 
     def period_ending(self, ts: int) -> list[WindowEntry]:
-        """The period that ends at a late entry, if any of it has expired. Otherwise nothing."""
+        """The period that ends at a late entry, as far as it is still known."""
         start = ts - self.period_ns
         expired = [it for it in self._entries[self._last_expired : self._oldest] if it.ts > start]
-        return expired + self._entries[self._oldest : self._place_of(ts)] if expired else []
+        return expired + self._entries[self._oldest : self._place_of(ts)]
 
     def take_back(self, ahead: "Window") -> None:
         """Counts the entries that last expired from another window, if they fall in this one."""

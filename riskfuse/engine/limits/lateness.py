@@ -7,7 +7,7 @@ from riskfuse.engine.base.window import Window
 from riskfuse.engine.base.window_stack import WindowStack
 from riskfuse.schemas.text import utc_text
 
-PERIOD_CUT_SHORT: Final = "was counted in less than its whole period, since its window ends at"
+PASSED_EARLIER: Final = "passes a limit in its own period, but not in its window, which ends at"
 
 
 def handle_miss(

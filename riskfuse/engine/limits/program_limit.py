@@ -8,7 +8,7 @@ from riskfuse.engine.base.rulebook import ActiveRulebook
 from riskfuse.engine.base.trips import EvidenceStep
 from riskfuse.engine.base.window import Window, WindowEntry
 from riskfuse.engine.base.window_stack import WindowStack
-from riskfuse.engine.limits.lateness import PERIOD_CUT_SHORT, handle_miss
+from riskfuse.engine.limits.lateness import PASSED_EARLIER, handle_miss
 from riskfuse.engine.limits.limit import Limit, shown
 from riskfuse.schemas.controls import Control
 from riskfuse.schemas.decisions import Figure
@@ -126,7 +126,7 @@ class RateLimit(ProgramLimit):
         if is_inside and self.is_passed_by(window.total + window.last_expired_total, 1):
             total = sum([it.amount for it in window.period_ending(entry.ts)])
             if self.is_passed_by(total, 1) and not self.is_trial:
-                out.note_late_event(entry.market, True, PERIOD_CUT_SHORT, window)
+                out.note_late_event(entry.market, True, PASSED_EARLIER, window)
         return window.total
 
     def _judged_window(self) -> Window:

@@ -12,7 +12,7 @@ from riskfuse.engine.base.trips import EvidenceStep
 from riskfuse.engine.base.window_stack import WindowStack
 from riskfuse.engine.limits.class_limit import ClassLimit
 from riskfuse.engine.limits.fill_window import FillEntry, FillWindow
-from riskfuse.engine.limits.lateness import PERIOD_CUT_SHORT, handle_miss
+from riskfuse.engine.limits.lateness import PASSED_EARLIER, handle_miss
 from riskfuse.engine.limits.limit import Limit, overriding, shown
 from riskfuse.engine.limits.quoted_sizes import QuotedSizes
 from riskfuse.engine.limits.scope import LimitScope
@@ -61,7 +61,7 @@ class QuoteRisk(LimitScope):
                     limit.note_trip()
                     tripped = tripped or limit
         if tripped is None and not self.is_trial and self._hides_breach(out.ts):
-            out.note_late_event(execution.market, True, PERIOD_CUT_SHORT, self.window.present)
+            out.note_late_event(execution.market, True, PASSED_EARLIER, self.window.present)
         return tripped
 
     def is_passed(self) -> bool:
@@ -130,13 +130,13 @@ class QuoteRisk(LimitScope):
                     limit.level = 0
 
     def _hides_breach(self, ts: int) -> bool:
-        """Whether a limit is passed in a late fill's own period, part of which has expired."""
+        """Whether a limit is passed in a late fill's own period. Later fills may net it out."""
         present = self.window.present
         if not present.latest - present.period_ns < ts < present.latest:
             return False
         window = FillWindow()
         window.replace(present.period_ending(ts))
-        return window.size() > 0 and self._is_passed_in(window)
+        return self._is_passed_in(window)
 
     def _is_passed_in(self, window: FillWindow) -> bool:
         for limit in self._class_limits:

@@ -84,6 +84,8 @@ class NameSet(Saved):
         self.used.append(name)
         if name in self.unused:
             self.unused.remove(name)
+            if len(self.unused) == 0:
+                self.missed_since_ns = 0
             self.lowest_unused = None
         # Groups without limits all count together, so their spelling does not matter.
         if self.kind != "group":
