@@ -18,6 +18,7 @@ from riskfuse.engine.limits.quote_risk import QuoteRisk
 from riskfuse.engine.limits.quoted_sizes import QuotedSizes
 from riskfuse.engine.rules.complex.strategies import strategy_of_fills
 from riskfuse.engine.rules.quotes.leakage import LONGEST_LEAKAGE_NS, Leakage
+from riskfuse.engine.rules.quotes.percentage import needs_quotes
 from riskfuse.engine.rules.quotes.reentry import REENTRY_REQUIRED, Reentry
 from riskfuse.engine.rules.quotes.weights import weight_of
 from riskfuse.schemas.controls import QuoteLimits
@@ -94,12 +95,16 @@ class ClassBook(Saved):
 
     def check_late_quote(self, out: Outbox) -> None:
         """Called once a quote that `is_behind_fills` has set its sizes."""
+        window = self.risk.window.present
         if self.leaked[0] < out.ts < self.leaked[1]:
             why = "came after later fills, which were taken for leakage and not counted"
             out.note_late_event(self.market, True, why)
         elif self.risk.is_passed():
             why = "came after later fills, which pass a limit with the sizes that it quotes"
             out.note_late_event(self.market, True, why)
+        elif out.ts <= window.latest - window.period_ns and needs_quotes(self.risk.control):
+            why = "came too late for the percentage of its fills. Their window ends at"
+            out.note_late_event(self.market, True, why, window)
 
     def execute(
         self, execution: Execution, fills: list[Fill], day: Day, leakage: Leakage, out: Outbox
