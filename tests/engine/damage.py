@@ -9,11 +9,12 @@ from dataclasses import replace
 
 from riskfuse.schemas.controls import Control
 from riskfuse.schemas.events import Fill, Leg, QuoteEntry
-from tests.engine.breaches import CLASS, GROUP, MARKETS, MEMBER, ON_EXECUTIONS, ON_ORDERS
+from tests.engine.breaches import CLASS, GROUP, MARKETS, MEMBER
 from tests.support.build import MS, changed
 
 DAY_MS = 86_400_000
 SPELLINGS = {"in lower case": str.lower, "with a space": "{} ".format}
+PARTLY = ("one gateway", "all, from mid-breach")
 TYPO = {"with a typo": lambda name: name[1] + name[0] + name[2:]}
 SYMBOLS = {
     "shortened": lambda it: f"{it[:3]} {it[3:10]}{int(it[10:]) // 1000}",
@@ -97,18 +98,20 @@ def clocks(breach):
 
 def arrival(breach):
     """Each topic keeps its own order, as in Kafka, but one is read late. So may one market be."""
-    slow = {
-        **{topic: lambda it, topic=topic: it.type == topic for topic in topics_of(breach)},
-        "control": lambda it: isinstance(it, Control),
-        "one market": lambda it: getattr(it, "market", None) == MARKETS[1],
-    }
-    for label, is_slow in slow.items():
-        for lag in (breach.period_ms // 10, breach.period_ms // 2, 3 * breach.period_ms, DAY_MS):
-            if label != "control" or lag == DAY_MS:
-                start = events_of(breach)[0].ts
-                arrivals = [(it.ts or start - 1) + is_slow(it) * lag * MS for it in breach.records]
-                places = sorted(range(len(arrivals)), key=arrivals.__getitem__)
-                yield f"{label} read {lag} ms late", [breach.records[it] for it in places]
+    slow = {topic: [it for it in breach.records if it.type == topic] for topic in topics_of(breach)}
+    slow["one market"] = [it for it in events_of(breach) if it.market == MARKETS[1]]
+    period = breach.period_ms
+    for label, events in slow.items():
+        during = [it for it in events if it.ts >= breach.records[breach.start].ts]
+        for when, victims in {"always": events, "from the breach on": during}.items():
+            for lag in (period // 10, period // 2, 3 * period, DAY_MS):
+                delayed = edited(
+                    breach, victims, lambda it, ms=lag: changed(it, ts=it.ts + ms * MS)
+                )
+                pairs = sorted(zip(delayed, breach.records, strict=True), key=lambda it: it[0].ts)
+                yield f"{label} read {lag} ms late, {when}", [record for _, record in pairs]
+    controls = [it for it in breach.records if isinstance(it, Control)]
+    yield "controls read last", events_of(breach) + controls
 
 
 def with_symbols(event, respell):
@@ -161,7 +164,25 @@ def names(breach):
 
 
 def is_another_name(breach, name, how, who):
-    return False
+    """Left out: a misspelling that leaves a true record of lawful trading under another name."""
+    is_typo = how in TYPO
+    if who == "the last control":
+        # These are the settings of an idle member or class, and the real one has its own. Only
+        # the coverage view can show that they have never had input.
+        is_idle_member = name == MEMBER and breach.records[1].ts == 0
+        return is_idle_member or (name == CLASS and is_typo and "market" in breach.scope)
+    if who not in PARTLY:
+        return False
+    if name == CLASS and breach.limit == "identical_orders":
+        return True  # The orders are no longer identical.
+    if name == CLASS:
+        return is_typo and breach.scope in ("*", "class over wider")
+    return is_typo and (name == GROUP or (name == MARKETS[0] and has_other_markets(breach)))
+
+
+def has_other_markets(breach):
+    """Whether the settings let the member trade on any market, with a count for each."""
+    return breach.scope != "shared markets" or breach.is_maker
 
 
 def missing_fields(breach):
@@ -183,7 +204,7 @@ def missing_fields(breach):
         events = [it for it in events_of(breach) if it.type == topic]
         for who, victims in gateways(breach, events).items():
             records = edited(breach, victims, lambda it, fields=fields: changed(it, **fields))
-            if records != breach.records:
+            if records != breach.records and not is_other_trading(breach, topic, fields, who):
                 yield f"{topic} with {fields} in {who}", records
 
     def at_no_price(event):
@@ -194,16 +215,34 @@ def missing_fields(breach):
         yield f"fills at no price in {who}", edited(breach, victims, at_no_price)
 
 
+def is_other_trading(breach, topic, fields, who):
+    """Left out: events that lack a field, and are then true records of something else."""
+    if "market" in fields and has_other_markets(breach):
+        # They are of the default market, from which there may be only a drop copy.
+        return who in PARTLY or topic == "execution"
+    if "price" in fields and breach.limit == "identical_orders":
+        return who in PARTLY  # They are market orders, and not identical to the rest.
+    # They are fills of orders that are still on their way.
+    return who in PARTLY and fields.get("order_id") == "the quote's id"
+
+
 def missing_feed(breach):
     yield "no controls", events_of(breach)
     for topic in topics_of(breach):
+        # Left out: without executions, quotes and resting orders were simply never filled. Nor
+        # has a kill anything to reject without orders, though it still sends its commands.
+        if topic == "execution" and (breach.is_maker or breach.tif == "day"):
+            continue
+        if topic == "order" and breach.limit == "kill":
+            continue
         first = next(it for it in breach.records if it.type == topic)
         without = [it for it in breach.records if it.type != topic]
         yield f"no {topic} feed", without
-        yield (
-            f"{topic} feed stops",
-            [it for it in breach.records if it.type != topic or it is first],
-        )
+        # Left out: a quote stands until it is replaced, so one quote is a lawful day's quoting.
+        # Only a pull shows that more must have followed, and that is told as leakage.
+        if topic != "quote":
+            rest = [it for it in breach.records if it.type != topic or it is first]
+            yield f"{topic} feed stops", rest
 
 
 KINDS = [ids, clocks, arrival, names, missing_fields, missing_feed]

@@ -126,6 +126,7 @@ class Session:
             self.kill: 0.4,
             self.retries: 0.7,
             self.unanswered_orders: 0.15 * orders,
+            self.unordered_executions: 0.1 * orders,
             self.many_quotes: 0.05 * quotes,
             self.family: 0.5 * orders,
             self.rulebook: 1.5,
@@ -212,7 +213,10 @@ class Session:
             terms["price"] = self.pick(-1, 1) * self.pick(0, 500, 501, 50_000, 50_500, 50_501)
         else:
             terms = {"legs": [Leg(self.series(), self.pick("buy", "sell"), self.pick(1, 1, 1, 2))]}
-            terms |= {"qty": self.pick(1, 5, 6), "price": self.pick(None, 10_000, 20_000)}
+            terms |= {
+                "qty": self.pick(1, 5, 6),
+                "price": self.pick(None, 0, 10_000, 10_000, 20_000),
+            }
         if earlier and self.chance(0.3):
             terms = {name: getattr(earlier[-1], name) for name in terms}
         if self.chance(0.6):
@@ -226,7 +230,8 @@ class Session:
     def fills(self, strategy):
         qty = self.pick(1, 2, 5)
         fills = [
-            Fill(it.series, it.side, it.ratio * qty, self.pick(100, 10_000)) for it in strategy
+            Fill(it.series, it.side, it.ratio * qty, self.pick(0, 100, 10_000, 10_000))
+            for it in strategy
         ]
         return fills * self.pick(1, 1, 1, 2)
 
@@ -268,12 +273,19 @@ class Session:
         record = self.pick(self.order, self.execution, self.quote)(head)
         return [changed(record, ts=record.ts + copy) for copy in range(self.pick(2, 4, 6))]
 
-    def unanswered_orders(self, head):
-        order, made = self.order(head), []
+    def slowly(self, event, **fields):
+        """Copies of an event, over about five minutes."""
+        made = []
         for number in range(self.pick(4, 5, 6)):
             self.now += 75_000 * MS
-            made.append(changed(order, ts=self.now, id=f"{order.id}-{number}", tif="ioc"))
+            made.append(changed(event, ts=self.now, id=f"{event.id}-{number}", **fields))
         return made
+
+    def unanswered_orders(self, head):
+        return self.slowly(self.order(head), tif="ioc")
+
+    def unordered_executions(self, head):
+        return self.slowly(self.execution(head), order_id="unknown")
 
     def many_quotes(self, head):
         """More quotes than a class remembers, all of which overtake the next fills."""

@@ -1,7 +1,5 @@
 """A session that trips a limit must still trip it when it is damaged, or somebody must be told."""
 
-from functools import cache
-
 import pytest
 
 from riskfuse.engine.core import Engine
@@ -37,7 +35,8 @@ def gaps(decisions):
 
 def is_silent(breach, steps, edition):
     decisions = outcome(steps, edition)
-    if trips(breach, decisions):
+    # A reject for another fault stops the record, and tells the member.
+    if trips(breach, decisions) or any(it.type == "reject" for it in decisions):
         return False
     told = gaps(decisions)
     if any(it.reason != "late_events" or it.severity == "critical" for it in told):

@@ -16,7 +16,8 @@ from tests.support.cli import json_lines, run
 
 SEEDS = range(12)
 MARKETS = ["ISE", "GEMINI", "MERCURY"]
-ROOTS = ["XYZ", "ABC", "QRS"]
+ROOTS = ["ABC", "XYZ", "QRS"]
+SPREAD = "1C100 -1C105"
 STRATEGIES = ["1C100", "-1C100", "1P95", "1C100 -1C105", "100S -1C100", "100S"]
 JITTER_MS = 20
 
@@ -65,6 +66,7 @@ class CleanFlow:
         return self.events[-1]
 
     def open_the_day(self):
+        self.resting.append(self.order(member="BD1", group="DESK"))
         for market in MARKETS:
             for root in ROOTS:
                 self.requote(market, root)
@@ -137,7 +139,7 @@ class CleanFlow:
         root, size = root or self.pick(ROOTS), self.pick([50, 100])
         sizes = {"bid_size": size, "ask_size": size}
         entries = [QuoteEntry(series(100, root), **sizes) for series in (call, put)]
-        entries.append(QuoteEntry(legs=legs("1C100 -1C105", root), **sizes))
+        entries.append(QuoteEntry(legs=legs(SPREAD, root), **sizes))
         self.add(Quote, member="MM1", market=market or self.pick(MARKETS), entries=entries)
 
     def hit(self):
@@ -150,9 +152,6 @@ class CleanFlow:
         self.requote(market, root)
         if qty == 45:
             self.now += 1_100 * MS
-
-
-SPREAD = "1C100 -1C105"
 
 
 @cache

@@ -46,7 +46,7 @@ def comparable(decisions, places):
         if row.get("trip") is not None:
             row["trip"] = places[row["trip"]]
         (alerts if decision.type == "alert" else commands).append((decision.type, row))
-    return commands + sorted(alerts, key=repr)
+    return commands + sorted(alerts, key=lambda it: repr(it).replace(".0,", ","))
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -32,6 +32,7 @@ class Twin:
         by_broker = appended_ns and (skewed or self.rules["clock"] == "broker")
         ts = appended_ns if by_broker else record.ts
 
+        last_ts = member.ts
         if isinstance(record, Control):
             member.begin(ts or appended_ns or member.ts, None)
         else:
@@ -43,6 +44,8 @@ class Twin:
             member.tell_skew()
             self.decide(member, record)
             member.tell_lateness()
+        else:
+            member.ts = last_ts
         return sorted(member.said, key=lambda decision: decision.type == "alert")
 
     def decide(self, member, record):

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from riskfuse.schemas.decisions import Alert
-from tests.engine.twin import blocks, settings
+from tests.engine.twin import blocks, names, settings
 from tests.engine.twin.programs import RATES
 from tests.engine.twin.quotes import limits_for
 from tests.engine.twin.rulebook import DEFAULTS, PRESETS
@@ -16,6 +16,8 @@ def take(member, control, everyone):
         blocks.reenable(member, control)
     elif control.type == "kill":
         blocks.kill(member)
+        if not names.has_limits(member) and not member.used["market"]:
+            member.gap("no_limits", "kill")
     elif control.type == "rulebook":
         change_rulebook(member, control, everyone)
     elif control.type in ("limits", "speed_bump", "quote_limits") and not control.notify_only:
@@ -60,8 +62,15 @@ def change_rulebook(exchange, control, everyone):
     given = {name: it for name, it in given.items() if name not in waiting}
     for name in given:
         exchange.waiting.pop(name, None)
-    settings.tell_rulebook_loosened(exchange, given)
+    # An exchange's first rulebook only departs from the defaults.
+    changes = [
+        (name, rules[name], given[name])
+        for name in settings.rulebook_loosened(rules, given)
+        if rules[name] != DEFAULTS[name]
+    ]
     rules.update(PRESETS.get(control.preset, {}) | given)
+    if changes:
+        exchange.gap("limits_loosened", *changes)
     for member in everyone:
         reset_books(member)
         for programs in member.programs.values():

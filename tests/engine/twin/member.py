@@ -4,7 +4,7 @@ from fractions import Fraction
 
 from riskfuse.schemas.decisions import Alert
 from tests.engine.twin.programs import Programs
-from tests.engine.twin.rulebook import date_of
+from tests.engine.twin.rulebook import KEPT_DAYS, date_of
 
 
 class Member:
@@ -18,8 +18,9 @@ class Member:
         self.first_stray = {}
         self.waiting = {}
         self.rows = {}
-        self.unanswered = {}
-        self.told = set()
+        self.unanswered, self.unordered = {}, {}
+        self.untied = {}
+        self.told, self.told_in = set(), {}
         self.markets = set()
         self.programs = {"orders": Programs(rules), "quotes": Programs(rules)}
         self.blocks = []
@@ -63,8 +64,15 @@ class Member:
 
     def gap(self, reason, *cause, severity="warning"):
         """An alert that comes once for its cause and day."""
-        if self.first_time(reason, self.day, *cause):
+        if self.is_due((reason, *cause), date_of(self.ts, self.rules)):
             self.say(Alert(reason=reason, severity=severity))
+
+    def is_due(self, cause, period):
+        told_in = self.told_in.setdefault(cause, [])
+        if period in told_in[-KEPT_DAYS:]:
+            return False
+        told_in.append(period)
+        return True
 
     def late(self, market, may_hide_a_breach):
         """An event is told of once, however many limits it is late for."""
@@ -72,7 +80,7 @@ class Member:
             self.lateness = "critical" if may_hide_a_breach else "warning", market
 
     def tell_lateness(self):
-        if self.lateness and self.first_time("late_events", self.lateness[0], self.minute):
+        if self.lateness and self.is_due(("late_events", self.lateness[0]), self.minute):
             severity, market = self.lateness
             self.say(Alert(reason="late_events", severity=severity, markets=[market]))
 
@@ -82,5 +90,5 @@ class Member:
             self.say(Alert(reason="clock_skew", observed=self.skew_ms, limit=limit))
 
     def clock_jump(self):
-        if self.first_time("clock_jump", self.minute):
+        if self.is_due("clock_jump", self.minute):
             self.say(Alert(reason="clock_jump", severity="critical"))

@@ -35,8 +35,11 @@ def use(member, kind, name):
             member.gap("too_many_names", kind, severity="critical")
             return False
         used.append(name)
+        if name in known and not unused(member, kind):
+            member.first_stray.pop(kind, None)
     earlier = [] if kind == "group" else used[: used.index(name)]
-    if name not in known and plain(name) in map(plain, [*known, *earlier]):
+    others = unused(member, kind) if name in known else [*known, *earlier]
+    if plain(name) in map(plain, others):
         member.gap("similar_name", kind, name)
     return True
 
@@ -64,7 +67,7 @@ def unused(member, kind):
     return in_settings(member, kind) - set(member.used[kind])
 
 
-def tell_unused(member, kind, name, passes_one):
+def tell_unused(member, kind, name, passes_one=False):
     """An event may have fallen to wider limits, while those of some name have never been used."""
     if unused(member, kind) and name not in in_settings(member, kind):
         first = member.first_stray.setdefault(kind, member.ts)

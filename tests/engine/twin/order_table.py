@@ -15,7 +15,6 @@ class Row:
     filled: int = 0
     filled_by_children: int = 0
     is_closed: bool = False
-    has_fill_without_group: bool = False
 
     def has_lapsed(self, day):
         lasts = self.order and self.order.tif in ("gtc", "timed") and not is_immediate(self.order)

@@ -1,15 +1,16 @@
 """Orders, and their executions."""
 
+from dataclasses import replace
 from fractions import Fraction
 from math import ceil
 
 from riskfuse.schemas.decisions import Accept, Alert, Reject
 from tests.engine.twin import blocks, names, order_table, settings, strategies, tallies
-from tests.engine.twin.rulebook import date_of, local
+from tests.engine.twin.book import Offer
+from tests.engine.twin.programs import ON_EXECUTIONS, ON_ORDERS, Program
+from tests.engine.twin.rulebook import KEPT_DAYS, date_of, local
 from tests.engine.twin.strategies import instrument, is_option
 from tests.engine.twin.window import MS, Windows
-
-KEPT_DAYS = 8
 
 
 def enter(member, order, accepts):
@@ -25,6 +26,7 @@ def enter(member, order, accepts):
         member.markets.add(order.market)
         program = programs.find(order.group, order.market)
         settings.trade_under(member, programs, program)
+        names.tell_unused(member, "market", order.market)
         fault = first_fault(member, order, program, mismarked)
     else:
         fault = {"reason": "too_many_names"}
@@ -41,21 +43,16 @@ def enter(member, order, accepts):
             too_large(member, order, trial)
             count_order(member, order, trial)
     row = order_table.add_order(member, order, not fault)
-    if row and row.is_open(member.day) and not order.away:
-        await_answer(member, order)
-    if row and row.has_fill_without_group:
-        row.has_fill_without_group = False
-        if order.group and programs.has_own_program(order.group, order.market):
-            member.gap("fill_without_group")
+    member.unordered.pop(order.market, None)
+    if row and row.is_open(member.day) and order_table.is_immediate(order) and not order.away:
+        note_silence(member, member.unanswered, order.market, "no_executions")
 
 
-def await_answer(member, order):
-    if order_table.is_immediate(order):
-        times = member.unanswered.get(order.market, [])
-        times = [ts for ts in times if date_of(ts, member.rules) == member.day] + [member.ts]
-        member.unanswered[order.market] = times
-        if len(times) >= 5 and member.ts - min(times) >= 300_000 * MS:
-            member.gap("no_executions", order.market)
+def note_silence(member, waiting, market, reason):
+    times = [ts for ts in waiting.get(market, []) if date_of(ts, member.rules) == member.day]
+    waiting[market] = times = [*times, member.ts]
+    if len(times) >= 5 and member.ts - min(times) >= 300_000 * MS:
+        member.gap(reason, market)
 
 
 def close(member, event):
@@ -128,7 +125,7 @@ def too_large(member, order, program):
 
 
 def worth_of(member, order):
-    if order.price is not None:
+    if order.price or (order.price == 0 and len(order.legs) > 1):
         units = order.qty * (1 if len(order.legs) > 1 else order.legs[0].ratio)
         return dollars(units, counted(order.legs)[0].series, order.price)
     fills = [fill for execution in member.executions for fill in execution.fills]
@@ -175,47 +172,70 @@ def execute(member, execution):
         names.use(member, "group", execution.group)
     order = row and row.order
     group = execution.group or (row and row.group)
-    contracts = sum(fill.qty for fill in counted(execution.fills))
-    rates = ["execution_rate", kind(execution.fills) + "_execution_rate"]
     enforced = programs.find(group, market)
     names.is_uncovered(member, enforced, market)
     settings.trade_under(member, programs, enforced)
     for program in filter(None, (enforced, programs.find_trial(group, market))):
         blocked = blocks.standing(member, "orders", program.group, market)
-        trips = []
-        for reason in rates:
-            trips += program.count(member, reason, market, contracts, blocked)
-        stop(member, program, trips + count_dollars(member, execution, program, blocked))
+        stop(member, program, count_execution(member, execution, program, blocked))
     tell_unused_groups(member, group, enforced)
-    if not group and not order:
-        if row:
-            row.has_fill_without_group = True
-        if could_pass_a_group(member, enforced, market, [*rates, "max_daily_notional"]):
-            member.gap("fill_without_group")
+    names.tell_unused(member, "market", market)
+    if enforced.group:
+        check_untied(member, enforced)
+        if order and not row.group:
+            member.gap("order_without_group")
+    elif not group and not order:
+        count_untied(member, execution)
+    limits_orders = any(getattr(enforced.control, name, None) is not None for name in ON_ORDERS)
+    if not order and (limits_orders or member.books):
+        note_silence(member, member.unordered, market, "no_orders")
     if not execution.order_id and meets_a_quote(member, execution):
         member.gap("unmarked_fill", severity="critical")
 
 
-def could_pass_a_group(member, own, market, reasons):
+def count_execution(member, execution, program, blocked):
+    contracts = sum(fill.qty for fill in counted(execution.fills))
+    trips = []
+    for reason in ("execution_rate", kind(execution.fills) + "_execution_rate"):
+        trips += program.count(member, reason, execution.market, contracts, blocked)
+    return trips + count_dollars(member, execution, program, blocked)
+
+
+def copies_of(member, program):
+    """For each of a group's limits on executions, a silent copy that counts fills of no group."""
+    for reason in program.limits.keys() & ON_EXECUTIONS:
+        control = replace(program.control, notify_only=True)
+        key = (program.group, program.markets[0], reason)
+        copy = member.untied.setdefault(key, Program(None, [], control, member.rules))
+        copy.set(control, member.rules)
+        copy.limits = {reason: copy.limits[reason]}
+        yield reason, copy
+
+
+def count_untied(member, execution):
     programs = member.programs["orders"]
-    return any(
-        reason not in own.limits
-        or program.limits[reason].is_passed(
-            program.figure(reason, member.day) + own.figure(reason, member.day)
-        )
-        for group in programs.groups()
-        if (program := programs.find(group, market)).group
-        for reason in reasons
-        if reason in program.limits
-    )
+    for group in programs.groups():
+        if program := programs.peek(group, execution.market):
+            for _, copy in copies_of(member, program):
+                count_execution(member, execution, copy, blocked=True)
+            check_untied(member, program)
+
+
+def check_untied(member, program):
+    for reason, copy in copies_of(member, program):
+        limit, own = program.limits[reason], program.figure(reason, member)
+        if limit.is_passed(own + copy.figure(reason, member)):
+            copy.windows[reason].empty()
+            if not limit.is_passed(own):
+                member.gap("fill_without_group")
 
 
 def meets_a_quote(member, execution):
     return any(
-        book.quoted(book.offered)[instrument(fill.series), fill.side]
+        book.offered.get(basket, Offer(0, 0)).lots
         for book in member.books.values()
-        if book.market == execution.market and book.day == member.day
-        for fill in execution.fills
+        if book.market == execution.market and book.day and book.day >= member.day
+        for basket, _ in book.traded(execution)
     )
 
 
@@ -227,12 +247,14 @@ def count_dollars(member, execution, program, blocked):
         member.late(execution.market, True)
     if program.days[-1:] != [member.day]:
         limit.raised = set()
+    if not any(fill.price for fill in execution.fills) and not program.on_trial:
+        member.gap("unpriced_fill")
     program.days = [*(day for day in program.days if day != member.day), member.day][-KEPT_DAYS:]
     program.dollars = [entry for entry in program.dollars if entry[0] in program.days]
     for fill in execution.fills:
         worth = dollars(fill.qty, fill.series, fill.price)
         program.dollars.append((member.day, execution.market, worth))
-    today = program.figure("max_daily_notional", member.day)
+    today = program.figure("max_daily_notional", member)
     return program.judge(member, "max_daily_notional", today, blocked)
 
 

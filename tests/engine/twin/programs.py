@@ -5,12 +5,14 @@ from dataclasses import replace
 from riskfuse.schemas.controls import Rate
 from tests.engine.twin.limit import Limit
 from tests.engine.twin.rulebook import marks
-from tests.engine.twin.window import Windows
+from tests.engine.twin.window import MS, Windows
 
 KINDS = ("simple", "complex", "stock_option")
 SPLIT_RATES = [f"{kind}_{what}_rate" for what in ("order", "execution") for kind in KINDS]
 RATES = ["order_rate", "execution_rate", *SPLIT_RATES, "identical_orders"]
 CEILINGS = ["max_order_qty", "max_order_notional", "max_daily_notional"]
+ON_EXECUTIONS = [*(name for name in RATES if "execution" in name), "max_daily_notional"]
+ON_ORDERS = [name for name in RATES + CEILINGS if name not in ON_EXECUTIONS]
 
 
 def total(items):
@@ -67,10 +69,15 @@ class Program:
             member.late(market, True)
         return self.judge(member, reason, figure, blocked)
 
-    def figure(self, reason, day):
+    def figure(self, reason, member):
+        """As it stands at the time of the record in hand, or at its latest if that is later."""
         if reason == "max_daily_notional":
-            return sum(worth for its_day, _, worth in self.dollars if its_day == day)
-        return total(self.windows[reason].items())
+            today = max([member.day, *self.days[-1:]])
+            return sum(worth for day, _, worth in self.dollars if day == today)
+        edge = (
+            max(member.ts, self.windows[reason].present.latest) - self.limits[reason].period_ms * MS
+        )
+        return total(it.item for it in self.windows[reason].present.entries if it.ts > edge)
 
     def judge(self, member, reason, figure, blocked=False):
         limit, where = self.limits.get(reason), {"markets": self.markets, "group": self.group}
@@ -110,6 +117,12 @@ class Programs:
                 self.programs.append(Program(owner, [market], control, self.rules))
                 return self.programs[-1]
         raise AssertionError("the member's own program takes every event")
+
+    def peek(self, group, market):
+        """A group's own program there, if it has one. Looking opens none."""
+        opened = [it for it in self.programs if it.group == group and market in it.markets]
+        control = self.for_each_market.get(group)
+        return opened[0] if opened else control and Program(group, [market], control, self.rules)
 
     def find_trial(self, group, market):
         program = self.trial and self.trial.find(group, market)

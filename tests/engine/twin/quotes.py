@@ -17,7 +17,7 @@ class Leak:
     where: dict
     total: int = 0
     told: int = 0
-    told_at: int = 0
+    told_at: int | None = None
 
 
 def limits_for(member, market, option_class, book):
@@ -38,7 +38,9 @@ def find_book(member, *place):
             member.markets.add(place[0])
             settings.tell_outranked_by_book(member, place)
             bumps = member.programs["quotes"]
-            settings.trade_under(member, bumps, bumps.find(None, place[0]))
+            bump = bumps.find(None, place[0])
+            bump.has_had_input = True
+            settings.tell_outranked_by_program(member, bumps, bump)
     return member.books.get(place)
 
 
@@ -49,7 +51,7 @@ def enter(member, quote):
         member.say(Reject(market=market, quote_id=quote.id, reason=block.reason, trip=block.id))
         return
     names.check_symbols(member, quote)
-    rejected = {}
+    rejected, books = {}, []
     for index, entry in enumerate(quote.entries):
         legs = entry.legs or [Leg(entry.series, "buy")]
         option_class = strategies.class_of_strategy(legs, member.rules)
@@ -61,13 +63,17 @@ def enter(member, quote):
         if not reason:
             book = find_book(member, market, option_class, "complex" if entry.legs else "simple")
             if book:
-                names.tell_unused(member, "class", option_class, False)
+                names.tell_unused(member, "class", option_class)
+                names.tell_unused(member, "market", market)
             reason = book.held_out_for() if book else "missing_risk_parameters"
         if reason:
             rejected.setdefault((option_class, reason), []).append(index)
         else:
             end_leakage(member, book)
-            book.quote(member, quote, legs, entry.bid_size, entry.ask_size)
+            book.quote(member, legs, entry.bid_size, entry.ask_size)
+            books.append(book)
+    for book in books:
+        book.check_late_quote(member)
     for (option_class, reason), entries in rejected.items():
         fields = {"option_class": option_class, "reason": reason, "entries": entries}
         member.say(Reject(market=market, quote_id=quote.id, **fields))
@@ -95,15 +101,14 @@ def execute(member, execution):
             count(member, book, execution, fills, where)
         if book:
             tell_unused_classes(member, book)
+            names.tell_unused(member, "market", book.market)
 
 
 def count(member, book, execution, fills, where):
     if book.pulled_by is not None and book.afresh_from is None:
         book.has_quoted = False
     end_leakage(member, book)
-    control = book.risk.control
-    never_trips = 200 if control.percentage_method == "series" else 100
-    if not book.has_quoted and control.percentage < never_trips:
+    if not book.has_quoted and book.needs_quotes():
         member.gap("no_quotes")
     if trips := book.execute(member, execution, fills, where):
         book.pull(member, member.announce(PullQuotes(**trips[0], **where)))
@@ -122,9 +127,11 @@ def leak(member, book, execution, fills, where):
     for risk in book.risks():
         risk.spend(execution, fills)
     leaked = member.leaks.setdefault(book.pulled_by, Leak(where))
+    latest = book.leaked[1] if book.leaked[0] == book.pulled_at else 0
+    book.leaked = book.pulled_at, max(latest, member.ts)
     leaked.where = where
     leaked.total += sum(fill.qty for fill in fills)
-    if not leaked.told:
+    if leaked.told_at is None:
         tell_leakage(member, book.pulled_by)
 
 
@@ -137,12 +144,15 @@ def tell_leakage(member, trip):
 
 def tell_leakage_due(member):
     for trip, leaked in member.leaks.items():
-        if abs(member.ts - leaked.told_at) >= 10_000 * MS:
+        if leaked.told_at and abs(member.ts - leaked.told_at) >= 10_000 * MS:
+            leaked.told_at = None
             tell_leakage(member, trip)
 
 
 def end_leakage(member, book):
     tell_leakage(member, book.pulled_by)
+    if book.pulled_by in member.leaks:
+        member.leaks[book.pulled_by].told_at = None
     book.pulled_by = None
 
 

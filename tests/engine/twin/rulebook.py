@@ -5,6 +5,7 @@ from zoneinfo import ZoneInfo
 
 from riskfuse.schemas.controls import Rate
 
+KEPT_DAYS = 8
 PRESETS = {
     "ise": {"max_legs": 10, "max_ratio": 3, "ratios": [], "named_strategies_only": False},
     "ise-2001": {

@@ -6,7 +6,7 @@ from math import ceil
 from riskfuse.schemas.controls import Rate
 from tests.engine.twin.book import PARAMETERS
 from tests.engine.twin.programs import CEILINGS, RATES
-from tests.engine.twin.rulebook import DEFAULTS, marks
+from tests.engine.twin.rulebook import marks
 
 SWITCHES = ("cancel_all", "reject_unpriced", "reentry_required")
 RULEBOOK_SWITCHES = ("require_limits", "two_person_reenable", "two_person_loosening")
@@ -124,6 +124,8 @@ def loosens_what_applied(member, control):
         ]
         if not control.markets and group in programs.for_each_market:
             wider = []
+    # Only `limits` have defaults.
+    wider = [old for old in wider if old or control.type == "limits"]
     return any(let_through(control, old, member.rules, with_defaults=True) for old in wider)
 
 
@@ -136,12 +138,6 @@ def rulebook_loosened(rules, given):
     if given.get("order_rate_starts", "") > rules["order_rate_starts"]:
         fields.append("order_rate_starts")
     return fields
-
-
-def tell_rulebook_loosened(exchange, given):
-    rules = exchange.rules
-    if fields := [it for it in rulebook_loosened(rules, given) if rules[it] != DEFAULTS[it]]:
-        exchange.gap("limits_loosened", *((name, rules[name], given[name]) for name in fields))
 
 
 def tell_groups_that_escape(member, control):

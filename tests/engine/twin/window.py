@@ -30,7 +30,8 @@ class Window:
         return [it.item for it in self.entries]
 
     def period_ending(self, ts, period_ms):
-        known = self.last_left + self.entries
+        """The period that ends at a late event, as far as it is known."""
+        known = self.last_left + self.entries if ts < self.latest else []
         return [it.item for it in known if ts - period_ms * MS < it.ts <= ts]
 
 
