@@ -40,7 +40,7 @@ def program_escapes(programs: ProgramSet, control: ProgramControl) -> list[str]:
     group, each = group_of(control), programs.for_each_market
     wider: list[Control | None] = []
     # "" stands for any market that no setting names.
-    for market in control.markets or ["", *programs.own]:
+    for market in control.markets or ["", *sorted(programs.own)]:
         named = _named(programs, group, market)
         if named is None and group not in each:
             wider.append(_named(programs, "", market) or each.get(""))
