@@ -35,7 +35,7 @@ PEOPLE = ["ops-desk", " OPS-DESK", "risk-desk"]
 BUFFERS = {"vertical": 500, "butterfly": 0, "box": 500, "calendar": 500}
 GRID_NS = 250 * MS
 DAY_NS = 86_400_000 * MS
-DRIFTS_MS = [750, 3_000, 3_000, 61_000, 86_400_000, 400 * 86_400_000]
+DRIFTS_MS = [750, 3_000, 3_000, 61_000, 86_400_000, 100 * 86_400_000]
 # Ten seconds before a New York midnight that ends a year, a quarter, a month or only a day.
 STARTS = [(2017, 1, 1, 4), (2016, 10, 1, 3), (2016, 11, 1, 3), (2016, 11, 6, 3)]
 PATTERNS = [

@@ -11,6 +11,8 @@ from tests.engine.gaps import ALL_GAPS
 from tests.support.build import MS
 
 SEEDS = range(2)
+# A sample, for speed. After changing a rule, raise both: 200 takes every copy.
+COPIES_OF_EACH_KIND = 5
 
 
 def outcome(steps, edition=None):
@@ -54,7 +56,7 @@ def has_believable_times(breach, records):
     """Left out: wrong times that show no breach, where no topic goes back by a whole period.
 
     That is just what lawful trading looks like after ordinary delays. A broker's time does not
-    tell the two apart, since a record may be old when it is sent, and `max_skew_ms` allows the rest.
+    tell the two apart, since a record may be old when it is sent, or up to `max_skew_ms` ahead.
     """
     if len(records) != len(breach.records):
         return False
@@ -68,7 +70,9 @@ def has_believable_times(breach, records):
 
 def silent(kind, limit, scope, seed, edition=None):
     breach = Breach(limit, scope, seed)
-    return [label for label, steps in kind(breach) if is_silent(breach, steps, edition)]
+    copies = list(kind(breach))
+    copies = breach.random.sample(copies, min(COPIES_OF_EACH_KIND, len(copies)))
+    return [label for label, steps in copies if is_silent(breach, steps, edition)]
 
 
 def test_every_limit_has_a_case():

@@ -2,18 +2,19 @@
 
 import gc
 import random
+from collections import Counter
 from dataclasses import replace
 
 import pytest
 
-from riskfuse.engine import saved_state, views
+from riskfuse.engine import coverage, saved_state, views
 from riskfuse.engine.base.outbox import member_of
 from riskfuse.engine.core import Engine
 from riskfuse.errors import RiskfuseError
 from riskfuse.schemas import avro
 from riskfuse.schemas.controls import Kill, Limits, Rate, Reenable, Rulebook, SpeedBump
 from riskfuse.schemas.record import InvalidRecord
-from tests.engine.sessions import SEEDS, Session, decided, session
+from tests.engine.sessions import FEW_MEMBERS, SEEDS, Session, decided, session
 from tests.support.build import execution, order, quote, quote_limits
 
 every_session = pytest.mark.parametrize("seed", SEEDS)
@@ -44,6 +45,7 @@ def all_views(engine, now_ns):
     return {
         name: [
             *(views.usage(member), views.usage(member, now_ns), views.settings(member)),
+            *(coverage.coverage_of(member), list(coverage.gaps_of(member))),
             *(views.trips(member), views.tallies(member), member.blocks(), member.out.late_events),
         ]
         for name, member in engine.members.items()
@@ -60,6 +62,53 @@ def test_a_restart_from_a_snapshot_changes_no_decision_id_or_view(seed):
             restarted = load(engine_for(seed), *dump(restarted))
             assert all_views(restarted, step[0].ts) == all_views(steady, step[0].ts)
     assert dump(restarted) == dump(steady)
+
+
+@pytest.mark.parametrize("seed", SEEDS[:2])
+def test_a_restart_after_every_record_changes_no_decision(seed):
+    engine = engine_for(seed)
+    for step, expected in zip(session(seed)[:250], decided(seed), strict=False):
+        assert engine.apply(*step) == expected
+        engine = load(engine_for(seed), *dump(engine))
+
+
+def state_for_gaps(engine):
+    """How much there is of each kind of state that only the second edition of the rules has."""
+    sizes = Counter(exchange_approvals=len(engine.approvals.waiting))
+    for member in engine.members.values():
+        sizes.update(
+            gaps=len(member.out.gaps.table),
+            names=len(member.names.markets.used),
+            orders=member.open_orders.rows.size,
+            prices=member.last_prices.rows.size,
+            floods=len(member.floods.counts),
+            cancels=member.floods.cancels.rows.size,
+            unanswered=len(member.silence.unanswered),
+            unordered=len(member.silence.unordered),
+            untied=len(member.untied_fills.copies),
+            approvals=len(member.approvals.waiting),
+            leakage=len(member.maker.leakage.sums),
+        )
+        for book in member.maker.books.values():
+            sizes.update(
+                windows_behind=len(book.risk.window.windows) - 1,
+                recent_fills=len(book.quoted.recent_fills.fills),
+                replaced=len(book.quoted.replaced.by_key),
+                leaked=book.leaked[1],
+            )
+    return sizes
+
+
+@pytest.mark.parametrize(("edition", "is_gathered"), [(1, False), (2, True)])
+def test_the_sessions_fill_all_the_state_for_gaps_and_edition_1_none(edition, is_gathered):
+    sizes = Counter()
+    for seed in SEEDS[:24]:
+        engine = engine_for(seed)
+        engine.rulebook.edition = edition
+        for step in session(seed):
+            engine.apply(*step)
+        sizes.update(state_for_gaps(engine))
+    assert {name: size > 0 for name, size in sizes.items()} == dict.fromkeys(sizes, is_gathered)
 
 
 @pytest.mark.parametrize("seed", SEEDS[:3])
@@ -104,13 +153,30 @@ def test_looking_and_witnessing_change_no_decision(seed):
             assert not trip.steps or trip.steps[-1].total == trip.observed
 
 
-@every_session
-def test_sharing_members_out_among_engines_changes_nothing(seed):
-    engines = {"M1": engine_for(seed), "M2": engine_for(seed)}
-    for step, expected in zip(session(seed), decided(seed), strict=True):
+def shared_out(seed):
+    """The decisions where each member has an engine to itself."""
+    engines = {getattr(record, "member", None): engine_for(seed) for record, _ in session(seed)}
+    for step in session(seed):
         member = getattr(step[0], "member", None)
-        for engine in [engines[member]] if member else engines.values():
-            assert engine.apply(*step) == expected
+        first, *others = [
+            it.apply(*step) for it in ([engines[member]] if member else engines.values())
+        ]
+        assert all(it == first for it in others)
+        yield first
+
+
+@pytest.mark.parametrize("seed", [it for it in SEEDS if it not in FEW_MEMBERS])
+def test_sharing_members_out_among_engines_changes_nothing(seed):
+    assert list(shared_out(seed)) == decided(seed)
+
+
+@pytest.mark.parametrize("seed", [it for it in SEEDS if it in FEW_MEMBERS])
+def test_max_members_turns_away_only_those_who_share_an_engine(seed):
+    names = [getattr(record, "member", None) for record, _ in session(seed)]
+    first = next(filter(None, names))
+    rows = list(zip(names, shared_out(seed), decided(seed), strict=True))
+    assert all(alone == together for name, alone, together in rows if name == first)
+    assert any(alone != together for name, alone, together in rows if name not in (first, None))
 
 
 @some_sessions

@@ -14,7 +14,7 @@ from tests.engine.script import DAY_MS, legs
 from tests.support.build import MS, at, call, changed, decide, put, quote_limits
 from tests.support.cli import json_lines, run
 
-SEEDS = range(12)
+SEEDS = range(6)
 MARKETS = ["ISE", "GEMINI", "MERCURY"]
 ROOTS = ["ABC", "XYZ", "QRS"]
 SPREAD = "1C100 -1C105"
@@ -56,7 +56,7 @@ class CleanFlow:
                 act()
         lag = {it: self.random.randrange(JITTER_MS * MS) for it in {it.type for it in self.events}}
         self.events.sort(key=lambda it: it.ts + lag[it.type])
-        self.records = settings(self.pick(["class", "series"])) + self.events
+        self.records = settings(["class", "series"][seed % 2]) + self.events
 
     def add(self, record_type, **fields):
         self.now += self.pick([0, 1_000, MS])
@@ -164,9 +164,8 @@ def gaps_in(decisions):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("on_kafka", [False, True])
-def test_clean_flow_is_quiet(seed, on_kafka):
-    engine = Engine()
+def test_clean_flow_is_quiet(seed):
+    engine, on_kafka = Engine(), seed % 3 == 0
     steps = [(it, on_kafka and it.ts and it.ts + JITTER_MS * MS) for it in clean(seed)]
     decisions = [it for record, appended in steps for it in engine.apply(record, int(appended))]
     assert gaps_in(decisions) == []

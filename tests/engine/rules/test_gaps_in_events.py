@@ -176,10 +176,11 @@ UNGROUPED = "alert fill_without_group G"
         "a gtc order keeps it overnight": [
             *(order(id="a", group="G", tif="gtc"), execution(DAY_MS, 12, order_id="a"), GROUP_TRIP)
         ],
-        "a fill ahead of its order is told": [
-            *(execution(1, 6, order_id="a"), order(id="a", group="G"), UNGROUPED)
+        "a fill ahead of its order is told, once it could matter": [
+            *(execution(1, 6, order_id="a"), order(id="a", qty=99, group="G")),
+            *(execution(2, 4, order_id="a"), execution(3, 1, order_id="a"), UNGROUPED),
         ],
-        "so is one with no order, once it could matter": [
+        "so is one with no order": [
             *(execution(0, 6, group="G"), execution(1, 4), execution(2, 1), UNGROUPED)
         ],
         "and one whose order was forgotten": [

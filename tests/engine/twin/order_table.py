@@ -17,7 +17,7 @@ class Row:
     is_closed: bool = False
 
     def has_lapsed(self, day):
-        lasts = self.order and self.order.tif in ("gtc", "timed") and not is_immediate(self.order)
+        lasts = self.order and self.order.tif in ("gtc", "timed")
         return self.day < day and not lasts
 
     def is_open(self, day):

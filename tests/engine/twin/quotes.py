@@ -31,16 +31,16 @@ def limits_for(member, market, option_class, book):
 
 
 def find_book(member, *place):
-    if limits := limits_for(member, *place):
-        if place not in member.books:
-            member.books[place] = Book(*place)
-            member.books[place].set(*limits, member.rules)
-            member.markets.add(place[0])
-            settings.tell_outranked_by_book(member, place)
-            bumps = member.programs["quotes"]
-            bump = bumps.find(None, place[0])
-            bump.has_had_input = True
-            settings.tell_outranked_by_program(member, bumps, bump)
+    market = place[0]
+    if place not in member.books and (limits := limits_for(member, *place)):
+        member.books[place] = Book(*place)
+        member.books[place].set(*limits, member.rules)
+        member.markets.add(market)
+        settings.tell_outranked_by_book(member, place)
+        bumps = member.programs["quotes"]
+        bump = bumps.find(None, market)
+        bump.has_had_input = True
+        settings.tell_outranked_by_program(member, bumps, bump)
     return member.books.get(place)
 
 
