@@ -16,7 +16,7 @@ from riskfuse.schemas.controls import (
     Rulebook,
     SpeedBump,
 )
-from riskfuse.schemas.events import Cancel, Leg
+from riskfuse.schemas.events import Cancel, Fill, Leg
 from tests.support import build
 from tests.support.build import at, call
 from tests.support.histories import riskfuse, saved
@@ -171,6 +171,22 @@ GAPS = {
     "unmarked_fill": ([*SWEPT[:2], build.execution(1, member="MM1")], SET_BY),
     "no_quotes": ([build.quote_limits(percentage=50), fill(1, 1)], '"percentage": 50'),
     "no_executions": ([LIMIT, *(build.order(n * 90_000) for n in range(6))], SET_BY),
+    "no_orders": ([LIMIT, *(build.execution(n * 90_000) for n in range(6))], SET_BY),
+    "order_without_group": (
+        [
+            build.order_limit(3, group="A"),
+            build.order(id="1"),
+            build.execution(order_id="1", group="A"),
+        ],
+        '"group": "A"',
+    ),
+    "unpriced_fill": (
+        [
+            build.order_limit(3, max_daily_notional=300),
+            build.execution(fills=[Fill(build.call(), "buy", 1, 0)]),
+        ],
+        '"max_daily_notional": 300',
+    ),
     "limits_loosened": ([LIMIT, build.order_limit(9, by="desk")], "Sent by desk"),
     "limits_outranked": ([LIMIT, build.order_limit(9, group="A")], SET_BY),
     "approval_pending": (
