@@ -57,7 +57,7 @@ def chunks_of(page: Page) -> list[bytes]:
 
 
 def pages_of(chunks: Iterable[bytes]) -> Iterator[Page]:
-    """Adds each page's `version`. Raises `ValueError` for what `chunks_of` never wrote."""
+    """Raises `ValueError` for what no version of `chunks_of` wrote."""
     body = b""
     for chunk in chunks:
         if len(chunk) < 2 or not 1 <= chunk[0] <= VERSION:
@@ -65,7 +65,7 @@ def pages_of(chunks: Iterable[bytes]) -> Iterator[Page]:
         body += chunk[2:]
         if chunk[1]:
             try:
-                yield json.loads(zlib.decompress(body)) | {"version": chunk[0]}
+                yield json.loads(zlib.decompress(body))
             except zlib.error as error:
                 raise ValueError(f"a page is damaged: {error}") from error
             body = b""

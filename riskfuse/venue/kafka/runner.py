@@ -143,7 +143,7 @@ class VenueRunner:
 
     def _page(self, **contents: Any) -> Page:
         positions = [[*tp, offset] for tp, offset in self._input_merge.positions.items()]
-        return contents | {"positions": positions}
+        return contents | {"version": VERSION, "positions": positions}
 
 
 def recover(pages: Iterable[Page]) -> tuple[Venue, dict[PartitionId, int], int]:
@@ -158,7 +158,7 @@ def recover(pages: Iterable[Page]) -> tuple[Venue, dict[PartitionId, int], int]:
         if "snapshot" in page:
             venue, since_snapshot = venue_state.load(page["snapshot"]), 0
             continue
-        venue.act_as(page["version"])
+        venue.act_as(page.get("version", 1))
         venue.gated = page["gated"]
         since_snapshot += len(page["inputs"])
         for at_ns, record in page["inputs"]:

@@ -29,7 +29,7 @@ def state_after(pages):
 @pytest.mark.parametrize("version", SESSIONS)
 def test_a_journal_replays_under_the_rules_of_its_own_version(version):
     *pages, snapshot = pages_in(SESSIONS[version])
-    assert snapshot["version"] == version
+    assert snapshot["snapshot"]["version"] == version
     assert state_after(pages) == state_after([snapshot])
     mislabelled = [page | {"version": 3 - version} for page in pages]
     assert state_after(mislabelled)["sequence"] != snapshot["snapshot"]["sequence"]
@@ -42,6 +42,7 @@ def test_after_an_upgrade_old_ids_are_repeats_and_new_ones_may_be_reused():
     orders = [sell(old.member, 1, "STOCK", 1, id=old.id), buy("B", 9, "STOCK", 1)]
     orders += [sell("S", 2, "STOCK", 1), sell("S", 3, "STOCK", 1)]
     step = {
+        "version": 2,
         "gated": False,
         "inputs": [[0, venue_state.dump_record(each)] for each in timed(orders)],
         "positions": [],
@@ -78,7 +79,7 @@ def test_a_page_may_be_larger_than_a_kafka_record():
     pages = [{"large": Random(1).randbytes(2 * CHUNK_BYTES).hex()}, {"small": 1}]
     chunks = [chunk for page in pages for chunk in chunks_of(page)]
     assert len(chunks) > 3
-    assert list(pages_of(chunks)) == [page | {"version": 2} for page in pages]
+    assert list(pages_of(chunks)) == pages
 
 
 def test_a_damaged_page_and_a_later_snapshot_are_refused():

@@ -201,6 +201,17 @@ def test_closes_go_to_their_members_partition_and_are_not_printed_or_read_back(k
     assert (len(stored), stored.count((b"B", partition_of("B", 2), closed))) == (4, 1)
 
 
+def test_orders_under_one_id_replay_as_they_traded(kafka):
+    steps = [sell("S", 9, A, 1), buy("B", 1, A, 1), buy("B", 2, A, 1), buy("L", 9, A, 1)]
+    *first, last = timed(steps)
+    publish(kafka, first)
+    with running(kafka, "venue"):
+        read(kafka, "executions", lambda found: len(executions(found, "B")) == 2)
+    publish(kafka, [last])
+    runner(kafka).run(lambda: False, idle_exit_s=0)
+    assert traded(read(kafka, "executions"))["L"] == "6@1.00"
+
+
 def test_a_second_venue_fences_the_first(kafka):
     first, second = runner(kafka), runner(kafka)
     publish(kafka, timed([sell("S", 5, A, 1), buy("B", 5, A, 1)]))
