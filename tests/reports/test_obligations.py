@@ -6,7 +6,7 @@ import pytest
 
 from riskfuse.reports.obligations.daily_report import obligations
 from riskfuse.schemas.controls import Appointments, Kill, Listings, Rulebook
-from riskfuse.schemas.events import Fill, Leg, QuoteEntry
+from riskfuse.schemas.events import Fill, Leg, OrderClosed, QuoteEntry
 from tests.support import build
 from tests.support.build import at, call
 from tests.support.histories import history_of, riskfuse, saved
@@ -183,6 +183,20 @@ def test_volume_outside_the_appointment_has_a_limit(role, events, appointed, out
     assert (row.quarter, row.appointed_contracts, row.outside_contracts, row.met) == (
         ("2016-Q4", appointed, outside, met)
     )
+
+
+def test_a_closed_order_makes_no_trading_day():
+    day = [*settings(), WHOLE_CHAIN]
+    assert rows_of("quoting", [*day, OrderClosed(at(DAY_MS), "MM1", "A")]) == rows_of(
+        "quoting", day
+    )
+
+
+def test_a_member_past_the_bound_is_left_out_with_a_note():
+    extra = [Appointments(member="MM2", role="primary", classes=["XYZ"]), build.quote(member="MM2")]
+    report = obligations(history_of([Rulebook(max_members=1), *settings(), WHOLE_CHAIN, *extra]))
+    assert {row.member for row in report.rows} == {"MM1"}
+    assert report.notes == ["1 event of members past max_members left out"]
 
 
 def test_the_three_forms_have_the_same_rows(tmp_path):

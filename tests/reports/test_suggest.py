@@ -13,7 +13,7 @@ from riskfuse.reports.suggest.page import to_html
 from riskfuse.reports.suggest.suggest_options import OPTIONAL_LIMITS, Periods, SuggestOptions
 from riskfuse.reports.suggest.suggestion import suggest
 from riskfuse.schemas.controls import Limits, Rate, Reenable, Replenish, Rulebook, SpeedBump
-from riskfuse.schemas.events import Fill, Leg, OrderClosed, QuoteEntry
+from riskfuse.schemas.events import Cancel, Fill, Leg, OrderClosed, QuoteEntry
 from tests.support import build, cli
 from tests.support.build import at, call, put
 from tests.support.files import SAMPLE_DAY, SAMPLE_LIMITS
@@ -141,6 +141,24 @@ def test_a_given_setting_for_each_market_is_raised_with_its_suggestion(period, t
     assert "raised to cover what is suggested for one" in output.read_text()
     rows = riskfuse("check", SAMPLE_DAY, "--limits", output, "--json").rows
     assert {row["reason"] for row in rows} <= {"limit_warning"}
+
+
+def test_a_fill_is_measured_in_its_orders_group():
+    events = [build.order(0, id="A", group="desk"), build.execution(1, 40, order_id="A")]
+    (limits,) = suggested(events).controls
+    assert (limits.group, limits.execution_rate.max) == ("desk", 40)
+
+
+@pytest.mark.parametrize("kind", ["replaces", "cancels"])
+def test_an_order_rate_covers_the_replaces_and_the_cancels(kind):
+    events = [build.order(0, id="A", group="desk")]
+    for ms in range(1, 8):
+        replacement = build.order(ms, replaces="A", group="desk")
+        events.append(replacement if kind == "replaces" else Cancel(at(ms), "BD1", "A"))
+    found = suggested(events)
+    assert [(row.peak.value, row.limit) for row in found.limits] == [(1, 7)]
+    assert "outnumber the orders" in found.notes[0]
+    assert alerts([*found.controls, *events]) == set()
 
 
 def test_closed_orders_move_no_peak():

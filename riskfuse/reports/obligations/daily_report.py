@@ -16,7 +16,7 @@ from riskfuse.reports.obligations.requirements import Requirements, TradingSessi
 from riskfuse.reports.rows import Report, Row
 from riskfuse.schemas.controls import Appointments, Control, Listings, MemberControl, Rulebook
 from riskfuse.schemas.decisions import PullQuotes, Reject
-from riskfuse.schemas.events import DEFAULT_MARKET, Event, Execution, Quote
+from riskfuse.schemas.events import DEFAULT_MARKET, Event, Execution, OrderClosed, Quote
 
 
 def obligations(history: History) -> Report:
@@ -45,6 +45,7 @@ class _ObligationTracker:
         self._finished_rows: dict[tuple[str, int, str], list[Row]] = {}
         self._rejected: Counter[tuple[str, str]] = Counter()
         self._out_of_order = 0
+        self._turned_away = 0
         for requirements, engine in zip(self._requirements, history.engines, strict=True):
             for member in engine.members.values():
                 if member.maker.appointed.control is not None:
@@ -53,6 +54,8 @@ class _ObligationTracker:
     def add_control(self, applied: AppliedRecord, control: Control) -> None:
         requirements, rulebook = self._requirements[applied.shard], applied.engine.rulebook
         if refusal_of(control, rulebook) is not None:
+            return
+        if isinstance(control, MemberControl) and control.member not in applied.engine.members:
             return
         if isinstance(control, Appointments):
             requirements.appointments[control.member].add(applied.ts, control)
@@ -65,7 +68,12 @@ class _ObligationTracker:
 
     def add_event(self, applied: AppliedRecord, event: Event) -> None:
         rulebook = applied.engine.rulebook
-        day, member = rulebook.days.of(applied.ts), applied.engine.members[event.member]
+        day, member = rulebook.days.of(applied.ts), applied.engine.members.get(event.member)
+        if member is None:
+            self._turned_away += 1
+            return
+        if isinstance(event, OrderClosed):
+            return  # An order may expire on a day of which the history has nothing else.
         self._markets.add(event.market)
         if day.ordinal not in self._sessions:
             session = self._sessions[day.ordinal] = TradingSession.on(day.ordinal, rulebook)
@@ -110,6 +118,8 @@ class _ObligationTracker:
             yield f"{counted(count, 'quote')} of {member} rejected in whole or part: {reason}"
         if self._out_of_order:
             yield f"{counted(self._out_of_order, 'quote')} came after a later day had begun"
+        if self._turned_away:
+            yield f"{counted(self._turned_away, 'event')} of members past max_members left out"
         if busts := self.outside_volume.unmatched_busts:
             yield f"{counted(len(busts), 'bust')} named no known execution"
         classes = [row for row in rows if isinstance(row, QuotedClassRow)]

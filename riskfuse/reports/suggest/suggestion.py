@@ -3,6 +3,7 @@
 import tempfile
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from itertools import chain
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -187,7 +188,9 @@ def _limits_for(
     limits = []
     for reason in limit_settings(scope.control.type):
         if peak := scope.peaks.get(reason):
-            limit = options.limit_for(peak.value)
+            # An order rate that the replaces or the cancels pass would raise `message_flood`.
+            messages = scope.messages if reason == "order_rate" else 0
+            limit = options.limit_for(max(peak.value, Fraction(messages)))
             other_peaks = [other.peaks[reason] for other in others if peak.period_ms]
             limits.append(SuggestedLimit(scope.control, reason, peak, limit, other_peaks))
     return limits
@@ -248,6 +251,11 @@ def _notes(
         if setting.if_unmeasured:
             text = f"Executed but never quoted, so with a {reason} of {setting.if_unmeasured}"
             notes[text] = sum(reason not in it.peaks for it in new) - idle
+    rates = [
+        (it.peaks["order_rate"].value, it.messages) for it in scopes if "order_rate" in it.peaks
+    ]
+    text = "With an order rate set by the replaces or cancels, which outnumber the orders"
+    notes[text] = sum(orders < messages for orders, messages in rates)
     notes["Stated again with a time, to follow limits that the history sets itself"] = restated
     text = "Set by the history before events with no later time, which they may trip in a check"
     notes[text] = sum(it.governs_events for it in conflicts)
