@@ -14,7 +14,7 @@ from riskfuse.topology.checkpoints import pages
 from riskfuse.topology.checkpoints.recovery import ShardHistory
 from riskfuse.topology.formats.journal import TOPICS, JournalStep
 from tests.support import histories
-from tests.support.build import order
+from tests.support.build import order, order_limit
 from tests.support.kafka.plugin import options_for
 from tests.support.kafka.records import put, stored
 from tests.support.workers.audit import await_journal, decisions
@@ -116,6 +116,7 @@ def test_a_worker_refuses_to_start_and_says_what_to_do(kafka, fleet, damage, cau
 @pytest.mark.parametrize(("then", "now"), [(0, "1"), (2, "1"), (1, "different ones")])
 def test_a_worker_refuses_a_step_that_it_decides_differently(kafka, fleet, then, now):
     with Publisher(kafka) as publisher:
+        publisher.publish(order_limit(5))
         publisher.publish(Kill(member="BD1"))
     first = fleet.start()
     await_journal(kafka)
