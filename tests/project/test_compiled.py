@@ -21,9 +21,9 @@ pytestmark = pytest.mark.skipif(events.__file__.endswith(".py"), reason="this bu
 
 def usual_events():
     return [
-        order(),
+        order(price=1),
         order(legs=legs("1C100 -1C105"), price=10_000),
-        order(customer="C1", capacity="priority_customer", parent="p1"),
+        order(customer="C1", capacity="priority_customer", parent="p1", price=1),
         execution(),
         quote(),
         strategy_quote("1C100 -1C105", 5, 5),
