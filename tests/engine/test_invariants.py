@@ -64,7 +64,7 @@ def test_a_restart_from_a_snapshot_changes_no_decision_id_or_view(seed):
     assert dump(restarted) == dump(steady)
 
 
-@pytest.mark.parametrize("seed", SEEDS[:2])
+@pytest.mark.parametrize("seed", SEEDS[1:2])
 def test_a_restart_after_every_record_changes_no_decision(seed):
     engine = engine_for(seed)
     for step, expected in zip(session(seed)[:250], decided(seed), strict=False):

@@ -54,7 +54,8 @@ class CleanFlow:
             for act in self.random.choices([*acts, self.amend, self.amend], k=150):
                 self.now += self.pick([1, 5, 30, 200, 200, 3_000, 90_000]) * MS
                 act()
-        lag = {it: self.random.randrange(JITTER_MS * MS) for it in {it.type for it in self.events}}
+        topics = sorted({it.type for it in self.events})
+        lag = {it: self.random.randrange(JITTER_MS * MS) for it in topics}
         self.events.sort(key=lambda it: it.ts + lag[it.type])
         self.records = settings(["class", "series"][seed % 2]) + self.events
 
@@ -146,6 +147,9 @@ class CleanFlow:
         """The maker quotes again soon after. A large fill pulls the class first."""
         market, root, qty = self.pick(MARKETS), self.pick(ROOTS), self.pick([1, 1, 2, 45])
         book, text = self.pick([("simple", "1C100"), ("simple", "-1P100"), ("complex", SPREAD)])
+        if qty == 45:
+            # Had it overtaken a smaller quote, that would hide a real breach, and be told.
+            self.now += JITTER_MS * MS
         fills = [Fill(it.series, it.side, qty, 10_000) for it in legs(text, root)]
         self.add(Execution, member="MM1", market=market, fills=fills, quote_book=book)
         self.now += MS

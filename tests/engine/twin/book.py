@@ -174,8 +174,8 @@ class Book:
             trips += risk.count(member, execution, fills, quoted, where)
         for requote in overtaking:
             is_far = requote.ts - member.ts >= self.risk.control.period_ms * MS
-            is_in_doubt = is_far or requote.ts <= self.risk.window.present.latest
-            if is_in_doubt and not trips and self.is_passed():
+            may_hide = requote.ts <= self.risk.window.present.latest and self.is_passed()
+            if not trips and (may_hide or (is_far and self.needs_quotes())):
                 member.late(self.market, True)
         return trips
 

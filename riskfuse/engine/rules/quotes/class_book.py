@@ -172,8 +172,10 @@ class ClassBook(Saved):
     def _check_overtaken_fill(self, quoted_ns: int, out: Outbox) -> None:
         """It was judged by older sizes. That is in doubt if it is far behind, or behind a fill."""
         window = self.risk.window.present
-        is_in_doubt = quoted_ns <= window.latest or quoted_ns - out.ts >= window.period_ns
-        if is_in_doubt and self.risk.is_passed():
+        if quoted_ns - out.ts >= window.period_ns and needs_quotes(self.risk.control):
+            why = "came after a quote that is a whole period later, so its percentage is in doubt"
+            out.note_late_event(self.market, True, why)
+        elif quoted_ns <= window.latest and self.risk.is_passed():
             why = "passes a limit with the sizes of a quote that came before it, but is dated later"
             out.note_late_event(self.market, True, why)
 
