@@ -104,7 +104,7 @@ class QuotedSizes(Saved):
 
     def reduce(self, key: str, bought: bool, contracts: int, ts: int) -> bool:
         """Takes a fill off the side that it traded against. Returns False if that is forgotten."""
-        sizes, later = self.sizes.get(key), self.history.first_after(ts)
+        sizes, later = self.sizes.get(key), self.overtaking
         if later != ABSENT and (sizes is None or sizes.ts > ts):
             self.history.reduce(later, contracts)
             self.replaced.reduce(key, bought, contracts, ts)

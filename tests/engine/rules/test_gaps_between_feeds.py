@@ -39,6 +39,10 @@ def by_series(percentage):
             *(quote_limits(percentage=20), quote(0, size=500), quote(5_001, size=10)),
             *(hit(1, "6C100"), LATE),
         ],
+        "a fill comes off a later quote if there was no other": [
+            *(quote_limits(percentage=20), quote(5, size=10)),
+            *(hit(1, "5C100"), "pull_quotes percentage 25/20"),
+        ],
         "by series, an overtaken fill is judged by the size of its own time": [
             *(by_series(40), quote(0, size=10), quote(3, size=500), hit(1, "4C100")),
             *(hit(2, "1C100"), "pull_quotes percentage 50/40"),

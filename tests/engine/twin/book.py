@@ -147,9 +147,9 @@ class Book:
                 parts[instrument(fill.series), fill.side] += fill.qty
             yield lots(parts)
 
-    def reduce(self, member, basket, size):
+    def reduce(self, member, basket, size, is_overtaken):
         self.taken.append(Taken(member.ts, basket, size))
-        later, entry = self.later_quotes(member.ts), both_sides(basket)
+        later, entry = self.later_quotes(member.ts) if is_overtaken else [], both_sides(basket)
         since = self.standing(entry)
         if later and (since is None or since > member.ts):
             take(self.replaced_after(entry, member.ts), basket, size)
@@ -167,7 +167,7 @@ class Book:
             self.start_day(member.day)
         overtaking = [it for it in self.later_quotes(member.ts)[:1] if it.before]
         for basket, size in self.traded(execution):
-            self.reduce(member, basket, size)
+            self.reduce(member, basket, size, bool(overtaking))
         trips = []
         for risk in self.risks():
             quoted = self.quoted_at(member.ts, overtaking, risk) if self.has_quoted else None
