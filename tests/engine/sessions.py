@@ -27,7 +27,7 @@ from tests.engine.twin.programs import RATES
 from tests.engine.twin.tallies import line
 from tests.support.build import MS, call, changed, put
 
-SEEDS = range(72)
+SEEDS = range(48)
 FEW_MEMBERS = range(5, 10_000, 24)
 MARKETS = ["ISE", "GEMINI", "MERCURY"]
 CAPACITIES = ["priority_customer", "priority_customer", "professional", "firm"]

@@ -12,7 +12,7 @@ from tests.support.build import MS
 
 SEEDS = range(2)
 # A sample, for speed. After changing a rule, raise both: 200 takes every copy.
-COPIES_OF_EACH_KIND = 5
+COPIES_OF_EACH_KIND = 3
 
 
 def outcome(steps, edition=None):

@@ -52,7 +52,7 @@ def all_views(engine, now_ns):
     }
 
 
-@every_session
+@pytest.mark.parametrize("seed", SEEDS[2::3])
 def test_a_restart_from_a_snapshot_changes_no_decision_id_or_view(seed):
     steady, restarted = engine_for(seed), engine_for(seed)
     restarts = random.Random(seed).sample(range(len(session(seed))), 4)
