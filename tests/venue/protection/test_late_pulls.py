@@ -74,9 +74,7 @@ ORDERINGS = {
     "a requote overtakes only the fills after the trip": engine_fault(
         {"fills_ms": 140}, "the engine counts them afresh, and pulls twice for one wave"
     ),
-    "all fills overtake their quote": engine_fault(
-        {"quotes_ms": 30}, "the engine takes them for leakage of the pull before"
-    ),
+    "all fills overtake their quote": {"quotes_ms": 30},
 }
 
 
