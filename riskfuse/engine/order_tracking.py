@@ -33,7 +33,7 @@ def add_order(member: Member, order: Order, day: Day, is_accepted: bool) -> None
     group: i64 = (member.names.groups.numbers.get(order.group) or 0) if order.group else 0
     parent: i64 = _parent_key(member, order, order.parent, day) if order.parent else 0
     if order.replaces:
-        original = table.row_of(order_key(order.market, order.replaces), day.ordinal)
+        original = table.row_of(order.market, order.replaces, day.ordinal)
         group = group or table.group_of(original)
         parent = parent or table.rows.get(original, PARENT)
         if is_accepted and original != row:
@@ -85,21 +85,20 @@ def group_of(member: Member, row: i64) -> str | None:
 def _row_of(member: Member, market: str, order_id: str, day: Day) -> i64:
     table = member.open_orders
     table.make_room(member.out.rulebook.order_memory, day.ordinal)
-    return table.row_of(order_key(market, order_id), day.ordinal)
+    return table.row_of(market, order_id, day.ordinal)
 
 
 def _parent_key(member: Member, child: Order, parent_id: str, day: Day) -> i64:
     """The parent may be on any market. If it has yet to come, it is awaited on the child's."""
     if parent_id == child.id:
         return 0
-    table, key = member.open_orders, order_key(child.market, parent_id)
-    if not table.is_known(table.rows.find(key)):
-        for market in member.names.markets.used:
-            if table.is_known(table.rows.find(order_key(market, parent_id))):
-                key = order_key(market, parent_id)
-                break
-    table.row_of(key, day.ordinal)
-    return key
+    table, market = member.open_orders, child.market
+    for candidate in (market, *member.names.markets.used):
+        if table.is_known(table.rows.find(order_key(candidate, parent_id))):
+            market = candidate
+            break
+    table.row_of(market, parent_id, day.ordinal)
+    return order_key(market, parent_id)
 
 
 def _fill_parent(member: Member, child: i64, child_id: str, amount: i64) -> None:

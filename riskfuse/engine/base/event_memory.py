@@ -9,6 +9,7 @@ from mypy_extensions import i64
 
 from riskfuse.engine.base.days import Day
 from riskfuse.engine.base.id_memory import IdMemory, key_of
+from riskfuse.engine.base.packed_table import ABSENT, rank_of
 from riskfuse.engine.base.saved import Json, Trips
 from riskfuse.engine.base.terms import terms_of
 from riskfuse.schemas.events import Execution, Order, Quote
@@ -39,6 +40,9 @@ class EventMemory(IdMemory):
         super().__init__()
         # Only for ids that have several rows: by id and terms, which copy came at each time.
         self._copies: dict[int, dict[int, int]] = {}
+        self._has_copies = False  # saves a look at that dict
+        # The highest rank of an id of each type, with its day.
+        self._highest: tuple[i64, i64, i64] = (0, 0, 0)
 
     def classify(self, event: Order | Quote | Execution, day: Day, memory: i64) -> i64:
         """Says what the event is, given the last `memory` events, and remembers it."""
@@ -48,7 +52,7 @@ class EventMemory(IdMemory):
         rows = self.rows
         verdict: i64 = NEW
         copy: i64 = 1
-        known = rows.find(key)
+        known = ABSENT if self._is_highest(event, day) else rows.find(key)
         if known >= self.oldest:
             stored = rows.get(known, _TERMS)
             if stored == 0:
@@ -72,21 +76,42 @@ class EventMemory(IdMemory):
     def forget(self, row: i64) -> None:
         if self.rows.get(row, _TERMS) != 0:
             self.has_forgotten = True
-        if len(self._copies) > 0:
+        if self._has_copies:
             identity = self._id_and_terms(row)
             copies = self._copies.get(identity)
             if copies is not None:
                 copies.pop(self.rows.get(row, _TS), None)
                 if len(copies) == 0:
                     del self._copies[identity]
+                    self._has_copies = len(self._copies) > 0
+
+    def dump(self, trips: Trips) -> Json:
+        return super().dump(trips) | {"highest": list(self._highest)}
 
     def load(self, stored: Json, trips: Trips) -> None:
         super().load(stored, trips)
+        if not isinstance(stored, str):
+            order, quote, execution = stored["highest"]
+            self._highest = (order, quote, execution)
         for row in range(self.rows.size):
             if self.rows.find(self.rows.get(row, 0)) != row:
                 self._note_copy(row)
 
+    def _is_highest(self, event: Order | Quote | Execution, day: Day) -> bool:
+        """Whether its id is certainly new. Rows that were added by id alone have no rank."""
+        rank = i64(day.code) << 46 | rank_of(event.id)
+        order, quote, execution = self._highest
+        if isinstance(event, Order):
+            highest, self._highest = order, (max(order, rank), quote, execution)
+        elif isinstance(event, Quote):
+            highest, self._highest = quote, (order, max(quote, rank), execution)
+        else:
+            highest, self._highest = execution, (order, quote, max(execution, rank))
+        rows = self.rows
+        return rank > highest and (rows.size == 0 or rows.get(self.oldest, _TERMS) != 0)
+
     def _note_copy(self, row: i64) -> None:
+        self._has_copies = True
         copies = self._copies.setdefault(self._id_and_terms(row), {})
         copies[self.rows.get(row, _TS)] = self.rows.get(row, _TERMS) & _COPY_MASK
 

@@ -41,11 +41,21 @@ class Gaps(Saved):
     def __init__(self) -> None:
         # In the order in which they were last told.
         self.table: KeyedTable[GapKey, Gap] = KeyedTable(Gap)
+        # The same gap may recur with every event, and is then found without a look at the table.
+        self._last: Gap | None = None
+        self._last_subject = ""
+        self._last_period = 0
 
     def note(
         self, reason: str, subject: str, ts: int, period: int, day_start_ns: int
     ) -> Gap | None:
         """Counts a case, and returns the gap if it has yet to be told in that day or minute."""
+        gap = self._last
+        is_recurring = period == self._last_period and subject == self._last_subject
+        if gap is not None and is_recurring and reason == gap.reason:
+            gap.count += 1
+            gap.last_ts = ts
+            return None
         if len(subject) > _MAX_SUBJECT_LENGTH:
             subject = str(mix_text(0, subject))
         key = (reason, subject)
@@ -57,6 +67,8 @@ class Gaps(Saved):
             gap = self.table.get(key) or Gap(key)
         gap.count += 1
         gap.last_ts = ts
+        self._last = gap if subject == key[1] else None
+        self._last_subject, self._last_period = subject, period
         if period in gap.told_in:
             return None
         gap.told_in = (*gap.told_in, period)[-KEPT_DAYS:]

@@ -9,7 +9,7 @@ from typing import ClassVar, Final
 from librt.vecs import append, vec
 from mypy_extensions import i64
 
-from riskfuse.engine.base.packed_table import ABSENT, PackedTable
+from riskfuse.engine.base.packed_table import ABSENT, PackedTable, rank_of
 from riskfuse.engine.base.saved import Saved
 from riskfuse.schemas.events import DEFAULT_MARKET, Order
 from riskfuse.schemas.fingerprint import MASK, mix_text
@@ -54,15 +54,18 @@ def is_immediate(order: Order) -> bool:
 class OpenOrders(Saved):
     """`forgotten` counts the orders that were still open when the table had no room for them."""
 
-    STATE: ClassVar[tuple[str, ...]] = ("rows", "forgotten")
+    STATE: ClassVar[tuple[str, ...]] = ("rows", "forgotten", "highest_rank")
 
     def __init__(self) -> None:
         self.rows = PackedTable(_WIDTH)
         self.forgotten = 0
+        self.highest_rank = 0
 
-    def row_of(self, key: i64, day: i64) -> i64:
+    def row_of(self, market: str, id: str, day: i64) -> i64:
         """Finds an order's row, or starts one. It is valid until the next `make_room`."""
-        row = self.rows.find(key)
+        key, rank = order_key(market, id), int(rank_of(id))
+        row = ABSENT if rank > self.highest_rank else self.rows.find(key)
+        self.highest_rank = max(self.highest_rank, rank)
         if row == ABSENT:
             row = self.rows.add(key)
         elif self._has_lapsed(row, day):

@@ -3,6 +3,9 @@
 As Python objects, such rows would take most of a worker's memory and most of a checkpoint's time.
 Here they lie side by side in one array, in the order in which they were added, and are saved as
 its bytes. A key is a fingerprint, and is its row's first column.
+
+A search misses the processor's cache, and so does indexing a row. So rows are indexed only when a
+search comes, and an id that `rank_of` shows to be new needs no search.
 """
 
 from typing import Final
@@ -22,6 +25,18 @@ _ROW_MASK: Final = (1 << _ROW_BITS) - 1
 _TAG_MASK: Final = 0x7F << _ROW_BITS
 
 
+def rank_of(id: str) -> i64:
+    """A number of 46 bits that rises with ids that are sequence numbers.
+
+    Equal ids have equal ranks, so an id is new if its rank is higher than any so far.
+    """
+    length: i64 = len(id)
+    digits: i64 = 0
+    for index in range(max(i64(0), length - 10), length):
+        digits = digits << 4 | ord(id[index]) & 15
+    return (length & 63) << 40 | digits
+
+
 class PackedTable(Saved):
     """Up to 16 million rows of `width` columns. Its owner bounds it, with `keep` or `drop`."""
 
@@ -30,9 +45,14 @@ class PackedTable(Saved):
         self._width = width
         self._cells = vec[i64]()
         self._slots = vec[i32]([0] * _FIRST_ROWS)
+        self._indexed: i64 = 0
 
     def find(self, key: i64) -> i64:
         """The newest row with that key, or ABSENT."""
+        if self._indexed < self.size:
+            self._index_new_rows()
+        elif self.size == 0:
+            return ABSENT
         return (i64(self._slots[self._slot_of(key)]) & _ROW_MASK) - 1
 
     def add(self, key: i64) -> i64:
@@ -46,10 +66,6 @@ class PackedTable(Saved):
         for column in range(i64(1), width):
             self._cells[start + column] = 0
         self.size = row + 1
-        if self._is_crowded(len(self._slots)):
-            self._reindex()
-        else:
-            self._index(row)
         return row
 
     def get(self, row: i64, column: i64) -> i64:
@@ -63,7 +79,7 @@ class PackedTable(Saved):
         self.size = 0
         for row in rows:
             self._move_to_end(row)
-        self._reindex()
+        self._indexed = 0
 
     def drop(self, count: i64) -> None:
         """Forgets that many of the oldest rows. The rest are numbered afresh."""
@@ -71,7 +87,7 @@ class PackedTable(Saved):
         self.size = 0
         for row in range(count, end):
             self._move_to_end(row)
-        self._reindex()
+        self._indexed = 0
 
     def bytes_from(self, row: i64) -> bytes:
         """That row and the later ones, as little-endian numbers."""
@@ -83,7 +99,7 @@ class PackedTable(Saved):
     def load(self, stored: Json, trips: Trips) -> None:
         self._cells = vec[i64](memoryview(stored).cast("q"))
         self.size = len(self._cells) // self._width
-        self._reindex()
+        self._indexed = 0
 
     def _move_to_end(self, row: i64) -> None:
         width = self._width
@@ -104,17 +120,14 @@ class PackedTable(Saved):
                 return place
             place = (place + 1) & mask
 
-    def _index(self, row: i64) -> None:
-        key = self.get(row, 0)
-        self._slots[self._slot_of(key)] = i32((key & _TAG_MASK) | (row + 1))
-
-    def _is_crowded(self, slots: i64) -> bool:
-        return self.size * 4 > slots * 3
-
-    def _reindex(self) -> None:
+    def _index_new_rows(self) -> None:
         slots: i64 = len(self._slots)
-        while self._is_crowded(slots):
+        while self.size * 4 > slots * 3:
             slots *= 2
-        self._slots = vec[i32](memoryview(bytes(4 * slots)).cast("i"))
-        for row in range(self.size):
-            self._index(row)
+            self._indexed = 0
+        if self._indexed == 0:
+            self._slots = vec[i32](memoryview(bytes(4 * slots)).cast("i"))
+        for row in range(self._indexed, self.size):
+            key = self.get(row, 0)
+            self._slots[self._slot_of(key)] = i32((key & _TAG_MASK) | (row + 1))
+        self._indexed = self.size
