@@ -1,4 +1,3 @@
-import math
 import re
 import tomllib
 from dataclasses import replace
@@ -13,10 +12,9 @@ from riskfuse.reports.suggest.page import to_html
 from riskfuse.reports.suggest.suggest_options import OPTIONAL_LIMITS, Periods, SuggestOptions
 from riskfuse.reports.suggest.suggestion import suggest
 from riskfuse.schemas.controls import Limits, Rate, Reenable, Replenish, Rulebook, SpeedBump
-from riskfuse.schemas.events import Cancel, Fill, Leg, OrderClosed, QuoteEntry
+from riskfuse.schemas.events import Fill, Leg, OrderClosed, QuoteEntry
 from tests.support import build, cli
 from tests.support.build import at, call, put
-from tests.support.files import SAMPLE_DAY, SAMPLE_LIMITS
 from tests.support.histories import history_of, riskfuse, saved
 
 MARKETS = ["ISE", "GEMX"]
@@ -104,61 +102,21 @@ def test_any_limit_set_one_below_its_peak_trips_at_that_peak(seed):
     periods = Periods(1_000, 2_000, 500 + 1_000 * seed)
     found = suggested(records, periods=periods, also=OPTIONAL_LIMITS)
     assert len(found.limits) > 70
-    for row in (it for it in found.limits if it.peak.value > 0):
-        peak = math.ceil(row.peak.value)
-        assert row.limit == peak or (row.limit > peak and row.where() in MARKETS), "covers a group"
+    for row in (it for it in found.limits if it.limit > 0):
         (control,) = (it for it in found.controls if _place(it) == _place(row.control))
         limit = getattr(control, row.reason)
-        lower = replace(limit, max=peak - 1) if isinstance(limit, Rate) else peak - 1
+        lower = replace(limit, max=limit.max - 1) if isinstance(limit, Rate) else limit - 1
         controls = [*found.controls, replace(control, **{row.reason: lower})]
         first = build.decide(Engine(), controls + records)
         trip = next(it for it in first if it.type != "alert")
-        assert (trip.reason, trip.limit) == (row.reason, peak - 1)
+        assert (trip.reason, trip.limit) == (row.reason, row.limit - 1)
         assert trip.observed <= float(row.peak.value)
-
-
-def alerts(records):
-    return {each.reason for each in build.decide(Engine(), records)} - {"limit_warning"}
-
-
-@pytest.mark.parametrize("also", [(), OPTIONAL_LIMITS], ids=["rates", "every limit"])
-def test_a_members_own_limits_cover_those_of_its_groups(also):
-    events = [build.order(0, price=100), build.execution(1, 3)]
-    events += [build.order(ms, group="busy", qty=9, price=100) for ms in range(2, 9)]
-    found = suggested(events, also=also)
-    own, group = found.controls
-    assert (own.order_rate.max, group.execution_rate.max) == (7, 3)
-    assert (found.limits[0].peak.value, found.limits[0].limit) == (1, 7)
-    assert alerts([*found.controls, *events]) == set()
-
-
-@pytest.mark.parametrize("period", ["1s", "5s"])
-def test_a_given_setting_for_each_market_is_raised_with_its_suggestion(period, tmp_path):
-    output = tmp_path / "a.toml"
-    riskfuse(
-        "suggest", SAMPLE_DAY, "--limits", SAMPLE_LIMITS, "--period", period, "--output", output
-    )
-    assert "raised to cover what is suggested for one" in output.read_text()
-    rows = riskfuse("check", SAMPLE_DAY, "--limits", output, "--json").rows
-    assert {row["reason"] for row in rows} <= {"limit_warning"}
 
 
 def test_a_fill_is_measured_in_its_orders_group():
     events = [build.order(0, id="A", group="desk"), build.execution(1, 40, order_id="A")]
     (limits,) = suggested(events).controls
     assert (limits.group, limits.execution_rate.max) == ("desk", 40)
-
-
-@pytest.mark.parametrize("kind", ["replaces", "cancels"])
-def test_an_order_rate_covers_the_replaces_and_the_cancels(kind):
-    events = [build.order(0, id="A", group="desk")]
-    for ms in range(1, 8):
-        replacement = build.order(ms, replaces="A", group="desk")
-        events.append(replacement if kind == "replaces" else Cancel(at(ms), "BD1", "A"))
-    found = suggested(events)
-    assert [(row.peak.value, row.limit) for row in found.limits] == [(1, 7)]
-    assert "outnumber the orders" in found.notes[0]
-    assert alerts([*found.controls, *events]) == set()
 
 
 def test_closed_orders_move_no_peak():

@@ -61,6 +61,11 @@ class OpenOrders(Saved):
         self.forgotten = 0
         self.highest_rank = 0
 
+    def find(self, market: str, id: str, day: i64) -> i64:
+        """An order's row, or ABSENT."""
+        row = self.rows.find(order_key(market, id))
+        return ABSENT if row == ABSENT or self._has_lapsed(row, day) else row
+
     def row_of(self, market: str, id: str, day: i64) -> i64:
         """Finds an order's row, or starts one. It is valid until the next `make_room`."""
         key, rank = order_key(market, id), int(rank_of(id))

@@ -6,7 +6,6 @@ from fractions import Fraction
 from typing import Final
 
 from riskfuse.engine import order_tracking
-from riskfuse.engine.base.open_orders import order_key
 from riskfuse.engine.core import Engine
 from riskfuse.engine.limits.limit import Limit
 from riskfuse.engine.limits.scope import LimitScope
@@ -17,7 +16,7 @@ from riskfuse.reports.suggest.scopes import LimitsControl
 from riskfuse.reports.suggest.suggest_options import Periods, SuggestOptions
 from riskfuse.schemas.catalog import Input
 from riskfuse.schemas.controls import QuoteLimits
-from riskfuse.schemas.events import BOOKS, Cancel, Event, Execution, Order, Quote
+from riskfuse.schemas.events import BOOKS, Execution, Order, Quote
 from riskfuse.schemas.symbols import parse_series
 
 SLICES: Final = 120
@@ -39,14 +38,10 @@ class Peak:
 
 @dataclass
 class ScopePeaks:
-    """One program or class: its current limits, and the peak of each figure that was measured.
-
-    `messages` is the most replaces, or the most cancels, in one period of its order rate.
-    """
+    """One program or class: its current limits, and the peak of each figure that was measured."""
 
     control: LimitsControl
     peaks: dict[str, Peak] = field(default_factory=dict)
-    messages: int = 0
 
 
 class PeakFinder:
@@ -67,9 +62,6 @@ class PeakFinder:
             return
         if not isinstance(record, Order | Quote | Execution):
             engine.apply(record, appended_ns)
-            if isinstance(record, Cancel) and (member := engine.members.get(record.member)):
-                group = _group_of(record, member, appended_ns)
-                self._read_messages("cancels", member, group, record)
             return
         member = engine.member(record.member)
         # The same member with the settings that it has at the end of the history.
@@ -86,8 +78,6 @@ class PeakFinder:
             self._prepare_program(member, group, record.market, final)
             engine.apply(record, appended_ns)
             touched = [member.orders.find(group, record.market)]
-            if isinstance(record, Order) and record.replaces:
-                self._read_messages("replaces", member, group, record)
         for scope in touched:
             for limit in scope.limits.values():
                 if limit.peak != _UNREAD:
@@ -132,13 +122,6 @@ class PeakFinder:
             if reason not in keep:
                 limit.peak = _UNREAD
 
-    def _read_messages(self, kind: str, member: Member, group: str | None, event: Event) -> None:
-        program = member.orders.find(group, event.market)
-        count = member.floods.counts.get((kind, program.group, program.markets[0]))
-        if count is not None and (found := self.scopes.get(program)):
-            totals = (count.window.present.total, count.window.fullest.total)
-            found.messages = max(found.messages, *totals)
-
     def _read_figure(self, found: ScopePeaks, limit: Limit, member: Member) -> None:
         peak = found.peaks.get(limit.reason)
         if peak is None:
@@ -157,13 +140,13 @@ def slice_of(ts: int, span: tuple[int, int]) -> int:
     return (ts - span[0]) * SLICES // (span[1] - span[0] + 1)
 
 
-def _group_of(event: Cancel | Execution, member: Member, appended_ns: int) -> str | None:
+def _group_of(event: Execution, member: Member, appended_ns: int) -> str | None:
     """The group of the event's order, in whose program the engine counts it."""
     if not event.order_id:
         return None
     rulebook = member.out.rulebook
     day = rulebook.days.of(rulebook.event_time(event.ts, appended_ns))
-    row = member.open_orders.row_of(order_key(event.market, event.order_id), day.ordinal)
+    row = member.open_orders.find(event.market, event.order_id, day.ordinal)
     return order_tracking.group_of(member, row)
 
 

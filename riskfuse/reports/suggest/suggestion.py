@@ -3,7 +3,6 @@
 import tempfile
 from collections import defaultdict
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from itertools import chain
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -16,7 +15,6 @@ from riskfuse.errors import RiskfuseError
 from riskfuse.reports.formatting import counted, time_range
 from riskfuse.reports.history import History
 from riskfuse.reports.suggest.first_pass import FirstPass, HistoryLimits
-from riskfuse.reports.suggest.nesting import completed, widened
 from riskfuse.reports.suggest.peaks import Peak, PeakFinder, ScopePeaks
 from riskfuse.reports.suggest.scopes import LimitsControl, replaces
 from riskfuse.reports.suggest.suggest_options import Periods, SuggestOptions
@@ -116,35 +114,21 @@ def suggest(history: History, options: SuggestOptions, *, restate: bool) -> Sugg
     if not scopes:
         raise RiskfuseError("there are no orders, quotes or executions to suggest limits from")
 
-    measured = [
-        _limits_for(scope, at_other_periods, options) for scope, *at_other_periods in scopes
-    ]
-    drafts: _ByMember = defaultdict(list)
-    for (scope, *_), rows in zip(scopes, measured, strict=True):
-        drafts[scope.control.member].append(_with_limits(scope.control, rows, options))
-    given = [control for control in history.settings if not _replaced_by(control, drafts)]
-    kept = [
-        widened(it, drafts.get(it.member, ()), rulebook) if isinstance(it, LimitsControl) else it
-        for it in given
-    ]
-    by_member = {name: _nested(own, kept, options, rulebook) for name, own in drafts.items()}
-    suggested = list(chain.from_iterable(by_member.values()))
-    limits = [
-        replace(row, limit=limit_settings(control.type)[row.reason].limit_in(control, rulebook)[0])
-        for control, rows in zip(suggested, measured, strict=True)
-        for row in rows
-    ]
-    unchanged = sum(before == after for before, after in zip(given, kept, strict=True))
+    limits: list[SuggestedLimit] = []
+    by_member: _ByMember = defaultdict(list)
+    for scope, *at_other_periods in scopes:
+        new_limits = _limits_for(scope, at_other_periods, options)
+        limits += new_limits
+        by_member[scope.control.member].append(_with_limits(scope.control, new_limits, options))
+    kept = [control for control in history.settings if not _replaced_by(control, by_member)]
     in_history = first_pass.history_limits if restate else []
     conflicts = [it for it in in_history if _replaced_by(it.control, by_member)]
     restated = _restated(conflicts, by_member)
     return Suggestion(
         options,
-        [*bounds, *kept, *suggested, *restated],
+        [*bounds, *kept, *chain.from_iterable(by_member.values()), *restated],
         limits,
-        _notes(
-            [it[0] for it in scopes], unchanged, len(kept) - unchanged, len(restated), conflicts
-        ),
+        _notes([it[0] for it in scopes], len(kept), len(restated), conflicts),
         first_pass.events,
         first_pass.spans,
         ZoneInfo(rulebook.timezone),
@@ -188,9 +172,7 @@ def _limits_for(
     limits = []
     for reason in limit_settings(scope.control.type):
         if peak := scope.peaks.get(reason):
-            # An order rate that the replaces or the cancels pass would raise `message_flood`.
-            messages = scope.messages if reason == "order_rate" else 0
-            limit = options.limit_for(max(peak.value, Fraction(messages)))
+            limit = options.limit_for(peak.value)
             other_peaks = [other.peaks[reason] for other in others if peak.period_ms]
             limits.append(SuggestedLimit(scope.control, reason, peak, limit, other_peaks))
     return limits
@@ -211,17 +193,6 @@ def _with_limits(
     return replace(control, note=f"peaks: {peaks or 'none'}", **changes)
 
 
-def _nested(
-    drafts: list[LimitsControl],
-    kept: list[Control],
-    options: SuggestOptions,
-    rulebook: ActiveRulebook,
-) -> list[LimitsControl]:
-    """One member's suggestions, with no group's letting more through than the member's own."""
-    raised = [widened(each, drafts, rulebook) for each in drafts]
-    return [completed(each, [*raised, *kept], options.also) for each in raised]
-
-
 def _replaced_by(control: Control, by_member: _ByMember) -> list[LimitsControl]:
     return [it for it in by_member.get(getattr(control, "member", ""), ()) if replaces(control, it)]
 
@@ -237,25 +208,19 @@ def _restated(conflicts: list[HistoryLimits], by_member: _ByMember) -> list[Cont
 
 
 def _notes(
-    scopes: list[ScopePeaks], kept: int, raised: int, restated: int, conflicts: list[HistoryLimits]
+    scopes: list[ScopePeaks], kept: int, restated: int, conflicts: list[HistoryLimits]
 ) -> list[str]:
     # The classes that had no limits before.
     new = [it for it in scopes if isinstance(it.control, QuoteLimits) and not it.control.period_ms]
     idle = sum(not it.peaks for it in new)
     notes = {
         "Copied unchanged from the settings that were given": kept,
-        "Given for each market, and raised to cover what is suggested for one": raised,
         "Quoted but never executed, so with limits of 0 that the first fill trips": idle,
     }
     for reason, setting in limit_settings(QuoteLimits.type).items():
         if setting.if_unmeasured:
             text = f"Executed but never quoted, so with a {reason} of {setting.if_unmeasured}"
             notes[text] = sum(reason not in it.peaks for it in new) - idle
-    rates = [
-        (it.peaks["order_rate"].value, it.messages) for it in scopes if "order_rate" in it.peaks
-    ]
-    text = "With an order rate set by the replaces or cancels, which outnumber the orders"
-    notes[text] = sum(orders < messages for orders, messages in rates)
     notes["Stated again with a time, to follow limits that the history sets itself"] = restated
     text = "Set by the history before events with no later time, which they may trip in a check"
     notes[text] = sum(it.governs_events for it in conflicts)

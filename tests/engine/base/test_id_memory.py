@@ -55,7 +55,7 @@ def naive_verdict(latest, record, has_forgotten):
     return event_memory.OLDER_THAN_MEMORY if is_older else event_memory.NEW
 
 
-@pytest.mark.parametrize(("seed", "size"), enumerate([1, 2, 5, 20, 100]))
+@pytest.mark.parametrize(("seed", "size"), list(enumerate([1, 2, 5, 20, 100])))
 def test_events_are_classified_as_a_list_of_the_latest_would_be(seed, size):
     chance = random.Random(seed)
     memory, latest, has_forgotten, verdicts = EventMemory(), [], False, set()
