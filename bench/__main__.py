@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -16,6 +17,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--only", nargs="+", metavar="WORD", help="only contenders so named")
+    parser.add_argument(
+        "--against", metavar="PYTHON", help="only compare with the riskfuse that this Python has"
+    )
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--orders", type=int, default=5_000_000)
     parser.add_argument("--mix-records", type=int, default=2_000_000)
@@ -27,6 +31,11 @@ def main():
     version = _output(rig.module_command("riskfuse", "--version")).strip()
     print(f"{version} on {report.machine()}\n")
     with tempfile.TemporaryDirectory() as home, LocalBroker(home) as broker:
+        if args.against:
+            python = os.path.abspath(args.against)
+            shares = throughput.against(broker.bootstrap, python, args.orders, args.runs, _say)
+            print(report.shares_table(shares))
+            return
         for part in args.parts:
             print(_MEASURE[part](broker.bootstrap, args), flush=True)
 

@@ -25,6 +25,11 @@ def rates_table(rates):
     return _table(["Contender", "Events/s", "Range", "riskfuse ÷ it"], rows)
 
 
+def shares_table(shares):
+    rows = [[name, f"{median(it):.2f}", _spread(it, ".2f")] for name, it in shares.items()]
+    return _table(["Workload", "This build ÷ the other", "Range"], rows)
+
+
 def mix_table(rates, memory_mb):
     rows = [["Events/s", f"{median(rates):,.0f} ({_spread(rates, ',.0f')})"]]
     rows += [[f"Peak memory, {n:,} records", f"{mb:.0f} MB"] for n, mb in sorted(memory_mb.items())]

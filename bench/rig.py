@@ -1,5 +1,6 @@
 """What every measurement needs: topics, a load on them, a process, and its published blocks."""
 
+import io
 import subprocess
 import sys
 import time
@@ -7,12 +8,15 @@ import uuid
 from contextlib import contextmanager
 from pathlib import Path
 
+import fastavro
 from confluent_kafka import Consumer, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient
 
 from riskfuse.connectors.kafka.connection import Connection
+from riskfuse.connectors.kafka.encoding.known_schemas import released_schemas
 from riskfuse.connectors.kafka.topics import ALL_TOPICS, INPUTS, create_topics
-from riskfuse.schemas.avro import MARKER, decode, encode
+from riskfuse.schemas.avro import MARKER, decode, header_of
+from riskfuse.schemas.catalog import schema_of, to_fields
 from riskfuse.schemas.decisions import Block
 
 HERE = Path(__file__).resolve().parent
@@ -45,7 +49,9 @@ def load(connection, controls, flow):
     producer = Producer(connection.confluent_settings(settings | {"enable.idempotence": True}))
     names = {name: connection.topic(name) for name in INPUTS}
     for control in controls:
-        producer.produce(names["controls"], encode(control), getattr(control, "member", None))
+        producer.produce(
+            names["controls"], _first_layout(control), getattr(control, "member", None)
+        )
     producer.flush(SILENCE_S)
     time.sleep(0.01)  # the controls have no ts, so their Kafka timestamps must be the earliest
     events, events_before, begun = 0, {}, set()
@@ -62,6 +68,15 @@ def load(connection, controls, flow):
     return events_before
 
 
+def _first_layout(control):
+    """The control as the first release wrote it, so that any build can read it."""
+    name = schema_of(control.type)["name"]
+    schema = next(it for it in released_schemas() if it["name"] == name)
+    body = io.BytesIO()
+    fastavro.schemaless_writer(body, schema, to_fields(control))
+    return header_of(schema) + body.getvalue()
+
+
 def send(producer, topic, value, key):
     while True:
         try:
@@ -70,9 +85,9 @@ def send(producer, topic, value, key):
             producer.poll(0.05)
 
 
-def worker_command(connection):
+def worker_command(connection, python=PYTHON):
     options = ["--bootstrap", connection.bootstrap, "--prefix", connection.prefix]
-    return module_command("riskfuse", "worker", *options)
+    return [*python, "-m", "riskfuse", "worker", *options]
 
 
 def module_command(module, *arguments):

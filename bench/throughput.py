@@ -86,6 +86,34 @@ def full_mix(bootstrap, records, runs, longer, say):
     return rates, memory_mb
 
 
+def against(bootstrap, python, records, pairs, say):
+    """By workload, this build's rate as a share of another build's, in each pair of runs."""
+    workloads = {
+        "ids ascending": (workload.order_flow, workload.ascending, records),
+        "ids in no order": (workload.order_flow, workload.scrambled, records),
+        "full mix": (workload.mixed_flow, workload.scrambled, records // 2),
+    }
+    shares = {name: [] for name in workloads}
+    for name, (flow, ids, count) in workloads.items():
+        is_mix = flow is workload.mixed_flow
+        controls = workload.mix_controls() if is_mix else workload.order_controls()
+        beat = workload.MIX_BEAT if is_mix else workload.BEAT
+        expected = workload.expected_blocks(count, ids, beat)
+        with rig.topics(bootstrap) as connection:
+            events_before = rig.load(connection, controls, flow(count, ids))
+            for pair in range(pairs):
+                rates = {}
+                for is_ours in (pair % 2 == 0, pair % 2 == 1):
+                    command = rig.worker_command(connection, PYTHON if is_ours else [python, "-P"])
+                    with rig.running(command) as process:
+                        blocks = _blocks(connection, process, expected)
+                    rates[is_ours] = _rate(blocks[len(blocks) // 2 :], events_before)
+                    rig.forget_decisions(connection)
+                shares[name].append(rates[True] / rates[False])
+                say(f"{name}: {rates[True]:,.0f} against {rates[False]:,.0f} events/s")
+    return shares
+
+
 def _blocks(connection, process, expected):
     """(tripping id, time of publishing) for each block. Any but those expected is an error."""
     seen = {}
