@@ -63,6 +63,7 @@ def enter(member: Member, quote: Quote, day: Day) -> None:
 
     for late in behind:
         late.check_late_quote(out)
+        _count_overtaking_fills(member, late)
     for (option_class, reason), entries in rejected.items():
         why = all_reasons()[reason].rejection
         message = f"{quote.member}'s quote {quote.id} is rejected in {option_class}: {why}."
@@ -74,10 +75,7 @@ def enter(member: Member, quote: Quote, day: Day) -> None:
 
 def execute(member: Member, execution: Execution, book_name: str, day: Day) -> None:
     maker, out = member.maker, member.out
-    by_class: dict[str, list[Fill]] = {}
-    for fill in counted_fills(execution.fills):
-        by_class.setdefault(maker.rulebook.class_of(parse_series(fill.series)), []).append(fill)
-    for option_class, fills in by_class.items():
+    for option_class, fills in _by_class(execution, out).items():
         if out.rulebook.edition > 1 and not member.names.classes.admit(option_class, out):
             continue
         book = maker.find(execution.market, option_class, book_name)
@@ -89,6 +87,32 @@ def execute(member: Member, execution: Execution, book_name: str, day: Day) -> N
         _check_settings(member, book, book.risk)
         if not book.quoted.has_quoted:
             quote_fills.check_quotes_seen(book, out)
+
+
+def _by_class(execution: Execution, out: Outbox) -> dict[str, list[Fill]]:
+    by_class: dict[str, list[Fill]] = {}
+    for fill in counted_fills(execution.fills):
+        by_class.setdefault(out.rulebook.class_of(parse_series(fill.series)), []).append(fill)
+    return by_class
+
+
+def _count_overtaking_fills(member: Member, book: ClassBook) -> None:
+    """Counts the fills that were taken for leakage, but are later than the quote in hand."""
+    maker, out = member.maker, member.out
+    pull, quote_ns, quote_id = book.leaked.pull, out.ts, out.cause
+    if pull is None or not book.leaked.is_ended_by(quote_ns):
+        return
+    if quote_ns < book.leaked.forgotten_ns:
+        why = "came after so many later fills that some of them remain counted as leakage"
+        out.note_late_event(book.market, True, why)
+    for execution in book.leaked.take_after(quote_ns, member.name, book.market):
+        fills = _by_class(execution, out).get(book.option_class)
+        if fills is not None:
+            out.ts, out.cause = execution.ts, execution.id
+            book.take_back_leakage(pull, execution, fills)
+            if book.execute(execution, fills, out.rulebook.days.of(out.ts), maker.leakage, out):
+                speed_bump.count_pull(maker, execution, out)
+    out.ts, out.cause = quote_ns, quote_id
 
 
 def _enter_strategy(
@@ -117,7 +141,7 @@ def _enter_strategy(
 
 
 def _note_if_behind(book: ClassBook | None, behind: list[ClassBook], out: Outbox) -> None:
-    if book is not None and book.is_behind_fills(out.ts) and book not in behind[-1:]:
+    if book is not None and book.is_behind_fills(out.ts) and book not in behind:
         behind.append(book)
 
 

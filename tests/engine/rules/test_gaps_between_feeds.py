@@ -31,9 +31,14 @@ def by_series(percentage):
             *(quote_limits(percentage=20), quote(0, size=500), hit(5_001, "1C100")),
             *(quote(2, size=500), quote(1, size=500), LATE),
         ],
-        "or if its fills were taken for leakage": [
+        "fills that were taken for leakage count when their quote comes": [
             *(quote_limits(volume=5), quote(0), hit(1, "6C100"), "pull_quotes volume 6/5"),
-            *(hit(3, "6C100"), "alert leakage 6", quote(2), LATE),
+            *(hit(3, "6C100"), "alert leakage 6", quote(2), "pull_quotes volume 6/5"),
+        ],
+        "and it is told if there were too many to keep": [
+            *(quote_limits(volume=500), quote(0), hit(1, "501C100"), "pull_quotes volume 501/500"),
+            *(hit(3, "1C100"), "alert leakage 1", [hit(4, "1C100") for _ in range(256)]),
+            *(quote(2), "alert leakage 257", LATE),
         ],
         "a quote dated far ahead does not hide its smaller size": [
             *(quote_limits(percentage=20), quote(0, size=500), quote(5_001, size=10)),

@@ -14,6 +14,7 @@ PARAMETERS = ("volume", "percentage", "delta", "vega")
 OTHER_SIDE = {"buy": "sell", "sell": "buy"}
 KEPT_QUOTES = KEPT_FILLS = 32
 KEPT_ENTRIES = 8
+KEPT_LEAKS = 256
 MINUTE = 60_000 * MS
 
 Offer = namedtuple("Offer", "lots ts")
@@ -72,7 +73,7 @@ class Book:
         self.has_quoted = self.awaits_reentry = False
         self.pulled_by = self.pulled_at = self.afresh_from = None
         self.requotes, self.taken, self.replaced = [], [], {}
-        self.leaked = (0, 0)
+        self.leaked, self.leaked_pull = [], (None, 0)
 
     def set(self, enforced, trial, rules):
         self.risk.set(enforced, rules)
@@ -124,10 +125,10 @@ class Book:
         return next((it.offered for it in self.replaced.get(entry, []) if it.until > ts), {})
 
     def check_late_quote(self, member):
-        is_overtaken = member.ts < max([self.leaked[1], *(it.ts for it in self.taken[-1:])])
+        is_overtaken = self.taken and member.ts < self.taken[-1].ts
         edge = self.risk.window.present.latest - self.risk.control.period_ms * MS
         may_hide = self.is_passed() or (member.ts <= edge and self.needs_quotes())
-        if self.leaked[0] < member.ts < self.leaked[1] or (is_overtaken and may_hide):
+        if is_overtaken and may_hide:
             member.late(self.market, True)
 
     def needs_quotes(self):
@@ -315,9 +316,10 @@ class Risk:
     def weight(self, execution):
         return Fraction((self.control.weights or {}).get(execution.contra_capacity, 100), 100)
 
-    def spend(self, execution, fills):
+    def spend(self, execution, fills, sign=1):
         if self.contract_limit:
-            self.used += sum(fill.qty for fill in fills) * self.weight(execution)
+            spent = sum(fill.qty for fill in fills) * self.weight(execution)
+            self.used = max(0, self.used + sign * spent)
             self.contract_limit.measure(self.used)
 
     def is_spent(self):

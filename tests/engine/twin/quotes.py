@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from riskfuse.schemas.decisions import Alert, PullQuotes, Reject
 from riskfuse.schemas.events import Leg
 from tests.engine.twin import blocks, names, settings, strategies
-from tests.engine.twin.book import Book
+from tests.engine.twin.book import KEPT_LEAKS, Book
 from tests.engine.twin.orders import counted
 from tests.engine.twin.window import MS
 
@@ -72,8 +72,9 @@ def enter(member, quote):
             end_leakage(member, book)
             book.quote(member, legs, entry.bid_size, entry.ask_size)
             books.append(book)
-    for book in books:
+    for book in dict.fromkeys(books):
         book.check_late_quote(member)
+        recount_leakage(member, book)
     for (option_class, reason), entries in rejected.items():
         fields = {"option_class": option_class, "reason": reason, "entries": entries}
         member.say(Reject(market=market, quote_id=quote.id, **fields))
@@ -127,12 +128,37 @@ def leak(member, book, execution, fills, where):
     for risk in book.risks():
         risk.spend(execution, fills)
     leaked = member.leaks.setdefault(book.pulled_by, Leak(where))
-    latest = book.leaked[1] if book.leaked[0] == book.pulled_at else 0
-    book.leaked = book.pulled_at, max(latest, member.ts)
+    if book.leaked_pull[0] != book.pulled_by:
+        book.leaked, book.leaked_pull = [], (book.pulled_by, book.pulled_at)
+    book.leaked.append((member.ts, execution, where))
     leaked.where = where
     leaked.total += sum(fill.qty for fill in fills)
     if leaked.told_at is None:
         tell_leakage(member, book.pulled_by)
+
+
+def recount_leakage(member, book):
+    """Leakage that is later than the quote in hand traded that quote, and counts after all."""
+    (trip, pulled_at), quote = book.leaked_pull, (member.ts, member.cause)
+    if trip is None or member.ts <= pulled_at:
+        return
+    leaked, book.leaked, book.leaked_pull = book.leaked, [], (None, 0)
+    if any(ts > quote[0] for ts, *_ in leaked[KEPT_LEAKS:]):
+        member.late(book.market, True)
+    for ts, execution, where in leaked[:KEPT_LEAKS]:
+        fills = counted(execution.fills)
+        fills = [
+            it for it in fills if strategies.class_of(it.series, member.rules) == book.option_class
+        ]
+        if ts <= quote[0] or not fills:
+            continue
+        member.ts, member.cause = ts, execution.id
+        for risk in book.risks():
+            risk.spend(execution, fills, -1)
+        member.leaks[trip].total -= sum(fill.qty for fill in fills)
+        member.leaks[trip].told -= sum(fill.qty for fill in fills)
+        (leak if book.is_leakage(ts) else count)(member, book, execution, fills, where)
+    member.ts, member.cause = quote
 
 
 def tell_leakage(member, trip):

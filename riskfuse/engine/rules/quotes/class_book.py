@@ -18,6 +18,7 @@ from riskfuse.engine.limits.quote_risk import QuoteRisk
 from riskfuse.engine.limits.quoted_sizes import QuotedSizes
 from riskfuse.engine.rules.complex.strategies import strategy_of_fills
 from riskfuse.engine.rules.quotes.leakage import LONGEST_LEAKAGE_NS, Leakage
+from riskfuse.engine.rules.quotes.leaked_fills import LeakedFills
 from riskfuse.engine.rules.quotes.percentage import needs_quotes
 from riskfuse.engine.rules.quotes.reentry import REENTRY_REQUIRED, Reentry
 from riskfuse.engine.rules.quotes.weights import weight_of
@@ -52,8 +53,7 @@ class ClassBook(Saved):
         self.pulled_by: Trip | None = None
         # The time of that quote, if it arrived before the pull. Otherwise 0.
         self.requoted_ns = 0
-        # The times of the last pull that leaked, and of its latest leakage.
-        self.leaked = (0, 0)
+        self.leaked = LeakedFills()
         self.reentry = Reentry()
         self.has_had_input = False
 
@@ -91,20 +91,25 @@ class ClassBook(Saved):
         return self.quoted
 
     def is_behind_fills(self, ts: int) -> bool:
-        return ts < self.quoted.recent_fills.latest_ns or ts < self.leaked[1]
+        return ts < self.quoted.recent_fills.latest_ns or self.leaked.is_ended_by(ts)
 
     def check_late_quote(self, out: Outbox) -> None:
         """Called once a quote that `is_behind_fills` has set its sizes."""
         window = self.risk.window.present
-        if self.leaked[0] < out.ts < self.leaked[1]:
-            why = "came after later fills, which were taken for leakage and not counted"
-            out.note_late_event(self.market, True, why)
-        elif self.risk.is_passed():
+        if out.ts >= self.quoted.recent_fills.latest_ns:
+            return
+        if self.risk.is_passed():
             why = "came after later fills, which pass a limit with the sizes that it quotes"
             out.note_late_event(self.market, True, why)
         elif out.ts <= window.latest - window.period_ns and needs_quotes(self.risk.control):
             why = "came too late for the percentage of its fills. Their window ends at"
             out.note_late_event(self.market, True, why, window)
+
+    def take_back_leakage(self, pull: Trip, execution: Execution, fills: list[Fill]) -> None:
+        """Called for an execution that turns out to have traded a later quote."""
+        for risk in self.risks():
+            risk.count_leakage(fills, -weight_of(execution, risk.control))
+        pull.leakage -= contracts_in(fills)
 
     def execute(
         self, execution: Execution, fills: list[Fill], day: Day, leakage: Leakage, out: Outbox
@@ -116,10 +121,7 @@ class ClassBook(Saved):
                 risk.count_leakage(fills, weight_of(execution, risk.control))
             leakage.add(pull, self.risk, contracts_in(fills), out)
             if out.rulebook.edition > 1:
-                self.leaked = (
-                    pull.ts,
-                    max(out.ts, self.leaked[1] if self.leaked[0] == pull.ts else 0),
-                )
+                self.leaked.add(pull, execution, out.ts)
             return False
         if pull is not None and self.requoted_ns == 0:
             # It must have quoted again, so its quotes no longer reach us, as in a drop copy.

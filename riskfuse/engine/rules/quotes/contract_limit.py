@@ -34,7 +34,7 @@ class ContractLimit(ClassLimit):
         return not self.has_pulled
 
     def count_leakage(self, amount: int) -> None:
-        self.used += amount
+        self.used = max(0, self.used + amount)  # negative where leakage is taken back
         self.measure(self.used, WHOLE)
 
     def note_trip(self) -> None:
