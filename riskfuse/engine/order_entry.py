@@ -147,7 +147,8 @@ def _is_covered(member: Member, program: CountingProgram, market: str, group: st
     if not program.has_had_input:
         program.has_had_input = True
         outranking.check_program(member.orders, program, member.out)
-    unused_limits.check_market(member.names.markets, market, member.out)
+    if member.names.has_named_markets:
+        unused_limits.check_market(member.names.markets, market, member.out)
     return program.control is not None or not member.names.note_defaults(market, group, member.out)
 
 

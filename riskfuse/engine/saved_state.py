@@ -80,8 +80,8 @@ def load_member(engine: Engine, name: str, blobs: Mapping[str, bytes]) -> None:
     member.changed = False
 
 
-def pack_json(state: Json) -> bytes:
-    """A line of JSON, followed by the `bytes` values that were in it."""
+def pack_json(state: Json, head: bytes = b"") -> bytes:
+    """`head` and a line of JSON, followed by the `bytes` values that were in it."""
     parts: list[bytes] = []
     ends = [0]
 
@@ -91,7 +91,7 @@ def pack_json(state: Json) -> bytes:
         return {"$bytes": ends[-2:]}
 
     line = json.dumps(state, separators=(",", ":"), default=attach).encode()
-    return b"".join([line, b"\n", *parts])
+    return b"".join([head, line, b"\n", *parts])
 
 
 def unpack_json(packed: bytes) -> Json:
@@ -106,7 +106,7 @@ def unpack_json(packed: bytes) -> Json:
 
 
 def _pack(state: Json) -> bytes:
-    return bytes([VERSION]) + pack_json(state)
+    return pack_json(state, bytes([VERSION]))
 
 
 def _unpack(part: str, blob: bytes) -> Json:

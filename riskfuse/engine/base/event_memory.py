@@ -43,6 +43,8 @@ class EventMemory(IdMemory):
         self._has_copies = False  # saves a look at that dict
         # The highest rank of an id of each type, with its day.
         self._highest: tuple[i64, i64, i64] = (0, 0, 0)
+        # No remembered event is later. It saves a look at the oldest row, long gone from the cache.
+        self._latest_ns: i64 = 0
 
     def classify(self, event: Order | Quote | Execution, day: Day, memory: i64) -> i64:
         """Says what the event is, given the last `memory` events, and remembers it."""
@@ -65,16 +67,17 @@ class EventMemory(IdMemory):
                 copy = min(next(reversed(copies.values())) + 1, RETRIES + 2)
             copies[ts] = copy
             verdict = REPEAT if 1 < copy <= RETRIES + 1 else REUSED_ID
-        elif self.has_forgotten and ts < rows.get(self.oldest, _TS):
+        elif self.has_forgotten and ts < self._latest_ns and ts < rows.get(self.oldest, _TS):
             verdict = OLDER_THAN_MEMORY
         row = rows.add(key)
         rows.set(row, _TERMS, terms | copy)
         rows.set(row, _TS, ts)
+        self._latest_ns = max(self._latest_ns, ts)
         self.trim(memory)
         return verdict
 
     def forget(self, row: i64) -> None:
-        if self.rows.get(row, _TERMS) != 0:
+        if not self.has_forgotten and self.rows.get(row, _TERMS) != 0:
             self.has_forgotten = True
         if self._has_copies:
             identity = self._id_and_terms(row)
@@ -94,6 +97,7 @@ class EventMemory(IdMemory):
             order, quote, execution = stored["highest"]
             self._highest = (order, quote, execution)
         for row in range(self.rows.size):
+            self._latest_ns = max(self._latest_ns, self.rows.get(row, _TS))
             if self.rows.find(self.rows.get(row, 0)) != row:
                 self._note_copy(row)
 
@@ -107,8 +111,10 @@ class EventMemory(IdMemory):
             highest, self._highest = quote, (order, max(quote, rank), execution)
         else:
             highest, self._highest = execution, (order, quote, max(execution, rank))
-        rows = self.rows
-        return rank > highest and (rows.size == 0 or rows.get(self.oldest, _TERMS) != 0)
+        if rank <= highest:
+            return False
+        # Those rows are the oldest, so they are all gone once another has been forgotten.
+        return self.has_forgotten or self.rows.size == 0 or self.rows.get(self.oldest, _TERMS) != 0
 
     def _note_copy(self, row: i64) -> None:
         self._has_copies = True

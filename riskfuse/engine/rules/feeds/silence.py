@@ -21,11 +21,12 @@ Runs = KeyedTable[str, tuple[int, int]]
 
 
 class Silence(Saved):
-    STATE: ClassVar[tuple[str, ...]] = ("unanswered", "unordered")
+    STATE: ClassVar[tuple[str, ...]] = ("unanswered", "unordered", "awaits_orders")
 
     def __init__(self) -> None:
         self.unanswered: Runs = KeyedTable()
         self.unordered: Runs = KeyedTable()
+        self.awaits_orders = False  # saves each order a look at that table
 
     def note_immediate_order(self, market: str, day: Day, out: Outbox) -> None:
         is_long = _lengthen(self.unanswered, market, day, out.ts)
@@ -43,6 +44,7 @@ class Silence(Saved):
 
     def note_unknown_order(self, market: str, day: Day, out: Outbox) -> None:
         """Called for an execution whose order has not come, if some limit needs to see it."""
+        self.awaits_orders = True
         is_long = _lengthen(self.unordered, market, day, out.ts)
         if is_long and (gap := out.new_gap(_NO_ORDERS.code, market)):
             executions, since_ns = self.unordered[market]
@@ -54,8 +56,9 @@ class Silence(Saved):
             out.tell(gap, finding, markets=[market]).observed = executions
 
     def note_order(self, market: str) -> None:
-        if len(self.unordered) > 0:
+        if self.awaits_orders:
             self.unordered.pop(market)
+            self.awaits_orders = len(self.unordered) > 0
 
 
 def _lengthen(runs: Runs, market: str, day: Day, ts: int) -> bool:

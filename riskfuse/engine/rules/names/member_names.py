@@ -20,6 +20,7 @@ class MemberNames(Saved):
         self.classes = NameSet("class", MAX_CLASSES)
         self.has_limits = False
         self._has_order_limits = False
+        self.has_named_markets = False
 
     def add_settings(self, control: Control) -> None:
         """Called for each control that takes effect, and for those in force after a load."""
@@ -37,6 +38,7 @@ class MemberNames(Saved):
             if control.group:
                 self.groups.add_setting(control.group)
         for market in markets:
+            self.has_named_markets = True
             self.markets.add_setting(market)
 
     def note_defaults(self, market: str, group: str | None, out: Outbox) -> bool:
