@@ -94,7 +94,7 @@ def state_for_gaps(engine):
                 windows_behind=len(book.risk.window.windows) - 1,
                 recent_fills=len(book.quoted.recent_fills.fills),
                 replaced=len(book.quoted.replaced.by_key),
-                leaked=book.leaked[1],
+                leaked=len(book.leaked.executions),
             )
     return sizes
 
