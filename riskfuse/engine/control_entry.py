@@ -31,7 +31,10 @@ def enter(member: Member, control: Control) -> None:
     elif isinstance(control, Limits | SpeedBump):
         programs = member.orders if isinstance(control, Limits) else maker.speed_bumps
         loosenings = replacing.program_loosenings(programs, control)
-        if _apply(member, control, loosenings, outranking.program_escapes(programs, control)):
+        escapes = []
+        if takes_two_people(out.rulebook):
+            escapes = outranking.program_escapes(programs, control)
+        if _apply(member, control, loosenings, escapes):
             outranking.check_groups(programs, control, out)
             for program in programs.all():
                 if program.has_had_input:

@@ -23,6 +23,7 @@ from riskfuse.engine.limits.program_set import group_of
 from riskfuse.engine.member import Member
 from riskfuse.engine.rules.names.extra_members import NO_ROOM
 from riskfuse.engine.rules.names.name_set import MAX_MEMBERS
+from riskfuse.engine.rules.quotes.quote_settings import key_of
 from riskfuse.engine.rules.settings.approvals import PENDING
 from riskfuse.schemas.controls import (
     Appointments,
@@ -194,7 +195,7 @@ def change_of(
 def _replaced_control(member: Member, control: Control) -> Control | None:
     """The control now in force where this one would apply, with the markets it still covers."""
     if isinstance(control, QuoteLimits):
-        key = (control.market or "", control.option_class or "*", control.book)
+        key = key_of(control)
         trial = member.maker.settings.trials.get(key) if control.notify_only else None
         return trial or quote_limits_at(member.maker, key[0], control)
     if not isinstance(control, Limits | SpeedBump):
