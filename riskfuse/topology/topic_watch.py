@@ -29,7 +29,6 @@ class TopicWatch:
         self.topic_ids = TopicIds(connection)
         self._connection = connection
         self._note_loss = note_loss
-        self._admin, _ = connect(connection)
         self._changelog_ids = self.topic_ids.fetch(CHANGELOGS)
         self._warnings: list[str] = []
 
@@ -72,7 +71,8 @@ class TopicWatch:
                 self._note_loss()
 
     def _warn_of_settings(self) -> None:
-        warnings = topic_warnings(describe(self._admin, map(self._connection.topic, ALL_TOPICS)))
+        admin, _ = connect(self._connection)
+        warnings = topic_warnings(describe(admin, map(self._connection.topic, ALL_TOPICS)))
         for warning in warnings:
             if warning not in self._warnings:
                 log.warning("unsafe topic settings: %s", warning)

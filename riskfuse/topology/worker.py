@@ -43,6 +43,7 @@ log = logging.getLogger(__name__)
 _TICK_S: Final = 0.1
 _UPKEEP_S: Final = 1.0
 _FINISH_TIMEOUT_S: Final = 10.0
+_LAST_LOOK_TIMEOUT_S: Final = 3.0
 _LEAVE_TIMEOUT_S: Final = 3.0
 
 Mount = Callable[[web.Application, WorkerView], None]
@@ -172,7 +173,7 @@ class _Worker:
 
     async def _finish(self) -> None:
         with suppress(RiskfuseError, TimeoutError):
-            await asyncio.wait_for(self._topic_watch.follow_changelogs(), _LEAVE_TIMEOUT_S)
+            await asyncio.wait_for(self._topic_watch.follow_changelogs(), _LAST_LOOK_TIMEOUT_S)
         await self._assignment.finish()
 
     async def _on_assigned(self, _: Any, assigned: set[Any], **__: Any) -> None:

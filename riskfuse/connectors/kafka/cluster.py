@@ -2,14 +2,16 @@
 
 import re
 import time
-from collections.abc import Container, Iterable
-from typing import Final
+from collections.abc import Callable, Container, Iterable
+from typing import Any, Final, TypeVar
 
-from confluent_kafka import KafkaError, KafkaException
+from confluent_kafka import KafkaError, KafkaException, TopicCollection
 from confluent_kafka.admin import AdminClient
 
 from riskfuse.connectors.kafka.connection import Connection
 from riskfuse.errors import RiskfuseError
+
+T = TypeVar("T")
 
 SILENCE_TIMEOUT_S: Final = 8.0
 REFUSAL_TIMEOUT_S: Final = 2.0
@@ -22,12 +24,7 @@ _STATE_NOTE: Final = re.compile(r" \(after \d+ms in state [^)]*\)|^\S+: ")
 def connect(connection: Connection) -> tuple[AdminClient, dict[str, int]]:
     """Returns a connected admin client, and the partition count of each topic that it can see."""
     errors: list[KafkaError] = []
-    # A healthy broker can take long to answer while it creates many partitions.
-    settings = {"error_cb": errors.append, "socket.timeout.ms": int(REQUEST_TIMEOUT_S * 1_000)}
-    try:
-        admin = AdminClient(connection.confluent_settings(settings))
-    except KafkaException as error:
-        raise RiskfuseError(f"cannot set up the Kafka client: {cause_of(error)}") from None
+    admin = _new_admin(connection, {"error_cb": errors.append})
     started_s = time.monotonic()
     while True:
         try:
@@ -39,6 +36,49 @@ def connect(connection: Connection) -> tuple[AdminClient, dict[str, int]]:
         is_refused = any(error.code() == KafkaError._ALL_BROKERS_DOWN for error in errors)
         if time.monotonic() - started_s >= (REFUSAL_TIMEOUT_S if is_refused else SILENCE_TIMEOUT_S):
             raise RiskfuseError(_diagnose(connection, errors))
+
+
+class LastingAdmin:
+    """An admin client to keep. `counts` are the topics' partition counts when it connected.
+
+    After a change of leader, or a broker that hung, librdkafka's client may fail for good. So one
+    that fails is replaced, and asked again.
+    """
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self._client, self.counts = connect(connection)
+
+    def ask(self, task: str, request: Callable[[AdminClient], T]) -> T:
+        """Makes a request, at most twice. `task` goes on from "cannot" in the error."""
+        try:
+            return request(self._client)
+        except KafkaException:
+            client = self._client = _new_admin(self._connection, {})
+        try:
+            return request(client)
+        except KafkaException as error:
+            raise RiskfuseError(f"cannot {task}: {cause_of(error)}") from None
+
+    def describe_topics(
+        self, names: Iterable[str], absent: Container[int], timeout_s: float = REQUEST_TIMEOUT_S
+    ) -> dict[str, Any]:
+        """By short name. A topic is left out if Kafka answers with an error that is in `absent`."""
+        topics = {self._connection.topic(name): name for name in names}
+
+        def request(client: AdminClient) -> dict[str, Any]:
+            wanted = TopicCollection(list(topics))
+            answers = client.describe_topics(wanted, request_timeout=timeout_s)
+            found = {}
+            for topic, answer in answers.items():
+                try:
+                    found[topics[topic]] = answer.result()
+                except KafkaException as error:
+                    if error.args[0].code() not in absent:
+                        raise
+            return found
+
+        return self.ask(f"describe {', '.join(topics)}", request)
 
 
 def partition_counts(connection: Connection, names: Iterable[str]) -> dict[str, int]:
@@ -63,6 +103,15 @@ def cause_of(error: KafkaException | KafkaError) -> str:
     """librdkafka's message for an error, without its codes and connection states."""
     detail = error.args[0] if isinstance(error, KafkaException) else error
     return _STATE_NOTE.sub("", detail.str()) if isinstance(detail, KafkaError) else str(detail)
+
+
+def _new_admin(connection: Connection, settings: dict[str, Any]) -> AdminClient:
+    # A healthy broker can take long to answer while it creates many partitions.
+    settings = settings | {"socket.timeout.ms": int(REQUEST_TIMEOUT_S * 1_000)}
+    try:
+        return AdminClient(connection.confluent_settings(settings))
+    except KafkaException as error:
+        raise RiskfuseError(f"cannot set up the Kafka client: {cause_of(error)}") from None
 
 
 def _diagnose(connection: Connection, errors: list[KafkaError]) -> str:

@@ -7,11 +7,10 @@ offsets hold other records, so following the journal there would quietly give a 
 from collections.abc import Mapping, Sequence
 from typing import Final
 
-from confluent_kafka import KafkaError, KafkaException, TopicCollection
+from confluent_kafka import KafkaError
 
-from riskfuse.connectors.kafka.cluster import REQUEST_TIMEOUT_S, cause_of, connect, require_topics
+from riskfuse.connectors.kafka.cluster import LastingAdmin, require_topics
 from riskfuse.connectors.kafka.connection import Connection
-from riskfuse.errors import RiskfuseError
 from riskfuse.topology import fatal_errors
 from riskfuse.topology.formats.journal import TOPICS
 
@@ -23,7 +22,7 @@ class TopicIds:
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
-        self._admin, _ = connect(connection)
+        self._admin = LastingAdmin(connection)
         self.ids = self.fetch(_WATCHED)
         present = set(map(connection.topic, self.ids))
         require_topics(connection, map(connection.topic, _WATCHED), present)
@@ -46,15 +45,5 @@ class TopicIds:
 
     def fetch(self, topics: Sequence[str]) -> dict[str, str]:
         """The present ids of those of the topics that exist."""
-        names = {self._connection.topic(topic): topic for topic in topics}
-        answers = self._admin.describe_topics(
-            TopicCollection(list(names)), request_timeout=REQUEST_TIMEOUT_S
-        )
-        ids = {}
-        for name, topic in names.items():
-            try:
-                ids[topic] = str(answers[name].result().topic_id)
-            except KafkaException as error:
-                if error.args[0].code() != KafkaError.UNKNOWN_TOPIC_OR_PART:
-                    raise RiskfuseError(f"cannot describe {name}: {cause_of(error)}") from None
-        return ids
+        found = self._admin.describe_topics(topics, [KafkaError.UNKNOWN_TOPIC_OR_PART])
+        return {name: str(topic.topic_id) for name, topic in found.items()}
