@@ -45,11 +45,13 @@ class OrderedProducer:
         }
         self._run_id = secrets.randbits(64) if is_numbered else None
         self._sent_per_shard = [0] * shards
-        self._first_acks_awaited = 0
         self._next_poll_s = 0.0
         self._failure: str | None = None
         self._on_confirm = on_confirm
-        settings = settings | {"on_delivery": self._on_delivery}
+        settings = settings | {
+            "on_delivery": self._on_delivery,
+            "delivery.report.only.error": on_confirm is None,
+        }
         try:
             self._producer = Producer(connection.confluent_settings(settings))
         except KafkaException as error:
@@ -65,9 +67,8 @@ class OrderedProducer:
         refuse one batch and take the next, and librdkafka would report both as delivered.
         """
         partition = self._partitions[name][shard]
-        while partition.awaits_first_ack:
-            self._call(self._producer.flush, _WAIT_S)  # unlike `poll`, it ends the lingering
-            self._raise_failure()
+        if partition.awaits_first_ack:
+            self.flush()
         now_s = monotonic()
         if now_s >= self._next_poll_s:
             self._next_poll_s = now_s + _POLL_EVERY_S
@@ -88,7 +89,6 @@ class OrderedProducer:
         self._sent_per_shard[shard] += 1
         if now_s > partition.known_until_s:
             partition.awaits_first_ack = True
-            self._first_acks_awaited += 1
         partition.known_until_s = now_s + _PRODUCER_KNOWN_S
 
     def flush(self) -> None:
@@ -96,6 +96,9 @@ class OrderedProducer:
         while self._call(self._producer.flush, _WAIT_S):
             self._raise_failure()
         self._raise_failure()
+        for partitions in self._partitions.values():
+            for partition in partitions:
+                partition.awaits_first_ack = False
 
     def purge(self) -> None:
         """Gives up the records that are not yet confirmed."""
@@ -122,15 +125,9 @@ class OrderedProducer:
             is_too_large = error.code() == KafkaError.MSG_SIZE_TOO_LARGE
             hint = f" for the topic's {MAX_MESSAGE_BYTES}" if is_too_large else ""
             self._fail(message.topic(), cause_of(error) + hint)
-        elif self._first_acks_awaited > 0 or self._on_confirm is not None:
+        elif self._on_confirm is not None:
             name = (message.topic() or "").removeprefix(self._connection.topic(""))
-            shard = message.partition() or 0
-            partition = self._partitions[name][shard]
-            if partition.awaits_first_ack:
-                partition.awaits_first_ack = False
-                self._first_acks_awaited -= 1
-            if self._on_confirm is not None:
-                self._on_confirm(name, shard, message.offset() or 0)
+            self._on_confirm(name, message.partition() or 0, message.offset() or 0)
 
     def _fail(self, topic: str | None, cause: str) -> None:
         if self._failure is None:
