@@ -51,7 +51,7 @@ class Engine:
         A record that makes no sense raises `InvalidRecord`, and changes nothing.
         """
         if isinstance(record, Event):
-            return self._event(record, appended_ns)
+            return self.decide(record, appended_ns, self.members.get(record.member)).take()
         return self._control(record, appended_ns)
 
     def member(self, name: str) -> Member:
@@ -60,22 +60,20 @@ class Engine:
             member = self.members[name] = Member(name, self.rulebook, self._evidence_sink)
         return member
 
-    def _admit(self, name: str) -> Member | None:
+    def _admit(self, name: str, known: Member | None) -> Member | None:
         """The member, unless it is new and there are `max_members` already."""
-        member = self.members.get(name)
-        if member is None:
-            is_full = len(self.members) >= self.rulebook.get(MAX_MEMBERS)
-            if is_full and self.rulebook.edition > 1:
-                return None
-            member = self.member(name)
-        member.changed = True
-        return member
+        if known is not None:
+            known.changed = True
+            return known
+        is_full = len(self.members) >= self.rulebook.get(MAX_MEMBERS)
+        return None if is_full and self.rulebook.edition > 1 else self.member(name)
 
-    def _event(self, event: Event, appended_ns: int) -> list[Decision]:
+    def decide(self, event: Event, appended_ns: int, known: Member | None) -> Outbox:
+        """`apply` for a worker, which has looked the member up, and takes any decisions itself."""
         ts = self.rulebook.event_time(event.ts, appended_ns)
         validate_time(ts)
         validate_contents(event)
-        member = self._admit(event.member)
+        member = self._admit(event.member, known)
         if member is None:
             return self._turn_away(event, ts)
         out, day = member.out, self.rulebook.days.of(ts)
@@ -97,7 +95,7 @@ class Engine:
                 member.maker.leakage.tell_due(out)
         elif isinstance(event, (Cancel, OrderClosed)):
             self._close(member, event, ts, day)
-        return out.take()
+        return out
 
     def _begin(
         self,
@@ -141,13 +139,13 @@ class Engine:
         else:
             order_tracking.close(member, event.market, event.order_id, day)
 
-    def _turn_away(self, event: Event, ts: int) -> list[Decision]:
+    def _turn_away(self, event: Event, ts: int) -> Outbox:
         out = self.out
         out.ts, out.extra_member = ts, event.member
         out.cause = getattr(event, "id", None) or getattr(event, "order_id", None)
         turn_away(event, out)
         out.extra_member = ""
-        return out.take()
+        return out
 
     def _control(self, control: Control, appended_ns: int) -> list[Decision]:
         ts = self.rulebook.event_time(control.ts, appended_ns)
@@ -157,7 +155,7 @@ class Engine:
         if isinstance(control, MemberControl):
             name = control.member
             validate_name("member", name)
-            member = self._admit(name)
+            member = self._admit(name, self.members.get(name))
         out = self.out if member is None else member.out
         out.extra_member = name if member is None else ""
         out.ts = ts or appended_ns or out.ts

@@ -29,9 +29,13 @@ def header_of(schema: dict[str, Any]) -> bytes:
 
 def key_of(value: bytes) -> i64:
     """The fingerprint in a value's header as a number, which is quick to compare. 0 for none."""
-    if len(value) < HEADER_SIZE or value[0] != 0xC3 or value[1] != 0x01:
+    return _key_between(value, 0, len(value))
+
+
+def _key_between(data: bytes, start: i64, end: i64) -> i64:
+    if end - start < HEADER_SIZE or data[start] != 0xC3 or data[start + 1] != 0x01:
         return 0
-    return read_i64_le(value, 2)
+    return read_i64_le(data, start + 2)
 
 
 _HEADERS: Final = {record_type: header_of(schema_of(record_type)) for record_type in RECORD_CLASSES}
@@ -78,20 +82,9 @@ def decode(value: bytes) -> Record:
 def decode_body(key: i64, data: bytes, start: i64) -> Record:
     """Like `decode`, for the body from `start` on, under the schema that has this `key_of`."""
     reader = AvroReader(data, start)
-    record: Event | Decision | None = None
+    record: Event | Decision | None
     try:
-        if key == _ORDER:
-            record = fast.read_order(reader)
-        elif key == _QUOTE:
-            record = fast.read_quote(reader)
-        elif key == _EXECUTION:
-            record = fast.read_execution(reader)
-        elif key == _CANCEL:
-            record = fast.read_cancel(reader)
-        elif key == _ORDER_CLOSED:
-            record = fast.read_order_closed(reader)
-        elif key == _REJECT:
-            record = fast.read_plain_reject(reader)
+        record = fast.read_plain_reject(reader) if key == _REJECT else _read_event(key, reader)
     except (InvalidRecord, IndexError) as error:
         cause = CUT_SHORT if isinstance(error, IndexError) else str(error)
         raise InvalidRecord(f"not a valid {_TYPES[_header_with(key)]}: {cause}") from None
@@ -100,6 +93,19 @@ def decode_body(key: i64, data: bytes, start: i64) -> Record:
     if reader.offset < reader.end:
         raise InvalidRecord(f"bytes follow the end of the {record.type}")
     return record
+
+
+def event_between(reader: AvroReader, start: i64, end: i64) -> Event | None:
+    """Reads an event where it lies among other data, which saves copying it.
+
+    For any other value, or a bad one, it returns None. `decode` can then say more.
+    """
+    reader.offset, reader.end = start + HEADER_SIZE, end
+    try:
+        event = _read_event(_key_between(reader.data, start, end), reader)
+    except (InvalidRecord, IndexError):
+        return None
+    return event if reader.offset == end else None
 
 
 def encode_with_fastavro(record: Record) -> bytes:
@@ -130,6 +136,18 @@ def decode_with_fastavro(value: bytes) -> Record:
 def written_out(record_type: str) -> Any:
     """A record type's schema, with a named type's definition wherever it is used."""
     return fastavro.parse_schema(schema_of(record_type), expand=True)
+
+
+def _read_event(key: i64, reader: AvroReader) -> Event | None:
+    if key == _ORDER:
+        return fast.read_order(reader)
+    if key == _QUOTE:
+        return fast.read_quote(reader)
+    if key == _EXECUTION:
+        return fast.read_execution(reader)
+    if key == _CANCEL:
+        return fast.read_cancel(reader)
+    return fast.read_order_closed(reader) if key == _ORDER_CLOSED else None
 
 
 def _writer_of(record_type: str) -> SchemaWriter:

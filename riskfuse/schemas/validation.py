@@ -59,9 +59,8 @@ def validate_contents(event: Event) -> None:
 
 
 def validate_name(field: str, name: str) -> None:
-    if len(name) == 0:
-        raise InvalidRecord(f"{field}: is empty")
-    _validate_optional_name(field, name)
+    if len(name) == 0 or len(name) > MAX_NAME_LENGTH:
+        _refuse_name(field, name)
 
 
 def _validate_order(order: Order) -> None:
@@ -133,12 +132,22 @@ def _validate_price(field: str, price: int | None) -> None:
 
 def _validate_optional_name(field: str, name: str | None) -> None:
     if name is not None and len(name) > MAX_NAME_LENGTH:
-        raise InvalidRecord(f"{field}: is longer than {MAX_NAME_LENGTH} characters")
+        _refuse_name(field, name)
 
 
 def _validate_range(field: str, value: int, least: int, most: int) -> None:
     if value < least or value > most:
-        raise InvalidRecord(f"{field}: {value} is not between {least:,} and {most:,}")
+        _refuse_number(field, value, least, most)
+
+
+# These two are apart, so that the compiler can inline the checks.
+def _refuse_name(field: str, name: str) -> None:
+    fault = f"is longer than {MAX_NAME_LENGTH} characters" if name else "is empty"
+    raise InvalidRecord(f"{field}: {fault}")
+
+
+def _refuse_number(field: str, value: int, least: int, most: int) -> None:
+    raise InvalidRecord(f"{field}: {value} is not between {least:,} and {most:,}")
 
 
 def _validate_choice(field: str, value: str, choices: tuple[str, ...]) -> None:

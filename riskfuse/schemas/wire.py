@@ -1,7 +1,8 @@
 """Avro's primitive types, read from and written to bytes.
 
 A length or count is checked against the bytes that are left before anything is made of it, so no
-input can ask for more memory than its own size.
+input can ask for more memory than its own size. Rare cases are in functions of their own, so that
+the compiler can inline the usual ones.
 """
 
 from typing import Final
@@ -34,7 +35,6 @@ class AvroCursor:
         return (byte >> 1) ^ -(byte & 1) if byte < 0x80 else self._rest_of_long(byte)
 
     def _rest_of_long(self, byte: i64) -> i64:
-        """Kept apart, so that `long` is short enough for the compiler to inline."""
         data, offset, sign = self.data, self.offset, byte & 1
         magnitude = (byte & 0x7F) >> 1
         shift: i64 = 6
@@ -68,9 +68,7 @@ class AvroReader(AvroCursor):
 
     def boolean(self) -> bool:
         byte = self.byte()
-        if byte > 1:
-            raise InvalidRecord(f"{byte} is not a boolean")
-        return byte == 1
+        return byte != 0 and _is_true(byte)
 
     def string(self) -> str:
         length = self.long()
@@ -79,12 +77,7 @@ class AvroReader(AvroCursor):
             raise InvalidRecord(CUT_SHORT)
         self.offset = start + length
         text = self.characters[start : start + length]
-        if text.isascii():
-            return text
-        try:
-            return self.data[start : start + length].decode()
-        except UnicodeDecodeError:
-            raise InvalidRecord("some text is not UTF-8") from None
+        return text if text.isascii() else _utf8(self.data[start : start + length])
 
     def usual_string(self, usual: str, encoded: i64) -> str:
         """Reads a string. If its four bytes are `encoded`, returns `usual` instead of a new one."""
@@ -96,16 +89,15 @@ class AvroReader(AvroCursor):
     def symbol(self, symbols: tuple[str, ...]) -> str:
         index = self.long()
         if index < 0 or index >= len(symbols):
-            raise InvalidRecord(f"{index} is not the number of one of {', '.join(symbols)}")
+            raise _no_symbol(index, symbols)
         return symbols[index]
 
     def is_present(self) -> bool:
         """Reads the branch of a union with null, and returns whether a value follows."""
         branch = self.byte()
-        if branch == 0:
-            return False
-        if branch == 2:
-            return True
+        return branch != 0 and (branch == 2 or self._is_present_at_length())
+
+    def _is_present_at_length(self) -> bool:
         self.offset -= 1
         branch = self.long()
         if branch < 0 or branch > 1:
@@ -160,6 +152,23 @@ class AvroWriter:
         self.branch(data is not None)
         if data is not None:
             self.sized(data)
+
+
+def _is_true(byte: i64) -> bool:
+    if byte > 1:
+        raise InvalidRecord(f"{byte} is not a boolean")
+    return True
+
+
+def _utf8(data: bytes) -> str:
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        raise InvalidRecord("some text is not UTF-8") from None
+
+
+def _no_symbol(index: i64, symbols: tuple[str, ...]) -> InvalidRecord:
+    return InvalidRecord(f"{index} is not the number of one of {', '.join(symbols)}")
 
 
 def long_bytes(value: int) -> bytes:

@@ -26,6 +26,7 @@ from riskfuse.topology.watchdog import Watchdog
 log = logging.getLogger(__name__)
 
 _SETTLE_POLL_S: Final = 0.05
+_GIVE_WAY_S: Final = 0.01
 
 
 class Assignment:
@@ -103,6 +104,16 @@ class Assignment:
             for number, shard in self._shards.items()
             for lane in (shard.ownership.lanes if shard.ownership else ())
         }
+
+    async def give_way_to_commits(self) -> None:
+        """Waits briefly while every shard is committing, so that fetching does not slow them.
+
+        What a fetch would bring could not be committed any sooner.
+        """
+        owned = [shard.ownership for shard in self._shards.values() if shard.ownership]
+        commits = [commit for it in owned if (commit := it.awaited_commit) is not None]
+        if commits and len(commits) == len(owned):
+            await asyncio.wait(commits, timeout=_GIVE_WAY_S, return_when=asyncio.FIRST_COMPLETED)
 
     def committed_offsets(self) -> dict[Any, int]:
         return {

@@ -118,7 +118,9 @@ class _Worker:
         consumer = self._app.consumer
         assert isinstance(consumer, Consumer)
         self._consumer = consumer
-        consumer.fetcher = Fetcher(self._client, self._assignment.lanes, self._end)
+        consumer.fetcher = Fetcher(
+            self._client, self._assignment.lanes, self._end, self._assignment.give_way_to_commits
+        )
         if mount is not None:
             mount(self._app.web_app, self._assignment)
 

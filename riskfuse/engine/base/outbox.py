@@ -78,15 +78,15 @@ class Outbox(Saved):
         self._commands: list[Decision] = []
         self._alerts: list[Decision] = []
         # Most records decide nothing, and looking at the two lists would miss the cache twice.
-        self._has_decisions = False
+        self.has_decisions = False
 
     def take(self) -> list[Decision]:
         """The decisions since the last call, commands first."""
-        if not self._has_decisions:
+        if not self.has_decisions:
             return []
         if self._lateness is not None:
             self._alert_of_lateness(self._lateness)
-        self._has_decisions = False
+        self.has_decisions = False
         decisions = self._commands + self._alerts
         self._commands.clear()
         self._alerts.clear()
@@ -170,7 +170,7 @@ class Outbox(Saved):
         """
         if self.rulebook.edition > 1 and (may_hide or self._lateness is None):
             self._lateness = (market, may_hide, why, ahead)
-            self._has_decisions = True
+            self.has_decisions = True
         if self.is_late:
             return
         self.is_late = True
@@ -202,7 +202,7 @@ class Outbox(Saved):
             gap.severity = self.tell(gap, finding, markets=[market]).severity = severity
 
     def _stamp(self, decision: Decision, letter: str) -> None:
-        self._has_decisions = True
+        self.has_decisions = True
         member = self.member
         if self.extra_member:
             member, letter = self.extra_member, "X"

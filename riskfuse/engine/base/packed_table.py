@@ -25,7 +25,6 @@ _FEWEST_SEGMENT_CELLS: Final = 1_024
 
 _FIRST_ROWS: Final = 16
 _ROWS_AHEAD: Final = 16
-_LINE_CELLS: Final = 8
 # A slot of the index holds a row's number plus 1. Its high bits hold a part of the row's key, so
 # that a search need not look at the rows of other keys.
 _ROW_BITS: Final = 24
@@ -43,6 +42,7 @@ class PackedTable(Segmented):
         self._cells = vec[i64]()
         self._slots = vec[i32]()
         self._indexed: i64 = 0
+        self._emptied: i64 = 0  # the rows from `size` up to this one hold zeros
         self._has_searched = False
 
     def find(self, key: i64) -> i64:
@@ -56,19 +56,11 @@ class PackedTable(Segmented):
 
     def add(self, key: i64) -> i64:
         """Returns a new row, whose other columns are 0."""
-        row, width = self.size, self._width
+        row = self.size
         self.before_change(row >> _SEGMENT_BITS)
-        start = row * width
-        if start == len(self._cells):
-            self._grow()
-        cells = self._cells
-        if row % _ROWS_AHEAD == 0:
-            # The next rows' memory is not in the cache. Fetched together, it costs one wait.
-            for cell in range(start, min(start + _ROWS_AHEAD * width, len(cells)), _LINE_CELLS):
-                cells[cell] = 0
-        cells[start] = key
-        for cell in range(start + 1, start + width):
-            cells[cell] = 0
+        if row == self._emptied:
+            self._empty_next_rows()
+        self._cells[row * self._width] = key
         self.size = row + 1
         if self._has_searched:
             # The search was most likely for this key, so its slot is still in the cache.
@@ -104,7 +96,7 @@ class PackedTable(Segmented):
         self.size = 0
         for row in rows:
             self._move_to_end(row, 1)
-        self._indexed = 0
+        self._indexed, self._emptied = 0, self.size
 
     def drop(self, count: i64) -> None:
         """Forgets that many of the oldest rows. The rest are numbered afresh.
@@ -117,7 +109,7 @@ class PackedTable(Segmented):
             self.before_change_of_all()
         left, self.size = self.size - count, 0
         self._move_to_end(count, left)
-        self._indexed = 0
+        self._indexed, self._emptied = 0, self.size
 
     def bytes_between(self, first: i64, end: i64) -> bytes:
         """Those rows, as little-endian numbers."""
@@ -145,7 +137,17 @@ class PackedTable(Segmented):
     def load_bytes(self, data: bytes) -> None:
         self._cells = vec[i64](memoryview(data).cast("q"))
         self.size = len(self._cells) // self._width
-        self._indexed = 0
+        self._indexed, self._emptied = 0, self.size
+
+    def _empty_next_rows(self) -> None:
+        """Their memory is not in the cache. Fetched together, it costs one wait."""
+        width = self._width
+        if self.size * width == len(self._cells):
+            self._grow()
+        cells = self._cells
+        self._emptied = min(self.size + _ROWS_AHEAD, len(cells) // width)
+        for cell in range(self.size * width, self._emptied * width):
+            cells[cell] = 0
 
     def _grow(self) -> None:
         # By a quarter, and to the very end of a segment. `extend` alone would double the array.

@@ -158,13 +158,13 @@ class Limit(Saved):
         """Takes the figure after an event, and says whether it trips the limit."""
         self.figure = figure
         self.per = per
-        if figure * self.peak_per > self.peak * per:
+        if _excess(figure, per, self.peak, self.peak_per) > 0:
             self.peak = figure
             self.peak_per = per
         return self.is_passed_by(figure, per)
 
     def is_passed_by(self, figure: int, per: int) -> bool:
-        excess = figure * self.limit_per - self.limit * per
+        excess = _excess(figure, per, self.limit, self.limit_per)
         return excess > 0 or (self.trips_at_limit and excess == 0)
 
     def may_warn(self, ts: int) -> bool:
@@ -202,6 +202,11 @@ def overriding(limits: Sequence[L], base: type[L], method: str) -> tuple[L, ...]
     """The limits that have their own version of a method, so that an event need visit no others."""
     inherited = getattr(base, method)
     return tuple([limit for limit in limits if getattr(type(limit), method) is not inherited])
+
+
+def _excess(figure: int, per: int, other: int, other_per: int) -> int:
+    """It has the sign of the first fraction less the second."""
+    return figure - other if per == other_per else figure * other_per - other * per
 
 
 def shown(figure: int, per: int) -> Figure:

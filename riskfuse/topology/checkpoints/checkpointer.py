@@ -17,13 +17,13 @@ from typing import Final, Protocol
 from riskfuse.engine import saved_state
 from riskfuse.topology.checkpoints import pages, snapshots
 from riskfuse.topology.checkpoints.draft import Draft, DumpFailed
+from riskfuse.topology.checkpoints.pace import Pace
 from riskfuse.topology.checkpoints.pages import Manifest, TableRecords
 from riskfuse.topology.checkpoints.recovery import RestoredShard
 from riskfuse.topology.formats.journal import JournalPosition
 
 log = logging.getLogger(__name__)
 
-_BETWEEN_BUCKETS_S: Final = 0.001
 _AFTER_FAILURE_S: Final = 60.0
 _EVERY_BUCKET: Final = frozenset(range(pages.BUCKETS))
 
@@ -52,6 +52,9 @@ class CheckpointSource(Protocol):
     @property
     def moves(self) -> int:
         """The number of moves made so far, committed or not."""
+
+    def is_hurried(self) -> bool:
+        """Whether something waits for the checkpoint, or it could spare no trip a delay."""
 
     def hold_broadcasts(self, is_held: bool) -> None: ...
 
@@ -123,9 +126,10 @@ class Checkpointer:
         self, source: CheckpointSource, rewritten: frozenset[int], archived_ms: int
     ) -> None:
         begun, previous = self._state.position, self._state.manifest
+        pace = Pace(source.is_hurried)
         with closing(Draft(self._shard, previous, self._store.chunk_bytes)) as draft:
-            stamps = await self._dump(source, draft, rewritten)
-            await draft.pack()
+            stamps = await self._dump(source, draft, rewritten, pace)
+            await draft.pack(pace)
         if not self._state.is_sound:
             return
         finished = await source.committed()
@@ -140,7 +144,7 @@ class Checkpointer:
         self._unsaved_buckets.clear()
 
     async def _dump(
-        self, source: CheckpointSource, draft: Draft, rewritten: frozenset[int]
+        self, source: CheckpointSource, draft: Draft, rewritten: frozenset[int], pace: Pace
     ) -> list[int]:
         """Returns the stamps."""
         engine = self._state.engine
@@ -153,7 +157,7 @@ class Checkpointer:
                 if members := self._members_of(bucket):
                     stamps[bucket] = source.moves
                     draft.dump_bucket(engine, bucket, members, bucket in rewritten)
-                    await asyncio.sleep(_BETWEEN_BUCKETS_S)
+                    await pace.rest()
         finally:
             source.hold_broadcasts(False)
         return stamps

@@ -15,6 +15,7 @@ from typing import Any, Final
 from riskfuse.engine import saved_state
 from riskfuse.engine.base.segments import Segment
 from riskfuse.engine.core import Engine
+from riskfuse.topology.checkpoints.pace import Pace
 from riskfuse.topology.checkpoints.pages import (
     COMMON,
     FIRST_SEGMENT_SLOT,
@@ -26,7 +27,8 @@ from riskfuse.topology.checkpoints.pages import (
 from riskfuse.topology.formats import envelope
 from riskfuse.topology.loop.shard_state import ShardState
 
-_SLICE_S: Final = 0.002
+_SLICE_S: Final = 0.001
+_PAGES_AT_A_TIME: Final = 16
 
 
 class DumpFailed(Exception):
@@ -99,10 +101,13 @@ class Draft:
                         self._awaited.append((member, page, segment))
         self._dumped += pages
 
-    async def pack(self) -> None:
+    async def pack(self, pace: Pace) -> None:
         for read in self._slices():
             await asyncio.to_thread(self._pack_segments, read)
-        await asyncio.to_thread(self._pack_pages)
+            await pace.rest()
+        for first in range(0, len(self._dumped), _PAGES_AT_A_TIME):
+            await asyncio.to_thread(self._pack_pages, self._dumped[first:][:_PAGES_AT_A_TIME])
+            await pace.rest()
 
     def close(self) -> None:
         for _, _, segment in self._awaited:
@@ -131,8 +136,8 @@ class Draft:
             if same is None or page.is_rewritten:
                 self.records.update(ref.split(self._shard, packed))
 
-    def _pack_pages(self) -> None:
-        for page in self._dumped:
+    def _pack_pages(self, pages: list[_DumpedPage]) -> None:
+        for page in pages:
             place = (page.table, page.bucket)
             if page.bucket == COMMON:
                 packed = envelope.pack("common", page.fields)

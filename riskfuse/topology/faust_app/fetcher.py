@@ -10,7 +10,7 @@ import logging
 import random
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, Final
 
@@ -34,7 +34,7 @@ _IDLE_WAIT_MS: Final = 200
 _FULL_WAIT_MS: Final = 50  # while a lane is full, and so will soon need another fetch
 _BUSY_WAIT_MS: Final = 10  # while a lane is behind and has room
 _RETRY_S: Final = 0.1
-_MIN_POLL_INTERVAL_S: Final = 0.002  # polling faster costs a core, and decides no sooner
+_MIN_POLL_INTERVAL_S: Final = 0.001  # polling faster costs a core, and decides no sooner
 
 
 @dataclass(frozen=True)
@@ -48,14 +48,19 @@ Lanes = dict[TopicPartition, Lane]
 
 
 class Fetcher:
-    """Sends the fetch requests. It calls `fail` with any error that retrying cannot cure."""
+    """Sends the fetch requests. It calls `fail` with any error that retrying cannot cure.
+
+    It awaits `give_way` before each poll.
+    """
 
     def __init__(
         self,
         client: AIOKafkaClient,
         lanes: Callable[[], Lanes],
         fail: Callable[[FatalError], None],
+        give_way: Callable[[], Awaitable[None]] | None = None,
     ) -> None:
+        self._give_way = give_way
         self._fail = fail
         self._client = client
         self._lanes = lanes
@@ -67,6 +72,8 @@ class Fetcher:
         """Returns what the first broker to answer has sent, which may be nothing."""
         if (too_soon_s := self._polled_s + _MIN_POLL_INTERVAL_S - time.monotonic()) > 0:
             await asyncio.sleep(too_soon_s)
+        if self._give_way is not None:
+            await self._give_way()
         self._polled_s = time.monotonic()
         self._start_polls()
         if not self._polls:

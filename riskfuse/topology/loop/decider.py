@@ -5,9 +5,10 @@ from typing import Final
 from riskfuse.connectors.kafka.encoding.codec import Decoder
 from riskfuse.connectors.kafka.partitioning import partition_of
 from riskfuse.engine.core import Engine
+from riskfuse.engine.member import Member
 from riskfuse.schemas import avro
 from riskfuse.schemas.catalog import Input
-from riskfuse.schemas.controls import Kill, MemberControl, Reenable, Rulebook
+from riskfuse.schemas.controls import Control, Kill, MemberControl, Reenable, Rulebook
 from riskfuse.schemas.decisions import Decision
 from riskfuse.schemas.events import Event
 from riskfuse.schemas.record import InvalidRecord
@@ -32,7 +33,7 @@ from riskfuse.topology.loop.failures import RecordFailed
 from riskfuse.topology.loop.lanes import Lane
 from riskfuse.topology.loop.merge import LaneMerge
 from riskfuse.topology.loop.pending_step import PendingStep
-from riskfuse.topology.loop.record_batches import NOT_FORWARDED, InputRecord
+from riskfuse.topology.loop.record_batches import NOT_FORWARDED, InputRecord, lone_record
 from riskfuse.topology.loop.shard_state import ShardState
 
 MAX_FORWARDED_BYTES: Final = 990_000
@@ -67,20 +68,23 @@ class Decider:
 
         After `RecordFailed`, the pending step may be committed, and nothing more may be done.
         """
-        pending = self.pending
+        pending, merge = self.pending, self.merge
+        merge.find_busy_lanes()
         for _ in range(limit):
-            lane = self.merge.next()
+            lane = merge.next()
             if lane is None or pending.is_full():
                 return False
-            record = lane.record
-            if record is None:
+            event, control = lane.event, lane.control
+            if event is not None:
+                self._route_event(lane, event)
+            elif control is None:
                 self._dead_letter(lane, self._take(lane), None, lane.cause)
-            elif isinstance(record, Event) or isinstance(record, MemberControl):  # noqa: SIM101
-                self._route(lane, record, record.member)
+            elif isinstance(control, MemberControl):
+                self._route_control(lane, control)
             elif self.holds_broadcasts:
                 return False
             else:
-                self._broadcast(lane, record)
+                self._broadcast(lane, control)
         return True
 
     def set_schema(self, schema_id: int, text: str) -> None:
@@ -105,29 +109,39 @@ class Decider:
             if not self.pending.is_full():
                 self._remark(source[0], TOTAL, sums.take_total(source, now_s))
 
-    def _route(self, lane: Lane, record: Input, member: str) -> None:
-        raw = self._take(lane)
-        if len(self._failures.counts) > 0 and self._is_held_back(record, member):
-            self._dead_letter(lane, raw, member, _HELD_BACK)
-            return
-        if member in self._engine.members or self._is_own(member):
-            self._apply(lane, raw, record, member)
-            return
+    def _route_event(self, lane: Lane, event: Event) -> None:
+        raw, name = self._take(lane), event.member
+        member = self._engine.members.get(name)
+        if len(self._failures.counts) > 0 and self._failures.is_held_back(name):
+            self._dead_letter(lane, raw, name, _HELD_BACK)
+        elif member is not None or self._is_own(name):
+            self._apply_event(lane, raw, event, member)
+        else:
+            self._pass_on(lane, raw, event, name)
+
+    def _route_control(self, lane: Lane, control: MemberControl) -> None:
+        raw, name = self._take(lane), control.member
+        if name in self._engine.members or self._is_own(name):
+            self._apply_control(lane, raw, control, name)
+        else:
+            self._pass_on(lane, raw, control, name)
+
+    def _pass_on(self, lane: Lane, raw: InputRecord, record: Input, member: str) -> None:
         try:
             if isinstance(record, Event):
                 validate_contents(record)
             self._forward(lane, raw, member, [partition_of(member, self._shards)])
-            self.pending.moves.append(lane.index | PASSED)
+            self.pending.move(lane.index | PASSED)
         except InvalidRecord as error:
             self._dead_letter(lane, raw, member, str(error))
 
-    def _broadcast(self, lane: Lane, record: Input) -> None:
+    def _broadcast(self, lane: Lane, control: Control) -> None:
         """Applies an exchange-wide control, and sees that every other shard gets it once."""
         raw = self._take(lane)
         origin_partition = origin_partition_of(raw, self._shard)
         if origin_partition is not None:
             if not self._state.is_new_broadcast(raw, origin_partition):
-                self.pending.moves.append(lane.index | PASSED)
+                self.pending.move(lane.index | PASSED)
                 return
             if raw.forwarded_by == NOT_FORWARDED:
                 others = [shard for shard in range(self._shards) if shard != self._shard]
@@ -136,8 +150,8 @@ class Decider:
                 except InvalidRecord as error:
                     self._dead_letter(lane, raw, None, str(error))
                     return
-        self._apply(lane, raw, record, None)
-        if isinstance(record, Rulebook):
+        self._apply_control(lane, raw, control, None)
+        if isinstance(control, Rulebook):
             self.merge.correct_times()
 
     def _take(self, lane: Lane) -> InputRecord:
@@ -147,36 +161,51 @@ class Decider:
             sequence.mark_taken(raw.sequence_number)
         return raw
 
-    def _apply(self, lane: Lane, raw: InputRecord, record: Input, member: str | None) -> None:
-        pending = self.pending
+    def _apply_event(
+        self, lane: Lane, raw: InputRecord, event: Event, member: Member | None
+    ) -> None:
         try:
-            decisions = self._engine.apply(record, raw.appended_ns)
-            if len(decisions) > 0:
-                pending.add(publishable(decisions, record, self._shard))
-                pending.note_cause(raw.appended_ns)
-        except InvalidRecord as error:
-            self._dead_letter(lane, raw, member, str(error))
+            out = self._engine.decide(event, raw.appended_ns, member)
+            if out.has_decisions:
+                self.pending.add_caused(out.take(), raw.appended_ns)
+        except Exception as error:
+            self._refuse(lane, raw, event, event.member, error)
             return
-        except Exception as fault:  # Compiled, one name cannot hold both kinds of error.
-            self._note_failure(lane, raw, record, member, fault)
-            raise RecordFailed(f"offset {raw.offset} of {lane.topic} failed") from fault
-        pending.moves.append(lane.index | APPLIED)
+        self._note_applied(lane)
+        self.pending.events += 1
+        feed = self._state.feed_watch.note(event, lane.time, raw.offset, raw.appended_ns)
+        # While a shard catches up, the topic's next record may be waiting its turn.
+        if feed is not None and self.merge.lanes[feed.lane].peek() is None:
+            feed.is_silent = True
+            self._remark(feed.lane, SILENT, feed.remark(raw.appended_ns))
+
+    def _apply_control(
+        self, lane: Lane, raw: InputRecord, control: Control, member: str | None
+    ) -> None:
+        try:
+            decisions = self._engine.apply(control, raw.appended_ns)
+            self.pending.add_caused(publishable(decisions, control, self._shard), raw.appended_ns)
+        except Exception as error:
+            self._refuse(lane, raw, control, member, error)
+            return
+        self._note_applied(lane)
+        self.pending.controls += 1
+        if isinstance(control, Reenable):
+            self._failures.forgive(control.member)
+
+    def _note_applied(self, lane: Lane) -> None:
+        self.pending.move(lane.index | APPLIED)
         if lane.time > self.latest_ts:
             self.latest_ts = lane.time
-        if isinstance(record, Event):
-            pending.events += 1
-            feed = self._state.feed_watch.note(record, lane.time, raw.offset, raw.appended_ns)
-            # While a shard catches up, the topic's next record may be waiting its turn.
-            if feed is not None and self.merge.lanes[feed.lane].peek() is None:
-                feed.is_silent = True
-                self._remark(feed.lane, SILENT, feed.remark(raw.appended_ns))
-        else:
-            pending.controls += 1
-            if isinstance(record, Reenable):
-                self._failures.forgive(record.member)
 
-    def _is_held_back(self, record: Input, member: str) -> bool:
-        return isinstance(record, Event) and self._failures.is_held_back(member)
+    def _refuse(
+        self, lane: Lane, raw: InputRecord, record: Input, member: str | None, error: Exception
+    ) -> None:
+        """An invalid record has changed nothing. After any other error the engine is unsound."""
+        if not isinstance(error, InvalidRecord):
+            self._note_failure(lane, raw, record, member, error)
+            raise RecordFailed(f"offset {raw.offset} of {lane.topic} failed") from error
+        self._dead_letter(lane, raw, member, str(error))
 
     def _note_failure(
         self, lane: Lane, raw: InputRecord, record: Input, member: str | None, error: Exception
@@ -189,7 +218,7 @@ class Decider:
             if count == MAX_FAILURES:
                 # It goes by way of the topic, to be applied to a sound engine and to be audited.
                 kill = Kill(member=record.member, by="riskfuse", note=_HELD_BACK)
-                control = InputRecord(raw.offset, raw.appended_ns, None, avro.encode(kill))
+                control = lone_record(raw.offset, raw.appended_ns, None, avro.encode(kill))
                 self.pending.forwards.append(("controls", control, member, self._shard))
         cause = f"the engine failed on this {record.type} ({error_text(error)})"
         remark = _remark_on(raw, member, cause, count)
@@ -216,7 +245,7 @@ class Decider:
         # In a flood, a remark on each record would cost more than all the rest.
         if pending.last_remark_move == lane.index | SUMMED and pending.remarks[-1].member == member:
             sums.add(lane.index, pending.remarks[-1])
-            pending.moves.append(lane.index | ALIKE)
+            pending.move(lane.index | ALIKE)
         elif sums.is_first((lane.index, member), self._now_s):
             self._remark(lane.index, DEAD, _remark_on(raw, member, cause))
         else:
@@ -226,7 +255,7 @@ class Decider:
         pending.carried_bytes += len(raw.key or b"") + len(raw.value or b"")
 
     def _remark(self, lane: int, outcome: int, remark: StepRemark) -> None:
-        self.pending.moves.append(lane | outcome)
+        self.pending.move(lane | outcome)
         self.pending.remarks.append(remark)
         self.pending.last_remark_move = lane | outcome
         alert = remark.alert(outcome, TOPICS[lane], self._shard)

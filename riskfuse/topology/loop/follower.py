@@ -34,7 +34,7 @@ from riskfuse.topology.formats.journal import (
     StepRemark,
 )
 from riskfuse.topology.loop.decider import member_of_record, origin_partition_of, publishable
-from riskfuse.topology.loop.record_batches import InputRecord
+from riskfuse.topology.loop.record_batches import InputRecord, lone_record
 from riskfuse.topology.loop.shard_state import SchemaNeeded, ShardState
 
 
@@ -174,6 +174,9 @@ class JournalFollower:
                 self._state.is_new_broadcast(raw, partition)
 
     def _decode(self, raw: InputRecord, topic: str) -> Input:
+        event = raw.usual_event()
+        if event is not None:
+            return event
         try:
             record = self._decoder.decode(raw.value, raw.fingerprint)
             if not isinstance(record, (Event, Control)):
@@ -192,7 +195,7 @@ class JournalFollower:
 def input_record_of(message: Message) -> InputRecord:
     appended_ms: int = message.timestamp()[1]
     appended_ns = max(0, appended_ms) * 1_000_000
-    raw = InputRecord(message.offset() or 0, appended_ns, message.key(), message.value())
+    raw = lone_record(message.offset() or 0, appended_ns, message.key(), message.value())
     for name, value in headers_of(message):
         if value is not None:
             raw.read_header(name.encode(), value)

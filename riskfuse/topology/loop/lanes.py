@@ -4,7 +4,11 @@ from collections import deque
 from collections.abc import Iterator
 from typing import Final
 
-from riskfuse.schemas.catalog import RECORD_CLASSES, TOPIC_OF, Input
+from mypy_extensions import i64
+
+from riskfuse.schemas.catalog import RECORD_CLASSES, TOPIC_OF
+from riskfuse.schemas.controls import Control
+from riskfuse.schemas.events import Event
 from riskfuse.topology.formats.journal import TOPICS
 from riskfuse.topology.loop.record_batches import Batch, BatchReader, Fetch, InputRecord
 from riskfuse.topology.loop.shard_state import PublisherSequence
@@ -23,7 +27,7 @@ class Lane:
     """One lane's queue and offsets. `head` is its next record."""
 
     def __init__(self, index: int, offset: int) -> None:
-        self.index = index
+        self.index: Final[i64] = index
         self.topic: str = TOPICS[index]
         self.record_types: set[type] = {
             cls for name, cls in RECORD_CLASSES.items() if TOPIC_OF[name] == self.topic
@@ -37,10 +41,11 @@ class Lane:
         self.head: InputRecord | None = None
         self.awaits_schema = False
         self.passed_by = NOTHING
-        # The merge sets these five when it decodes the head.
+        # The merge sets these six when it decodes the head.
         self.is_decoded = False
-        self.record: Input | None = None
-        self.cause = ""  # why it is a dead letter, if `record` is None
+        self.event: Event | None = None
+        self.control: Control | None = None
+        self.cause = ""  # why it is a dead letter, if it is neither
         self.time = 0
         self.sequence: PublisherSequence | None = None
         self._taken_to = offset
@@ -69,6 +74,10 @@ class Lane:
         return self.stable_end == UNKNOWN or self.fetched_to < self.stable_end
 
     def peek(self) -> InputRecord | None:
+        head = self.head
+        return self._unpack_head() if head is None else head
+
+    def _unpack_head(self) -> InputRecord | None:
         while self.head is None:
             reader = self._reader
             if reader is None:

@@ -41,9 +41,14 @@ class LaneMerge:
         self.lanes = [Lane(index, offsets[index]) for index in range(len(TOPICS))]
         self.is_waiting_for_publisher = False
         self.judge: Judge | None = None
+        self._busy_lanes = self.lanes
         self._engine = engine
         self._state = state
         self._decoder = decoder
+
+    def find_busy_lanes(self) -> None:
+        """Call it whenever input may have come. `next` looks only at the lanes that it finds."""
+        self._busy_lanes = [it for it in self.lanes if it.peek() is not None or it.has_backlog()]
 
     def next(self) -> Lane | None:
         """The lane whose head is next, or None to wait."""
@@ -52,7 +57,7 @@ class LaneMerge:
         earliest_time = 0
         has_gap = False
         may_pass = EVERYTHING
-        for lane in self.lanes:
+        for lane in self._busy_lanes:
             head = lane.peek()
             if head is None:
                 if lane.has_backlog():
@@ -94,22 +99,25 @@ class LaneMerge:
         """Marks the lane's head to become a dead letter."""
         head = lane.head
         assert head is not None
-        lane.record = None
         lane.cause = _ID_IN_HEADER if head.has_id_in_header else cause
-        lane.time = _FIRST
-        lane.sequence = self._state.sequence_of(head.publisher_id) if head.publisher_id else None
-        lane.is_decoded = True
+        self._set_head(lane, head, None, None)
 
     def correct_times(self) -> None:
         """Recomputes the heads' times, since a new rulebook may have chosen another clock."""
         for lane in self.lanes:
             head = lane.head
-            record = lane.record
-            if head is not None and lane.is_decoded and record is not None:
-                lane.time = self._time_of(record, head)
+            if head is not None and lane.is_decoded:
+                lane.time = self._time_of(lane, head)
 
     def _decode_head(self, lane: Lane, head: InputRecord) -> bool:
         """Returns False if the head has to wait for its schema."""
+        event = head.usual_event()
+        if event is None or type(event) not in lane.record_types:
+            return self._decode_any(lane, head)
+        self._set_head(lane, head, event, None)
+        return True
+
+    def _decode_any(self, lane: Lane, head: InputRecord) -> bool:
         value = head.value
         try:
             if value is None or len(value) <= MAX_ITEMS:
@@ -123,13 +131,21 @@ class LaneMerge:
         if type(record) not in lane.record_types:
             cause = f"a record of type {record.type} does not belong on {lane.topic}"
             return self._refer(lane, head, cause)
-        # Compiled, a test for both classes at once would look the second up every time.
-        assert isinstance(record, Event) or isinstance(record, Control)  # noqa: SIM101
-        lane.record = record
-        lane.time = self._time_of(record, head)
+        if isinstance(record, Event):
+            self._set_head(lane, head, record, None)
+        else:
+            assert isinstance(record, Control)
+            self._set_head(lane, head, None, record)
+        return True
+
+    def _set_head(
+        self, lane: Lane, head: InputRecord, event: Event | None, control: Control | None
+    ) -> None:
+        lane.event = event
+        lane.control = control
+        lane.time = self._time_of(lane, head)
         lane.sequence = self._state.sequence_of(head.publisher_id) if head.publisher_id else None
         lane.is_decoded = True
-        return True
 
     def _refer(self, lane: Lane, head: InputRecord, cause: str | None) -> bool:
         """Settles a head that could not be decoded, unless it is to wait for the registry."""
@@ -147,15 +163,18 @@ class LaneMerge:
     def _next_kill(self) -> Lane | None:
         lane = self.lanes[CONTROLS]
         head, sequence = lane.head, lane.sequence
-        if head is None or not lane.is_decoded or not isinstance(lane.record, Kill):
+        if head is None or not lane.is_decoded or not isinstance(lane.control, Kill):
             return None
         return lane if sequence is None or head.sequence_number <= sequence.expected else None
 
-    def _time_of(self, record: Event | Control, head: InputRecord) -> int:
-        ts = record.ts
-        if ts == 0 and isinstance(record, Control):
-            return 0
-        return self._engine.rulebook.event_time(ts, head.appended_ns)
+    def _time_of(self, lane: Lane, head: InputRecord) -> int:
+        event = lane.event
+        if event is not None:
+            return self._engine.rulebook.event_time(event.ts, head.appended_ns)
+        control = lane.control
+        if control is None:
+            return _FIRST
+        return control.ts and self._engine.rulebook.event_time(control.ts, head.appended_ns)
 
     def _has_older_head(self, control: InputRecord) -> bool:
         """Whether any head was appended first. A control with no time goes after those."""

@@ -2,6 +2,9 @@
 
 from typing import Final
 
+from librt.strings import BytesWriter
+from mypy_extensions import i64, u8
+
 from riskfuse.schemas import avro
 from riskfuse.schemas.decisions import Accept, Decision, Reject
 from riskfuse.topology.formats.journal import Registration, StepRemark
@@ -37,7 +40,7 @@ class DecisionRun:
 
 class PendingStep:
     def __init__(self) -> None:
-        self.moves: list[int] = []
+        self.moves: Final = BytesWriter()
         self.remarks: list[StepRemark] = []
         self.last_remark_move = 0
         self.schemas: dict[int, str] = {}
@@ -53,6 +56,9 @@ class PendingStep:
         self.events = 0
         self.controls = 0
 
+    def move(self, code: i64) -> None:
+        self.moves.append(u8(code))
+
     def add(self, decisions: list[Decision]) -> None:
         """Encodes them now, so that a failure is put down to the record that caused it."""
         values = [avro.encode(decision) for decision in decisions]
@@ -64,8 +70,11 @@ class PendingStep:
                 runs.append(DecisionRun(decision, value))
         self.decided += len(values)
 
-    def note_cause(self, appended_ns: int) -> None:
-        self.causes[appended_ns] = self.causes.get(appended_ns, 0) + 1
+    def add_caused(self, decisions: list[Decision], appended_ns: int) -> None:
+        """Adds the decisions about a record that Kafka took at that time."""
+        if len(decisions) > 0:
+            self.add(decisions)
+            self.causes[appended_ns] = self.causes.get(appended_ns, 0) + 1
 
     def firsts(self) -> list[Decision]:
         """Every decision, but for the accepts and rejects that follow another like them."""

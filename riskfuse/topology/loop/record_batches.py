@@ -13,8 +13,12 @@ from aiokafka.record.util import calc_crc32c
 from mypy_extensions import i64, mypyc_attr
 
 from riskfuse.connectors.kafka.encoding import sequence_header
+from riskfuse.connectors.kafka.encoding.body_walk import MAX_ITEMS
 from riskfuse.connectors.kafka.encoding.codec import CONFLUENT_ID_HEADER, FINGERPRINT_HEADER
 from riskfuse.connectors.kafka.partitioning import FORWARDED_HEADER
+from riskfuse.schemas import avro
+from riskfuse.schemas.events import Event
+from riskfuse.schemas.wire import AvroReader
 
 NOT_FORWARDED: Final = -1
 
@@ -38,6 +42,9 @@ _DECOMPRESSORS: Final = {
     4: codec.zstd_decode,
 }
 
+Span = tuple[i64, i64]
+"""Where a key or value starts, and its length, which is -1 if it is null."""
+
 
 class CorruptBatch(Exception):
     """The broker sent bytes that no producer can have written."""
@@ -45,20 +52,36 @@ class CorruptBatch(Exception):
 
 @mypyc_attr(acyclic=True, free_list_len=1)
 class InputRecord:
-    """One Kafka record, not yet decoded. `publisher_id` is 0 if it has no sequence header."""
+    """One Kafka record, still in its batch. `publisher_id` is 0 if it has no sequence header."""
 
     def __init__(
-        self, offset: int, appended_ns: int, key: bytes | None, value: bytes | None
+        self, offset: int, appended_ns: int, batch: AvroReader, key: Span, value: Span
     ) -> None:
         self.offset = offset
         self.appended_ns = appended_ns
-        self.key = key
-        self.value = value
+        self._batch: Final = batch
+        self._key: Final = key
+        self._value: Final = value
         self.publisher_id = 0
         self.sequence_number = 0
         self.forwarded_by = NOT_FORWARDED
         self.fingerprint: bytes | None = None
         self.has_id_in_header = False
+
+    @property
+    def key(self) -> bytes | None:
+        return _bytes_at(self._batch.data, self._key)
+
+    @property
+    def value(self) -> bytes | None:
+        return _bytes_at(self._batch.data, self._value)
+
+    def usual_event(self) -> Event | None:
+        """The value, if it is an event of ordinary size in today's single-object encoding."""
+        start, length = self._value
+        if length > MAX_ITEMS:
+            return None
+        return avro.event_between(self._batch, start, start + length)
 
     def read_header(self, name: bytes, value: bytes) -> None:
         if name == _SEQUENCE_NAME and len(value) == 16:
@@ -74,6 +97,16 @@ class InputRecord:
             self.fingerprint = value
         elif name == _CONFLUENT_ID_NAME:
             self.has_id_in_header = True
+
+
+def lone_record(
+    offset: int, appended_ns: int, key: bytes | None, value: bytes | None
+) -> InputRecord:
+    """A record that did not come in a batch."""
+    key_span: Span = (0, -1 if key is None else len(key))
+    value_span: Span = (len(key or b""), -1 if value is None else len(value))
+    data = AvroReader((key or b"") + (value or b""), 0)
+    return InputRecord(offset, appended_ns, data, key_span, value_span)
 
 
 def forwarded_header(raw: InputRecord, shard: int) -> tuple[str, bytes]:
@@ -94,56 +127,36 @@ class Batch:
 
 
 class BatchReader:
-    """Unpacks a batch, a record at a time."""
+    """Unpacks a batch, a record at a time. Kafka writes its numbers as Avro does."""
 
     def __init__(self, batch: Batch) -> None:
         self._batch: Final = batch
-        self._left = batch.count
+        self._left: i64 = batch.count
         self._at: i64 = 0
         body = batch.body
         if batch.compression:
             body = _DECOMPRESSORS[batch.compression](body)
-        self._data: Final = body
+        self._reader: Final = AvroReader(body, 0)
 
     def next(self) -> InputRecord | None:
         if self._left <= 0:
             return None
         self._left -= 1
-        length = self._varint()
-        end = self._at + length
-        self._at += 1  # attributes, which are unused
-        self._varint()  # the producer's time
-        offset = self._batch.base_offset + self._varint()
-        key = self._bytes()
-        raw = InputRecord(offset, self._batch.appended_ns, key, self._bytes())
-        for _ in range(self._varint()):
-            name = self._bytes()
-            value = self._bytes()
+        reader = self._reader
+        reader.offset = self._at
+        length = reader.long()
+        self._at = reader.offset + length
+        reader.offset += 1  # attributes, which are unused
+        reader.long()  # the producer's time
+        offset = self._batch.base_offset + reader.long()
+        key = _span(reader)
+        raw = InputRecord(offset, self._batch.appended_ns, reader, key, _span(reader))
+        for _ in range(reader.long()):
+            name = _bytes_at(reader.data, _span(reader))
+            value = _bytes_at(reader.data, _span(reader))
             if name is not None and value is not None:
                 raw.read_header(name, value)
-        self._at = end
         return raw
-
-    def _bytes(self) -> bytes | None:
-        length = self._varint()
-        if length < 0:
-            return None
-        start = self._at
-        self._at = start + length
-        return self._data[start : start + length]
-
-    def _varint(self) -> i64:
-        zigzag: i64 = 0
-        shift: i64 = 0
-        at = self._at
-        while True:
-            byte: i64 = self._data[at]
-            at += 1
-            zigzag |= (byte & 0x7F) << shift
-            if byte < 0x80:
-                self._at = at
-                return (zigzag >> 1) ^ -(zigzag & 1)
-            shift += 7
 
 
 class Fetch:
@@ -200,6 +213,19 @@ def _whole_batches(data: bytes) -> Iterator[memoryview]:
             return
         yield memoryview(data)[start:end]
         start = end
+
+
+def _span(reader: AvroReader) -> Span:
+    length = reader.long()
+    start = reader.offset
+    if length > 0:
+        reader.offset = start + length
+    return start, length
+
+
+def _bytes_at(data: bytes, span: Span) -> bytes | None:
+    start, length = span
+    return None if length < 0 else data[start : start + length]
 
 
 def _big_endian(data: bytes, start: int, end: int) -> int:

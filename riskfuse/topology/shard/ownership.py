@@ -78,7 +78,7 @@ class ShardOwnership:
         self._sealed_s = self._written_s = time.monotonic()
         self._totals_due_s = 0.0
         self._backlog = Backlog(self.lanes)
-        self._is_committing = False
+        self._writing: asyncio.Future[Any] | None = None
         self._awaited_moves = 0
         self._sequence_timeout = SequenceTimeout(self.lanes)
         self._is_finishing = False
@@ -109,7 +109,7 @@ class ShardOwnership:
         if self.lag is None:
             return "its worker cannot fetch from Kafka"
         now_s = time.monotonic()
-        if self._is_committing and now_s - self._written_s > _STALE_S:
+        if self._writing is not None and now_s - self._written_s > _STALE_S:
             return "Kafka does not take its commit"
         if not self._backlog.is_overdue(now_s):
             return None
@@ -121,6 +121,14 @@ class ShardOwnership:
         if self.moves != self.state.position.moves or self.lag is None:
             return False
         return all(lane.position() >= lane.stable_end for lane in self.lanes)
+
+    @property
+    def awaited_commit(self) -> asyncio.Future[Any] | None:
+        """The commit under way, if the shard has nothing else to do."""
+        return None if self.is_busy else self._writing
+
+    def is_hurried(self) -> bool:
+        return self.is_busy or self._is_finishing or self.lanes[CONTROLS].head is not None
 
     def tick(self) -> None:
         self._backlog.update(self.state.position.offsets, time.monotonic())
@@ -263,9 +271,10 @@ class ShardOwnership:
         self._on_commit(Commit(self._shard, applied, dead_letters, decisions, delays_s))
 
     async def _write(self, commit: Callable[..., Any], *records: object) -> Any:
-        self._is_committing, self._written_s = True, time.monotonic()
-        result = await asyncio.get_running_loop().run_in_executor(self._thread, commit, *records)
-        self._is_committing = False
+        self._written_s = time.monotonic()
+        self._writing = asyncio.get_running_loop().run_in_executor(self._thread, commit, *records)
+        result = await self._writing
+        self._writing = None
         return result
 
     def _link_records(self) -> list[LinkRecord]:
@@ -286,7 +295,7 @@ class ShardOwnership:
             shards=self._context.shards,
             starts=self.state.position.offsets,
             ends=[lane.position() for lane in self.lanes],
-            moves=bytes(pending.moves),
+            moves=pending.moves.getvalue(),
             remarks=pending.remarks,
             schemas=pending.schemas,
             registration=pending.registration,

@@ -7,6 +7,7 @@ from itertools import chain
 from riskfuse.engine.core import Engine
 from riskfuse.topology.checkpoints import pages
 from riskfuse.topology.checkpoints.draft import Draft
+from riskfuse.topology.checkpoints.pace import Pace
 from riskfuse.topology.formats.journal import ORIGIN
 from riskfuse.topology.loop.shard_state import ShardState
 
@@ -14,7 +15,7 @@ from riskfuse.topology.loop.shard_state import ShardState
 def records_of(draft, finished=ORIGIN, stamps=(0,) * (pages.BUCKETS + 1)):
     """Packs a draft. Returns its manifest, and the records to write, with the manifest's own."""
     with closing(draft):
-        asyncio.run(draft.pack())
+        asyncio.run(draft.pack(Pace(is_hurried=lambda: True)))
     refs, segments = list(draft.pages.values()), list(chain(*draft.segments.values()))
     manifest = pages.Manifest(1, ORIGIN, finished, list(stamps), refs, 0, segments)
     return manifest, draft.records | {pages.manifest_key(0): manifest.pack()}

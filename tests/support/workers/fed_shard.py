@@ -50,7 +50,7 @@ class Shard:
             self.decider.run(1_000_000)
             pending, self.decider.pending = self.decider.pending, PendingStep()
             found += [it for it in pending.firsts() if getattr(it, "reason", "") == reason]
-            if not pending.moves:
+            if len(pending.moves) == 0:
                 return found
 
     def restarted(self):
@@ -62,4 +62,5 @@ class Shard:
     def taken(self):
         """A letter for each record taken so far: its topic's initial."""
         self.decider.run(1_000)
-        return "".join(TOPICS[move & LANE_BITS][0] for move in self.decider.pending.moves)
+        moves = self.decider.pending.moves.getvalue()
+        return "".join(TOPICS[move & LANE_BITS][0] for move in moves)

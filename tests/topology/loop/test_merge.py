@@ -86,7 +86,7 @@ def test_nothing_runs_past_a_topic_that_has_a_backlog():
 def test_a_topic_that_has_not_been_fetched_yet_is_not_taken_for_idle():
     decider = Decider(0, 1, [0, 0, 0, 0], Engine(), ShardState(), Decoder())
     decider.merge.lanes[1].receive(Fetch(batch(0, avro.encode(order())), 0, 1, []))
-    assert (decider.run(10), bytes(decider.pending.moves)) == (False, b"")
+    assert (decider.run(10), decider.pending.moves.getvalue()) == (False, b"")
 
 
 def test_a_record_waits_for_the_one_that_its_publisher_sent_before_but_others_do_not():

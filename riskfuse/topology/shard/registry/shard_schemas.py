@@ -94,7 +94,7 @@ class ShardSchemas:
             or self._generation != self._registry.generation
             or not is_same_registry
         ):
-            if pending.moves:
+            if len(pending.moves) > 0:
                 pending.is_hurried = True
                 return False
             for schema_id, text in list(state.schemas.items()):
