@@ -51,6 +51,7 @@ LEFT_INTERPRETED = {
     *("__init__.py", "bounds.py", "control_validation.py", "loosening.py", "saved_state_v1.py"),
     *("table.py", "trips.py", "views.py"),
     *("control_entry.py", "comparison.py", "outranking.py", "replacing.py", "coverage.py"),
+    *("guards.py", "places.py", "removal.py", "acknowledgements.py"),
 }
 LINUX_FLAGS = [
     # Without this no call within the shared library is direct, or inlined.

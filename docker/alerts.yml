@@ -1,5 +1,5 @@
 # Example Prometheus rules. They assume that a job named riskfuse scrapes every worker.
-# docs/console.md explains the metrics. Choose thresholds that fit your own market.
+# docs/monitoring.md explains the metrics. Choose thresholds that fit your own market.
 groups:
   - name: riskfuse
     rules:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from riskfuse.engine.core import Engine
 from riskfuse.errors import RiskfuseError
 from riskfuse.schemas.controls import (
+    Acknowledge,
     Appointments,
     Control,
     Kill,
@@ -19,9 +20,11 @@ from riskfuse.schemas.controls import (
     Rate,
     Reenable,
     Reenter,
+    Remove,
     Replenish,
     Rulebook,
     SpeedBump,
+    Withdraw,
 )
 from riskfuse.schemas.decisions import (
     Accept,
@@ -51,6 +54,7 @@ from riskfuse.schemas.record import InvalidRecord
 __version__ = "0.1.0"
 __all__ = [
     "Accept",
+    "Acknowledge",
     "Alert",
     "Appointments",
     "Block",
@@ -89,6 +93,7 @@ __all__ = [
     "Refusal",
     "RegistryUnavailable",
     "Reject",
+    "Remove",
     "Replenish",
     "RiskfuseError",
     "Rulebook",
@@ -96,6 +101,7 @@ __all__ = [
     "Standing",
     "Unblock",
     "Venue",
+    "Withdraw",
     "follow",
     "load_connection",
     "subscribe",

@@ -13,14 +13,15 @@ from rich.cells import cell_len
 
 from riskfuse.cli.kafka_options import add_kafka_options, connection_from
 from riskfuse.console import responses
+from riskfuse.console.action_responses import Change, Outcome, Preview, Receipt
 from riskfuse.console.api.client import ApiClient
 from riskfuse.errors import RiskfuseError
 from riskfuse.schemas.text import printable
 
+_NAMES_TOLD: Final = 10
+_RISKS: Final = {"kill": "! ", "loosening": "! loosens: "}
 _EFFECTS: Final = {
     "applied": "It has taken effect.",
-    "first_approval": "It is recorded, and the block still stands.",
-    "first_loosening": "It is recorded, but what it loosens waits for a second person.",
     "refused": "The monitor refused it.",
     "pending": "It is on the log, and takes effect when a worker reaches it.",
     "unknown": "It is on the log, but its shard does not answer; it takes effect when that does.",
@@ -40,6 +41,13 @@ def add_action_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--by", metavar="NAME", help="who acts (default: the login name); a token overrides it"
     )
+    parser.add_argument("--dry-run", action="store_true", help="show the changes, and send nothing")
+    parser.add_argument(
+        "--if-unchanged",
+        metavar="STATE",
+        help="send it only if it still does what --dry-run showed",
+    )
+    parser.add_argument("--new", action="store_true", help="a name that is unknown is meant")
     parser.add_argument(
         "--wait",
         type=float,
@@ -70,24 +78,51 @@ async def send_action(args: argparse.Namespace, body: Mapping[str, Any]) -> int:
         # The API requires a note, but a kill must not wait for someone to write one.
         note = args.note or "no reason given"
         signed = {"by": args.by or _login_name(), "note": note, **body}
-        receipt: responses.Receipt = await client.post("/api/actions", signed)
+        if args.dry_run:
+            return _print_dry_run(await client.post("/api/preview", signed), args.json)
+        signed |= {"state": args.if_unchanged} if args.if_unchanged else {}
+        signed |= {"new": True} if args.new else {}
+        receipt: Receipt = await client.post("/api/actions", signed)
         print_preview(receipt["preview"], args.json)
         try:
             outcome = await client.wait_for_outcome(receipt["ticket"], args.wait)
         except RiskfuseError as error:
             echo(f"riskfuse: {error}", file=sys.stderr)
-            outcome = responses.Outcome(effect="unknown", refusals=[])
+            outcome = Outcome(effect="unknown", refusals=[])
     if args.json:
         print_json("action", {"ticket": receipt["ticket"], **outcome})
     else:
-        effect: str = outcome["effect"]
-        if effect == "applied" and "approval" in receipt["preview"]["counts"]:
-            is_reenable = all(it["type"] == "reenable" for it in receipt["preview"]["rows"])
-            effect = "first_approval" if is_reenable else "first_loosening"
-        echo(*outcome["refusals"], _EFFECTS[effect])
-        if effect == "applied" and "engines" in outcome:
+        report = outcome.get("report")
+        echo(*outcome["refusals"], *(report["lines"] if report else ()))
+        echo(report["summary"] if report else _EFFECTS[outcome["effect"]])
+        if "engines" in outcome and "approval" not in receipt["preview"]["counts"]:
             echo(_carrying_out_text(outcome["engines"]))
+    if not args.new:
+        _warn_of_names(receipt["preview"], is_sent=True)
     return 1 if outcome["effect"] == "refused" else 0
+
+
+def _print_dry_run(preview: Preview, as_json: bool) -> int:
+    print_preview(preview, as_json)
+    _warn_of_names(preview, is_sent=False)
+    # A worker of release 0.1.0 gives no state.
+    if state := preview.get("state"):
+        echo(
+            f"To do exactly this, and nothing if it has changed: --if-unchanged {state}",
+            file=sys.stderr,
+        )
+    return 1 if {"refused", "forbidden", "unknown"} & set(preview["counts"]) else 0
+
+
+def _warn_of_names(preview: Preview, is_sent: bool) -> None:
+    """It comes last, so that a long list of changes does not hide it."""
+    unknown = preview.get("unknown_names", [])
+    ending = " It was sent all the same." if is_sent else ""
+    lines = [f"riskfuse: WARNING: {it['message']}{ending}" for it in unknown[:_NAMES_TOLD]]
+    if len(unknown) > _NAMES_TOLD:
+        lines.append("riskfuse: WARNING: more names are unknown; the likeliest mistakes are above")
+    sys.stdout.flush()
+    echo(*lines, file=sys.stderr)
 
 
 def _carrying_out_text(engines: list[responses.EngineStatus]) -> str:
@@ -103,7 +138,7 @@ def _carrying_out_text(engines: list[responses.EngineStatus]) -> str:
     return f"It has been carried out by {', '.join(it['name'] for it in engines)}."
 
 
-def print_preview(preview: responses.Preview, as_json: bool) -> None:
+def print_preview(preview: Preview, as_json: bool) -> None:
     echo(*preview["notes"], file=sys.stderr)
     for change in preview["rows"]:
         if as_json:
@@ -115,10 +150,11 @@ def print_preview(preview: responses.Preview, as_json: bool) -> None:
         echo(", ".join(f"{count:,} {verdict}" for verdict, count in counts.items()) + ".")
 
 
-def _change_lines(change: responses.Change) -> Iterable[str]:
+def _change_lines(change: Change) -> Iterable[str]:
     scope = f" ({change['subject']})" if change["subject"] else ""
     verdict = "" if change["verdict"] == "act" else f": {change['verdict']}"
-    yield f"{change['type']} for {change['member'] or 'the exchange'}{scope}{verdict}"
+    risk = _RISKS.get(change.get("risk") or "", "")
+    yield f"{risk}{change['type']} for {change['member'] or 'the exchange'}{scope}{verdict}"
     for it in change["fields"]:
         yield f"  {it['field']}: {it['before'] or 'unset'} -> {it['after'] or 'unset'}"
     yield from (f"  {remark}" for remark in change["remarks"])

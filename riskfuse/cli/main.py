@@ -30,9 +30,10 @@ COMMANDS = {
     "replay": "replay the journal, to verify past decisions or to try other limits",
     "venue": "run the reference matching engine on the topics",
     "status": "show who is blocked, and the workers' health",
-    "limits": "show or apply limits",
+    "limits": "show, change or remove limits",
     "reenable": "lift a member's blocks",
     "kill": "block a member everywhere, cancel its orders and pull its quotes",
+    "withdraw": "take back approvals that wait for a second person",
     "retire": "stop expecting a matching engine that is gone for good",
     "token": "make an access token for the console",
 }

@@ -28,9 +28,7 @@ ControlJson = Annotated[dict[str, Any], _ref("Control")]
 AlertJson = Annotated[dict[str, Any], _ref("Alert")]
 SchemasByType = Annotated[dict[str, Any], Meta(extra_json_schema={"additionalProperties": {}})]
 Effect = Literal["pending", "applied", "refused", "unknown"]
-Verdict = Literal[
-    "forbidden", "refused", "unknown", "new", "changed", "approval", "act", "unchanged"
-]
+Standing = Literal["in_force", "scheduled", "returns"]
 
 # The fields that say where a limit or a block applies.
 RowScope = TypedDict(
@@ -170,7 +168,11 @@ class CustomerRow(TypedDict):
 
 
 class SettingRow(TypedDict):
-    """A control in force, without its time, sender and note, so that it can be sent again."""
+    """A setting, without its time, sender and note, so that it can be sent again.
+
+    One that is `scheduled` has yet to start. One that `returns` does so when a temporary one ends.
+    `removal` is the control that removes it, unless it goes only with that temporary one.
+    """
 
     member: str
     order: int
@@ -178,6 +180,31 @@ class SettingRow(TypedDict):
     summary: str
     by: str | None
     note: str | None
+    standing: Standing
+    removal: ControlJson | None
+
+
+class GoverningLimit(TypedDict):
+    """One limit that governs. `cannot_bite` says why it can stop nothing, if that is so."""
+
+    reason: str
+    limit: Figure
+    period_ms: int | None
+    is_default: bool
+    last_input: str | None
+    cannot_bite: str | None
+
+
+class GoverningRow(RowScope):
+    """The limits that really govern in one place. No `markets` means every market with no row.
+
+    `source` says in words where they come from, and `set_by` is that setting, if there is one.
+    """
+
+    type: str
+    limits: list[GoverningLimit]
+    source: str
+    set_by: SettingRow | None
 
 
 class TripRow(RowScope):
@@ -212,12 +239,22 @@ class RulebookInForce(TypedDict):
     control: ControlJson
 
 
+class AlertSeen(TypedDict):
+    """Who first acknowledged an alert, and when."""
+
+    alert: str
+    ts: str
+    by: str | None
+    note: str | None
+
+
 class Alerts(TypedDict):
     """The latest alerts, newest first. `trouble` says why some may be missing."""
 
     rows: list[AlertJson]
     total: int
     trouble: str | None
+    acknowledged: list[AlertSeen]
 
 
 class AuditRow(TypedDict):
@@ -266,62 +303,6 @@ class TripEvidence(TripRow):
     events: int
     steps: list[TripStep]
     since: list[AuditRow]
-
-
-class FieldChange(TypedDict):
-    """How one field would change, in words. Null means that it is not set."""
-
-    field: str
-    before: str | None
-    after: str | None
-
-
-class Change(TypedDict):
-    """What one control would do. `index` is its place in the request.
-
-    The verdict `approval` is for a re-enable or a loosening that still needs its second person.
-    """
-
-    index: int
-    type: str
-    member: str | None
-    subject: str
-    verdict: Verdict
-    fields: list[FieldChange]
-    remarks: list[str]
-
-
-class Preview(TypedDict):
-    """What some controls would do. `counts` gives the number of them with each verdict.
-
-    `rows` may list only some of them. Those that are forbidden or refused come first.
-    """
-
-    rows: list[Change]
-    counts: dict[str, int]
-    notes: list[str]
-    unknown_shards: list[int]
-
-
-class Receipt(TypedDict):
-    """The controls have been published. Pass `ticket` to /api/action to learn their effect."""
-
-    ticket: str
-    controls: int
-    preview: Preview
-
-
-class Outcome(TypedDict):
-    """The effect of an action. It is `applied` once its shards have committed every control.
-
-    That means decided. An applied kill or re-enable is also `carried_out`, once there is a matching
-    engine and none of the `engines` is behind.
-    """
-
-    effect: Effect
-    refusals: list[str]
-    carried_out: NotRequired[bool]
-    engines: NotRequired[list[EngineStatus]]
 
 
 # In Python these two public names belong to the engine's trip and to the control.

@@ -38,7 +38,7 @@ _ROWS_PER_CHUNK: Final = 200
 
 def mount(app: web.Application, backend: Backend, access: Access) -> None:
     """Adds the console to an application. The backend runs for as long as the application does."""
-    context = ApiContext(backend)
+    context = ApiContext(backend, access.revoked)
 
     @web.middleware
     async def secure(request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -47,12 +47,14 @@ def mount(app: web.Application, backend: Backend, access: Access) -> None:
         return response
 
     async def run_backend(_: web.Application) -> AsyncIterator[None]:
-        task = asyncio.create_task(backend.run())
-        task.add_done_callback(_log_failure)
+        tasks = [asyncio.create_task(it.run()) for it in (backend, context.lapses)]
+        for task in tasks:
+            task.add_done_callback(_log_failure)
         yield
-        task.cancel()
-        with suppress(asyncio.CancelledError):
-            await task
+        for task in tasks:
+            task.cancel()
+            with suppress(asyncio.CancelledError):
+                await task
         await context.close()
 
     app.middlewares.append(secure)

@@ -9,7 +9,10 @@ from riskfuse.engine.rule_table.table import settings_of
 from riskfuse.engine.rules.blocks.two_people import check_sender
 from riskfuse.engine.rules.common.exchange import check_period_order
 from riskfuse.engine.rules.common.trading import check_session_order
-from riskfuse.schemas.controls import Control, Rulebook
+from riskfuse.engine.rules.settings.guards import guard_of
+from riskfuse.engine.rules.settings.removal import check_scope
+from riskfuse.engine.rules.settings.schedule import check_times
+from riskfuse.schemas.controls import Control, GuardedControl, Rulebook
 
 # A control with several faults is refused for the first, and a replay must name the same one. So
 # this order is fixed. Every other field, a new one too, follows in the order of its schema.
@@ -43,3 +46,7 @@ def check_control(control: Control, rulebook: ActiveRulebook) -> None:
             settings[check].check(control, values)
     for setting in settings.values():
         setting.check(control, values)
+    check_times(control, values)
+    check_scope(control, values)
+    if isinstance(control, GuardedControl):
+        guard_of(control)

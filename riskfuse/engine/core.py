@@ -16,8 +16,8 @@ from riskfuse.engine.rules.names.extra_members import NO_ROOM, turn_away
 from riskfuse.engine.rules.names.member_names import alert_of_no_limits
 from riskfuse.engine.rules.names.name_set import MAX_MEMBERS
 from riskfuse.engine.rules.settings.approvals import Approvals
-from riskfuse.schemas.controls import Control, MemberControl, Rulebook
-from riskfuse.schemas.decisions import Alert, Decision
+from riskfuse.schemas.controls import Control, MemberControl, Rulebook, Withdraw
+from riskfuse.schemas.decisions import Decision
 from riskfuse.schemas.events import Cancel, Event, Execution, Order, OrderClosed, Quote
 from riskfuse.schemas.validation import validate_contents, validate_name, validate_time
 
@@ -77,6 +77,9 @@ class Engine:
         if member is None:
             return self._turn_away(event, ts)
         out, day = member.out, self.rulebook.days.of(ts)
+        if 0 < member.next_change_ns <= ts:
+            out.ts, out.cause = ts, None
+            control_entry.make_due_changes(member, ts, 0)
         if isinstance(event, Order):
             identity = identity_of(event.market, event.id)
             if self._begin(member, event, identity, ts, day):
@@ -167,13 +170,13 @@ class Engine:
                 raise ControlRefused("member", NO_ROOM)
             check_control(control, self.rulebook)
             if member is not None:
-                control_entry.enter(member, control)
+                control_entry.enter(member, control, ts if control.ts else 0, appended_ns)
             elif isinstance(control, Rulebook):
                 self._change_rulebook(control)
+            elif isinstance(control, Withdraw):
+                return self._withdraw(control)
         except ControlRefused as refusal:
-            whose = f" for {name}" if name else ""
-            message = f"A {control.type} control{whose} is refused: {refusal}."
-            out.alert(Alert(reason="control_refused", field=refusal.field, message=message))
+            control_entry.alert_of_refusal(control, name, refusal, out)
         out.extra_member = ""
         return out.take()
 
@@ -181,6 +184,18 @@ class Engine:
         control_entry.change_rulebook(self.rulebook, control, self.approvals, self.out)
         for member in self.members.values():
             member.follow_rulebook()
+
+    def _withdraw(self, control: Withdraw) -> list[Decision]:
+        control_entry.withdraw(control, self.approvals, [], self.out)
+        decisions = self.out.take()
+        for name in sorted(self.members):
+            member = self.members[name]
+            earlier_ns, member.out.ts, member.out.cause = member.out.ts, self.out.ts, None
+            if control_entry.withdraw(control, member.approvals, member.blocks(), member.out):
+                member.changed = True
+                decisions += member.out.take()
+            member.out.ts = earlier_ns
+        return decisions
 
 
 def _make_cause(member: Member, event: Event, id: str, ts: int) -> None:

@@ -82,10 +82,10 @@ def settings_of(member: Member) -> Iterator[SettingCoverage]:
             by_control[_key_of(getattr(scope, "control", None), scope)].append(scope)
     for control in views.settings(member):
         if isinstance(control, Limits | SpeedBump | QuoteLimits):
-            yield _setting(member, control, by_control[_key_of(control)])
+            yield setting_coverage(member, control, by_control[_key_of(control)])
     if on_defaults := by_control[None]:
         markets = [scope.markets[0] for scope in on_defaults]
-        yield _setting(member, Limits(member=member.name, markets=markets), on_defaults)
+        yield setting_coverage(member, Limits(member=member.name, markets=markets), on_defaults)
 
 
 def summarize(member: Member, settings: list[SettingCoverage]) -> CoverageRow:
@@ -137,7 +137,7 @@ def _key_of(control: Control | None, scope: LimitScope | None = None) -> Hashabl
     return None if control is None else id(control)
 
 
-def _setting(member: Member, control: Control, scopes: list[LimitScope]) -> SettingCoverage:
+def setting_coverage(member: Member, control: Control, scopes: list[LimitScope]) -> SettingCoverage:
     limits = [
         LimitCoverage(
             reason=reason,

@@ -8,6 +8,7 @@ from riskfuse.engine.base.outbox import EvidenceSink, Outbox
 from riskfuse.engine.base.rulebook import ActiveRulebook
 from riskfuse.engine.base.saved import Saved
 from riskfuse.engine.base.trips import Trip
+from riskfuse.engine.limits.program import ProgramControl
 from riskfuse.engine.limits.program_set import ProgramSet
 from riskfuse.engine.rules.blocks.kill import kill
 from riskfuse.engine.rules.blocks.reenable import reenable
@@ -19,7 +20,10 @@ from riskfuse.engine.rules.orders.last_prices import LastPrices
 from riskfuse.engine.rules.professional.tallies import Tallies
 from riskfuse.engine.rules.quotes.contract_limit import replenish
 from riskfuse.engine.rules.quotes.market_maker import MarketMaker
+from riskfuse.engine.rules.settings import places
 from riskfuse.engine.rules.settings.approvals import Approvals
+from riskfuse.engine.rules.settings.removal import pull_unprotected
+from riskfuse.engine.rules.settings.schedule import Schedule
 from riskfuse.schemas import controls
 from riskfuse.schemas.decisions import ORDERS
 
@@ -30,6 +34,7 @@ class Member(Saved):
     STATE: ClassVar[tuple[str, ...]] = (
         *("out", "ids", "names", "open_orders", "last_prices", "floods", "silence", "approvals"),
         *("last_order_ns", "last_quote_ns", "last_execution_ns", "untied_fills", "repeats"),
+        *("schedule", "next_change_ns", "mark"),
     )
 
     def __init__(self, name: str, rulebook: ActiveRulebook, sink: EvidenceSink | None) -> None:
@@ -46,6 +51,11 @@ class Member(Saved):
         self.floods = Floods()
         self.silence = Silence()
         self.approvals = Approvals()
+        self.schedule = Schedule()
+        # No scheduled change is due before this time. It is 0 if there is none.
+        self.next_change_ns = 0
+        # Names the last change of its settings, for the guards of previewed controls.
+        self.mark = ""
         # The time of the last event of each kind, or 0.
         self.last_order_ns = self.last_quote_ns = self.last_execution_ns = 0
         self.repeats = 0
@@ -56,20 +66,23 @@ class Member(Saved):
         """The programs that block orders, and those that block quotes."""
         return [self.orders, self.maker.speed_bumps]
 
+    def programs_for(self, control: ProgramControl) -> ProgramSet:
+        return self.orders if isinstance(control, controls.Limits) else self.maker.speed_bumps
+
     def blocks(self) -> list[Trip]:
         return [*self.orders.blocks, *self.maker.speed_bumps.blocks]
 
     def apply(self, control: controls.Control) -> None:
         """Carries out a control that has passed `check_control`. It may still be refused."""
         maker = self.maker
-        if isinstance(control, controls.Limits):
-            self.orders.change(control)
+        if isinstance(control, (controls.Limits, controls.SpeedBump)):
+            self.programs_for(control).change(control)
         elif isinstance(control, controls.QuoteLimits):
             maker.change(control)
-        elif isinstance(control, controls.SpeedBump):
-            maker.speed_bumps.change(control)
         elif isinstance(control, controls.Appointments):
             maker.appointed.change(control)
+        elif isinstance(control, controls.Remove):
+            self._remove(control)
         elif isinstance(control, controls.Reenable):
             reenable(self.program_sets(), control, self.out)
         elif isinstance(control, controls.Kill):
@@ -83,6 +96,34 @@ class Member(Saved):
                     replenish(risk, control)
         self.names.add_settings(control)
 
+    def settings(self) -> list[controls.Control]:
+        """The controls in force, those on trial last."""
+        maker, appointments = self.maker, self.maker.appointed.control
+        first: list[controls.Control] = [] if appointments is None else [appointments]
+        trials = [*maker.settings.trials.values(), *self.orders.trials()]
+        return [*first, *self.enforced_settings(), *trials, *maker.speed_bumps.trials()]
+
+    def settings_beside(self, control: controls.Control) -> list[controls.Control]:
+        """The settings in force that may share a place with the control."""
+        if isinstance(control, controls.QuoteLimits):
+            former = self.maker.settings.in_place_of(control)
+            return [] if former is None else [former]
+        subject = places.subject_of(control)
+        found: list[controls.Control] = []
+        for programs in self.program_sets():
+            found += programs.trials() if subject.is_trial else programs.settings()
+        return [it for it in found if places.subject_of(it) == subject]
+
+    def settings_named_by(self, remove: controls.Remove) -> list[controls.Control]:
+        name = remove.option_class
+        return [
+            control
+            for control in ([] if remove.scheduled else self.settings())
+            # The first test is far quicker, and a market maker has thousands of classes.
+            if name is None or getattr(control, "option_class", None) == name
+            if places.markets_removed(remove, control)
+        ]
+
     def enforced_settings(self) -> list[controls.Control]:
         """Its `limits`, `speed_bump` and `quote_limits` that are in force, and not on trial."""
         maker = self.maker
@@ -93,3 +134,15 @@ class Member(Saved):
         self.orders.follow_rulebook()
         self.maker.follow_rulebook()
         self.changed = True
+
+    def _remove(self, remove: controls.Remove) -> None:
+        maker = self.maker
+        for control in self.settings_named_by(remove):
+            if isinstance(control, (controls.Limits, controls.SpeedBump)):
+                self.programs_for(control).remove(control, places.markets_removed(remove, control))
+            elif isinstance(control, controls.QuoteLimits):
+                for book in maker.remove(control):
+                    pull_unprotected(book, self.out)
+            else:
+                maker.appointed.change(None)
+        self.names.keep_settings(self.enforced_settings())

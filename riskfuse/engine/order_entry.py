@@ -71,7 +71,7 @@ def _judge(member: Member, order: Order, day: Day, accepts: bool) -> bool:
 
     program = programs.find(order.group, order.market)
     is_covered = not has_gap_rules or _is_covered(member, program, order.market, order.group)
-    block = programs.block_on(program, order.market)
+    block = programs.block_on_order(program, order)
     if block is not None:
         _reject_for_block(order, block, out)
         return False
@@ -123,8 +123,9 @@ def _pass_on(
     programs: ProgramSet, order: Order, strategy: Strategy | None, accepts: bool, out: Outbox
 ) -> bool:
     """An order that is routed away is another exchange's to judge. Only a kill stops it."""
-    if out.rulebook.edition > 1 and programs.is_killed():
-        _reject_for_block(order, programs.blocks[0], out)
+    kill = programs.kill_of(None) or programs.kill_of(order.group)
+    if out.rulebook.edition > 1 and kill is not None:
+        _reject_for_block(order, kill, out)
         return False
     if accepts:
         accept = _accept(order, strategy, out)

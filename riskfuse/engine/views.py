@@ -1,7 +1,7 @@
 """Reads an engine's state for people, and changes none of it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from riskfuse.engine.base.days import month_text, trading_days
@@ -11,7 +11,7 @@ from riskfuse.engine.limits.program import CountingProgram
 from riskfuse.engine.limits.scope import LimitScope
 from riskfuse.engine.member import Member
 from riskfuse.engine.rules.professional.tallies import threshold_of
-from riskfuse.schemas.controls import Control
+from riskfuse.schemas.controls import Control, Remove, TimedSetting
 from riskfuse.schemas.decisions import Figure
 
 
@@ -82,14 +82,17 @@ def programs(member: Member) -> list[CountingProgram]:
 
 def settings(member: Member) -> list[Control]:
     """Controls that would give a new member the same settings, those on trial last."""
-    maker = member.maker
-    controls: list[Control] = [] if maker.appointed.control is None else [maker.appointed.control]
-    trials: list[Control] = list(maker.settings.trials.values())
-    for program_set in member.program_sets():
-        controls += program_set.settings()
-        if program_set.trial is not None:
-            trials += [control for control in program_set.trial.settings() if control.notify_only]
-    return controls + list(maker.settings.enforced.values()) + trials
+    return member.settings()
+
+
+def scheduled(member: Member) -> list[tuple[Control, bool]]:
+    """What is to come, soonest first, each with its `starts_at` and whether it is a return."""
+    changes = sorted(member.schedule.all(), key=lambda change: change[0])
+    return [
+        (replace(control, starts_at=due_ns), is_return)
+        for due_ns, is_return, _, control in changes
+        if isinstance(control, TimedSetting | Remove)
+    ]
 
 
 def trips(member: Member) -> list[Trip]:

@@ -34,6 +34,9 @@ _BY_TOPIC: Final[dict[str, tuple[type[Record], ...]]] = {
         controls.Replenish,
         controls.Listings,
         controls.Rulebook,
+        controls.Remove,
+        controls.Withdraw,
+        controls.Acknowledge,
     ),
     "commands": (
         decisions.Reject,

@@ -5,7 +5,10 @@ field's name. The `class` of the schemas is `option_class`, since Python reserve
 """
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Final
+
+ENVELOPE: Final = ("ts", "member", "by", "note", "guard")
+"""The fields that say whom a control is for and how it was sent, and not what it does."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,22 @@ class MemberControl(Control):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Limits(MemberControl):
+class GuardedControl(MemberControl):
+    """A control that the console can tie to the state that it was previewed against."""
+
+    guard: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class TimedSetting(GuardedControl):
+    """A setting that may start later, or end. When it ends, the former setting returns."""
+
+    starts_at: int | None = None
+    ends_at: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Limits(TimedSetting):
     """The settings of one counting program of Market Wide Risk Protection."""
 
     type: ClassVar[str] = "limits"
@@ -59,7 +77,7 @@ class Limits(MemberControl):
 
 
 @dataclass(frozen=True, kw_only=True)
-class QuoteLimits(MemberControl):
+class QuoteLimits(TimedSetting):
     """A market maker's risk parameters for one class and book."""
 
     type: ClassVar[str] = "quote_limits"
@@ -80,7 +98,7 @@ class QuoteLimits(MemberControl):
 
 
 @dataclass(frozen=True, kw_only=True)
-class SpeedBump(MemberControl):
+class SpeedBump(TimedSetting):
     """Blocks all of a market maker's quotes once its classes have been pulled often enough."""
 
     type: ClassVar[str] = "speed_bump"
@@ -92,7 +110,7 @@ class SpeedBump(MemberControl):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Appointments(MemberControl):
+class Appointments(GuardedControl):
     """The classes in which a market maker may quote."""
 
     type: ClassVar[str] = "appointments"
@@ -102,20 +120,59 @@ class Appointments(MemberControl):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Reenable(MemberControl):
+class Remove(GuardedControl):
+    """Removes settings, so that wider ones or the defaults apply in their place."""
+
+    type: ClassVar[str] = "remove"
+    what: str | None = None
+    group: str | None = None
+    markets: list[str] | None = None
+    market: str | None = None
+    option_class: str | None = None
+    book: str | None = None
+    notify_only: bool | None = None
+    scheduled: bool | None = None
+    starts_at: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reenable(GuardedControl):
     """Lifts blocks, and empties the windows behind them."""
 
     type: ClassVar[str] = "reenable"
     what: str | None = None
     group: str | None = None
     market: str | None = None
+    trip: str | None = None
+    only_kill: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
-class Kill(MemberControl):
-    """Blocks a member everywhere, cancels all and pulls all, until `Reenable`."""
+class Kill(GuardedControl):
+    """Blocks a member everywhere, cancels all and pulls all, until `Reenable`.
+
+    With a `group`, it stops only that group's orders.
+    """
 
     type: ClassVar[str] = "kill"
+    group: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Withdraw(Control):
+    """Takes back one person's approvals that still wait for a second person."""
+
+    type: ClassVar[str] = "withdraw"
+    approver: str | None = None
+    trip: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Acknowledge(Control):
+    """Records that somebody has seen some alerts."""
+
+    type: ClassVar[str] = "acknowledge"
+    alerts: list[str] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

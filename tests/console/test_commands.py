@@ -37,7 +37,7 @@ def test_what_limits_show_prints_can_be_edited_and_applied(exchange):
 def test_a_token_signs_the_action_and_limits_it(guarded, tokens):
     env = {"RISKFUSE_URL": guarded.client().url, "RISKFUSE_TOKEN": tokens["bd1-risk"]}
     killed = cli.run("kill", "BD1", "--by", "ops-desk", "--note", "runaway", env=env)
-    assert "It has taken effect." in killed.stdout
+    assert "nothing has been seen of it" in killed.stdout
     assert "check the spelling" in killed.stderr
     lifted = cli.run("reenable", "BD1", "--note", "please", env=env)
     assert (lifted.returncode, lifted.stderr) == (

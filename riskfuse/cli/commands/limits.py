@@ -1,4 +1,4 @@
-"""`riskfuse limits`: shows the settings in force as a settings file, or applies one."""
+"""`riskfuse limits`: shows the settings as a settings file, or changes or removes them."""
 
 import argparse
 import asyncio
@@ -6,21 +6,22 @@ import base64
 import json
 import sys
 from pathlib import Path
+from typing import Any
 
 from riskfuse.cli.api_options import (
     add_action_options,
     add_api_options,
     client_from,
-    print_preview,
     send_action,
 )
 from riskfuse.connectors.files import from_json
 from riskfuse.connectors.settings import to_toml
-from riskfuse.console import responses
 from riskfuse.console.api.action_body import MAX_FILE_BYTES
 from riskfuse.console.api.routes import MAX_ROWS
+from riskfuse.engine.rules.settings.removal import REMOVABLE
 from riskfuse.errors import RiskfuseError
-from riskfuse.schemas.controls import Control
+from riskfuse.schemas.controls import Control, Limits, QuoteLimits
+from riskfuse.schemas.events import BOOKS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,12 +31,42 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_api_options(show)
     apply = actions.add_parser("apply", help="send a settings file, and show what it changes")
     apply.add_argument("file", metavar="FILE", help="TOML, CSV, JSON or xlsx; - is standard input")
-    apply.add_argument("--dry-run", action="store_true", help="show the changes, and send nothing")
+    apply.add_argument("--prune", action="store_true", help="remove the settings that it lacks")
+    apply.add_argument("--member", help="with --prune: remove only this member's")
     add_action_options(apply)
+    change = actions.add_parser("set", help="change some fields of one setting, and keep the rest")
+    _add_scope(change)
+    change.add_argument(
+        "fields", nargs="+", metavar="FIELD=VALUE", help="such as order_rate.max=70"
+    )
+    change.add_argument("--until", metavar="TIME", help="when the former setting returns")
+    add_action_options(change)
+    remove = actions.add_parser("remove", help="remove one setting, or all of a member's")
+    _add_scope(remove)
+    remove.add_argument("--scheduled", action="store_true", help="only what has yet to start")
+    add_action_options(remove)
+
+
+def _add_scope(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("member", metavar="MEMBER")
+    parser.add_argument("--what", choices=list(REMOVABLE), help="the type of setting")
+    parser.add_argument("--group")
+    parser.add_argument(
+        "--market", action="append", help="repeat it for markets that share a count"
+    )
+    parser.add_argument("--class", dest="option_class", metavar="CLASS", type=str.upper)
+    parser.add_argument("--book", choices=BOOKS)
+    parser.add_argument("--trial", action="store_true", help="the setting that is on trial")
+    parser.add_argument(
+        "--from", dest="starts_at", metavar="TIME", help="a date and time, or 16:00, open or close"
+    )
 
 
 def run(args: argparse.Namespace) -> int:
-    return asyncio.run(_show(args) if args.action == "show" else _apply(args))
+    if args.action == "show":
+        return asyncio.run(_show(args))
+    body = {"apply": _file_body, "set": _edit_body, "remove": _removal_body}[args.action](args)
+    return asyncio.run(send_action(args, body))
 
 
 async def _show(args: argparse.Namespace) -> int:
@@ -54,15 +85,42 @@ async def _show(args: argparse.Namespace) -> int:
     return 1 if listing["unknown_shards"] else 0
 
 
-async def _apply(args: argparse.Namespace) -> int:
+def _file_body(args: argparse.Namespace) -> dict[str, Any]:
+    if args.member and not args.prune:
+        raise RiskfuseError("--member goes with --prune")
     name = "standard input" if args.file == "-" else Path(args.file).name
-    body = {"file": {"name": name, "base64": base64.b64encode(_read_file(args.file)).decode()}}
-    if not args.dry_run:
-        return await send_action(args, body | {"note": args.note or f"settings from {name}"})
-    async with client_from(args) as client:
-        preview: responses.Preview = await client.post("/api/preview", body)
-    print_preview(preview, args.json)
-    return 1 if {"refused", "forbidden", "unknown"} & set(preview["counts"]) else 0
+    file = {"name": name, "base64": base64.b64encode(_read_file(args.file)).decode()}
+    prune = {"prune": args.member or True} if args.prune else {}
+    return {"file": file, "note": args.note or f"settings from {name}", **prune}
+
+
+def _edit_body(args: argparse.Namespace) -> dict[str, Any]:
+    """A field with no value is cleared."""
+    what = args.what or (QuoteLimits.type if args.option_class else Limits.type)
+    edit = {"type": what, **_scope_of(args)} | ({"ends_at": args.until} if args.until else {})
+    if what == QuoteLimits.type and len(edit.get("markets", ())) == 1:
+        [edit["market"]] = edit.pop("markets")
+    for pair in args.fields:
+        name, equals, value = pair.partition("=")
+        if not equals:
+            raise RiskfuseError(f"{pair!r} is not FIELD=VALUE, such as order_rate.max=70")
+        field, _, part = name.partition(".")
+        edit[field] = (edit.get(field) or {}) | {part: value} if part else value or None
+    return {"edits": [edit], "new": False}
+
+
+def _removal_body(args: argparse.Namespace) -> dict[str, Any]:
+    options = {"what": args.what, "scheduled": args.scheduled or None}
+    return {"controls": [{"type": "remove", **_scope_of(args), **options}], "new": False}
+
+
+def _scope_of(args: argparse.Namespace) -> dict[str, Any]:
+    scope = {name: getattr(args, name) for name in ("member", "group", "book", "starts_at")}
+    scope |= {"markets": args.market, "class": args.option_class, "notify_only": args.trial or None}
+    # An empty name would widen a removal to everything, as when a script's variable is unset.
+    if "" in (args.group, args.option_class, *(args.market or ())):
+        raise RiskfuseError("a group, market or class is empty")
+    return {name: value for name, value in scope.items() if value is not None}
 
 
 def _read_file(path: str) -> bytes:

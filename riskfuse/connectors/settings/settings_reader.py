@@ -1,7 +1,7 @@
 """Reads settings whole or not at all, since a limit that is silently absent protects nobody."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from typing import Final
@@ -17,7 +17,12 @@ from riskfuse.schemas.controls import Control, Rulebook
 
 # A control of these types replaces an earlier one that has the same key fields.
 _REPLACING_TYPES: Final = ("limits", "quote_limits", "speed_bump", "appointments", "listings")
-_KEY_FIELDS: Final = ("ts", "member", "group", "market", "markets", "class", "book", "notify_only")
+_KEY_FIELDS: Final = (
+    *("ts", "member", "group", "market", "markets", "class", "book", "notify_only"),
+    *("starts_at", "ends_at"),
+)
+
+Check = Callable[[Control], str | None]
 
 
 @dataclass(frozen=True)
@@ -43,14 +48,22 @@ def read_settings(
 
 
 def parse_settings(
-    data: bytes, name: str, rulebook: Sequence[Rulebook] = (), options: ReadOptions | None = None
+    data: bytes,
+    name: str,
+    rulebook: Sequence[Rulebook] = (),
+    options: ReadOptions | None = None,
+    check: Check | None = None,
 ) -> SettingsFile:
-    """Like `read_settings`, for a file's bytes."""
-    return _read(in_chunks(data), name, rulebook, options)
+    """Like `read_settings`, for a file's bytes. `check` gives any further fault of a control."""
+    return _read(in_chunks(data), name, rulebook, options, check)
 
 
 def _read(
-    chunks: Chunks, name: str, rulebook: Sequence[Rulebook], options: ReadOptions | None
+    chunks: Chunks,
+    name: str,
+    rulebook: Sequence[Rulebook],
+    options: ReadOptions | None,
+    check: Check | None = None,
 ) -> SettingsFile:
     tracker = RulebookTracker()
     for control in rulebook:
@@ -60,7 +73,7 @@ def _read(
     source.is_settings = True
     located = located_controls(source, source.items())
     for location, candidate in located:
-        if (refusal := tracker.apply(candidate)) is not None:
+        if refusal := tracker.apply(candidate) or (check and check(candidate)):
             summary.skip(location, refusal)
     raise_if_skipped(summary)
     _note_replacements(located, summary)

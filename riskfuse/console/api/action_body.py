@@ -13,7 +13,7 @@ from riskfuse.console.uploads.parent import parse_in_child
 from riskfuse.console.uploads.parsing import MAX_NOTE_LENGTH, ParsedBody, parse_body, parse_object
 from riskfuse.console.uploads.turns import Turns
 from riskfuse.errors import RiskfuseError
-from riskfuse.schemas.controls import Rulebook
+from riskfuse.schemas.controls import Control, GuardedControl, Rulebook
 from riskfuse.schemas.record import InvalidRecord
 
 MAX_FILE_BYTES: Final = 10_000_000
@@ -28,14 +28,26 @@ async def parse_action_body(
     """The controls that it returns carry `by` and `note`, and have no time."""
     parsed = await _parse(request, turns, get_rulebook)
     # A token's name overrides `by`, so that one person cannot pass for two.
-    by, signed = request.caller.name or parsed.by, []
-    async for control in time_sliced(parsed.controls):
+    parsed = replace(parsed, by=request.caller.name or parsed.by)
+    if parsed.prune and request.caller.member is not None:
+        raise ApiError(403, "only an operator may remove settings")
+    return replace(parsed, controls=await signed(parsed.controls, parsed, request))
+
+
+async def signed(controls: list[Control], action: ParsedBody, request: ApiRequest) -> list[Control]:
+    """Raises `ApiError` for a control that the caller may not send."""
+    result = []
+    async for control in time_sliced(controls):
         if request.caller.member is not None:
             if not isinstance(control, CONTROLS_OPEN_TO_MEMBERS):
                 raise ApiError(403, f"only an operator may send {control.type}")
             request.require_access_to(control.member)
-        signed.append(replace(control, ts=0, by=by, note=_join_notes(parsed.note, control.note)))
-    return replace(parsed, controls=signed, by=by)
+        if isinstance(control, GuardedControl) and control.guard is not None:
+            raise ApiError(400, "a control has a guard; send the preview's state instead")
+        result.append(
+            replace(control, ts=0, by=action.by, note=_join_notes(action.note, control.note))
+        )
+    return result
 
 
 async def _parse(
@@ -43,14 +55,17 @@ async def _parse(
 ) -> ParsedBody:
     """A few controls, such as a kill, wait for no process and for no upload."""
     data = request.body or b""
+    has_times = b'"starts_at"' in data or b'"ends_at"' in data
+    rulebook = await get_rulebook() if has_file(data) or has_times else None
+    if has_times and rulebook is None and not request.query.get("local"):
+        raise ApiError(503, "the rulebook's time zone is unknown, since no shard answers")
     if len(data) <= _SMALL_BODY_BYTES:
         try:
             body = await asyncio.to_thread(parse_object, data)
             if "file" not in body:
-                return await asyncio.to_thread(parse_body, body, None)
+                return await asyncio.to_thread(parse_body, body, rulebook)
         except (InvalidRecord, RiskfuseError) as error:
             raise ApiError(400, str(error)) from None
-    rulebook = await get_rulebook() if has_file(data) else None
     async with turns.take(request.caller):
         return await parse_in_child(data, rulebook)
 

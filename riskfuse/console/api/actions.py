@@ -1,155 +1,124 @@
-"""The handlers that preview an action, submit it, and report its outcome.
+"""The handler that submits an action.
 
 Nothing here changes a live engine. An action's controls go to the controls topic like any others,
 so a replay includes them. The action has taken effect once the shards have committed those offsets.
+
+With a preview's `state`, an action is checked twice. It is previewed again here. Then each of its
+controls carries a guard, by which the shard refuses it if another control has come first.
 """
 
+import asyncio
 import logging
-import re
-from collections import Counter
-from contextlib import nullcontext
+import secrets
+from contextlib import suppress
 from dataclasses import replace
-from itertools import chain, islice
-from typing import Final, get_args
-from weakref import WeakKeyDictionary
+from typing import Final
 
-from riskfuse.connectors.files import from_json
-from riskfuse.console.api import queries
-from riskfuse.console.api.action_body import has_file, parse_action_body
+from riskfuse.console.action_responses import MemberSeen, Preview, Receipt, UnknownName
+from riskfuse.console.api import members, previews, queries
 from riskfuse.console.api.context import ApiContext, ApiRequest
+from riskfuse.console.api.outcomes import format_ticket
+from riskfuse.console.api.resolving import resolve
 from riskfuse.console.api_error import ApiError
-from riskfuse.console.backends.control_log import ControlOffset, effect_of
-from riskfuse.console.backends.link_view import is_carried_out
-from riskfuse.console.control_text import member_named_by
-from riskfuse.console.preview.dry_run import change_of, preview_bounds_only, preview_on_engines
-from riskfuse.console.responses import Change, Outcome, Preview, Receipt, Verdict
+from riskfuse.console.preview.dry_run import change_of
+from riskfuse.console.preview.names import is_likely_typo
 from riskfuse.console.time_slice import time_sliced, wait_until
 from riskfuse.console.uploads.parsing import ParsedBody
-from riskfuse.console.uploads.turns import Turns
-from riskfuse.schemas.controls import Kill, Reenable, Rulebook
+from riskfuse.engine.base.rulebook import ActiveRulebook
+from riskfuse.engine.control_validation import refusal_of
+from riskfuse.engine.rules.settings.guards import Guard
+from riskfuse.engine.rules.settings.removal import REMOVABLE
+from riskfuse.errors import RiskfuseError
+from riskfuse.schemas.controls import Control, GuardedControl, Kill, Rulebook
 
 log = logging.getLogger(__name__)
 
-_MAX_LISTED: Final = 500
-_FEW_CONTROLS: Final = 20
 _CATCH_UP_S: Final = 3.0
-_VERDICTS_WORST_FIRST: Final = get_args(Verdict)
-_TICKET_PART: Final = re.compile(r"(\d{1,9})-(\d{1,18})-(\d{1,18})", re.ASCII)
-
-_turns: Final = WeakKeyDictionary[ApiContext, Turns]()
-
-
-class _Upload(ApiRequest):
-    """However small its file, another worker needs time to start a process that reads it."""
-
-    @property
-    def is_bulk(self) -> bool:
-        return True
-
-
-async def preview(context: ApiContext, request: ApiRequest) -> Preview:
-    action = await _read_action(context, request)
-    return await _preview(context, request, action)
+_KILL_CHECK_S: Final = 1.0
+_NEAREST_S: Final = 10.0
+_NAMES_TOLD: Final = 5
+_FEW_KILLS: Final = 500
+_ANY_RULEBOOK: Final = ActiveRulebook()
 
 
 async def submit(context: ApiContext, request: ApiRequest) -> Receipt:
-    action = await _read_action(context, request)
+    action = await previews.read_action(context, request)
     if action.by is None:
         raise ApiError(400, "by is missing: without tokens, an action must say who takes it")
     if action.note is None:
         raise ApiError(400, "note is missing: an action must say why")
-    # A kill needs no dry run, and must not wait for a shard that is slow or down.
-    if all(isinstance(control, Kill) for control in action.controls):
-        kills = time_sliced(enumerate(action.controls))
-        changes = [change_of(index, kill, "act") async for index, kill in kills]
-        result = await _merge(changes, [], set(), action.warnings)
+    kills = [it for it in action.controls if isinstance(it, Kill)]
+    if kills == action.controls and not action.edits and not action.prune:
+        controls, result = action.controls, await _check_kills(context, request, action, kills)
     else:
-        if request.caller.member is not None:
-            await _wait_for_earlier_controls(context, request)
-        as_preview = replace(request, path="/api/preview", query={"member": request.member})
-        result = await _preview(context, as_preview, action)
-        _require_allowed(result, request)
-    ticket = _format_ticket(await context.backend.publish(action.controls))
+        controls, result = await _check(context, request, action)
+    _require_known_names(result["unknown_names"], action)
+    ticket = format_ticket(await context.backend.publish(controls))
     log.info("an action by %s is on the log; its ticket is %s", action.by, ticket)
-    return Receipt(ticket=ticket, controls=len(action.controls), preview=result)
+    return Receipt(ticket=ticket, controls=len(controls), preview=result)
 
 
-async def outcome(context: ApiContext, request: ApiRequest) -> Outcome:
-    ranges = _parse_ticket(request.query["ticket"], context.shards_of(request.member))
-    committed = await queries.committed_offsets(context, request)
-    effect = effect_of({shard: last for shard, (_, last) in ranges.items()}, committed)
-    if effect != "applied":
-        return Outcome(effect=effect, refusals=[])
-    control_log = context.backend.control_log
-    if any(control_log.read_to[shard] <= last for shard, (_, last) in ranges.items()):
-        return Outcome(effect="pending", refusals=[])
-    refusals: list[str] = []
-    commanded: set[str] = set()
-    for shard, (first, last) in ranges.items():
-        entries = list(control_log.between(shard, first, last))
-        # Another sender's control may lie between two of the action's.
-        senders = {it.control.by for it in entries if it.control and it.at.offset in (first, last)}
-        refusals += [
-            it.refusal
-            for it in reversed(entries)
-            if it.refusal and it.control and it.control.by in senders
-            if request.member in (None, it.member)
-        ]
-        commanded |= {
-            it.control.member
-            for it in entries
-            if isinstance(it.control, Kill | Reenable) and it.control.by in senders
-            if request.member in (None, it.member)
-        }
-    result = Outcome(effect="refused" if refusals else "applied", refusals=refusals[:_MAX_LISTED])
-    if commanded and not refusals and (link := await context.backend.link()):
-        result["engines"] = await link.for_members(commanded)
-        result["carried_out"] = is_carried_out(result["engines"])
-    return result
-
-
-async def _read_action(context: ApiContext, request: ApiRequest) -> ParsedBody:
-    turns = _turns.setdefault(context, Turns())
-    return await parse_action_body(request, turns, lambda: _rulebook_if_known(context, request))
-
-
-async def _preview(context: ApiContext, request: ApiRequest, action: ParsedBody) -> Preview:
-    """Previews each control on its shard's worker. If that is silent, only bounds are checked."""
-    # A control for the whole exchange goes to every shard, and is previewed on shard 0.
-    routed = [
-        (context.shards_of(member_named_by(control))[0], control)
-        async for control in time_sliced(action.controls)
+async def _check(
+    context: ApiContext, request: ApiRequest, action: ParsedBody
+) -> tuple[list[Control], Preview]:
+    """Returns the controls to publish."""
+    is_member = request.caller.member is not None
+    if await context.lapses.withdraw() or is_member:
+        await _wait_for_earlier_controls(context, request, context.shards_of(request.member))
+    request, action = await resolve(context, request, action)
+    if action.state is not None and any(isinstance(it, Rulebook) for it in action.controls):
+        await _wait_for_earlier_controls(context, request, [0])
+    as_preview = replace(request, path="/api/preview", query={"member": request.member})
+    result = await previews.preview_of(context, as_preview, action)
+    seen = {it["member"]: it for it in result.pop("seen")}
+    if action.state not in (None, result["state"]):
+        raise ApiError(
+            409, "something has changed since the preview, so nothing was sent: preview it again"
+        )
+    _require_allowed(result, request)
+    superseded, action_id = (
+        await previews.superseded_in(action.controls, request),
+        secrets.token_hex(6),
+    )
+    # Without `state`, a caller may send one action after another, and mean them all.
+    is_guarded = is_member or action.state is not None
+    controls = [
+        _guarded(control, seen, action_id) if is_guarded else control
+        async for index, control in time_sliced(enumerate(action.controls))
+        if index not in superseded
     ]
-    shards = {shard for shard, _ in routed}
-    engines = {shard: engine for shard in shards if (engine := context.backend.engine(shard))}
-    # Each long preview takes a slice of the time between two slices of deciding.
-    is_long = len(routed) > _FEW_CONTROLS
-    async with _turns[context].take(request.caller) if is_long else nullcontext():
-        changes = await preview_on_engines(routed, engines, may_loosen=request.member is None)
-    if has_file(request.body or b""):
-        request = _Upload(**vars(request))
-    parts, unknown = await context.fill_from_peers(request, shards, shards - set(engines))
-    if unknown and not request.query.get("local"):
-        rulebook = await _rulebook_if_known(context, request) or Rulebook()
-        changes += await preview_bounds_only(routed, unknown, rulebook)
-    return await _merge(changes, parts, unknown, action.warnings)
+    return controls, result
 
 
-async def _merge(
-    changes: list[Change], peer_parts: list[Preview], unknown: set[int], warnings: list[str]
+def _guarded(control: Control, seen: dict[str, MemberSeen], action_id: str) -> Control:
+    if not isinstance(control, GuardedControl) or control.member not in seen:
+        return control
+    it = seen[control.member]
+    guard = Guard(it["mark"], action_id, it["commands"], int(it["now_ns"]))
+    return replace(control, guard=guard.text())
+
+
+async def _check_kills(
+    context: ApiContext, request: ApiRequest, action: ParsedBody, kills: list[Kill]
 ) -> Preview:
-    counts = Counter[str]()
-    by_verdict: dict[Verdict, list[Change]] = {verdict: [] for verdict in _VERDICTS_WORST_FIRST}
-    async for change in time_sliced(changes):
-        counts[change["verdict"]] += 1
-        by_verdict[change["verdict"]].append(change)
-    for part in peer_parts:
-        counts.update(part["counts"])
-        for change in part["rows"]:
-            by_verdict[change["verdict"]].append(change)
-    in_order = (sorted(alike, key=lambda it: it["index"]) for alike in by_verdict.values())
-    rows = list(islice(chain.from_iterable(in_order), _MAX_LISTED))
-    return Preview(rows=rows, counts=dict(counts), notes=warnings, unknown_shards=sorted(unknown))
+    """A kill is never out of date, and must not wait for a shard that is slow or down."""
+    async for kill in time_sliced(kills):
+        if refusal := refusal_of(kill, _ANY_RULEBOOK):
+            raise ApiError(422, f"the monitor would refuse it, so nothing was sent: {refusal}")
+    changes = [change_of(index, it, "act") async for index, it in time_sliced(enumerate(kills))]
+    result = await previews.merged(changes, [], action.warnings)
+    if action.is_new or len(kills) > _FEW_KILLS:
+        return result
+    as_preview = replace(request, path="/api/preview", query={"member": request.member})
+    with suppress(TimeoutError, RiskfuseError):
+        async with asyncio.timeout(_KILL_CHECK_S):
+            known = [await members.is_known(context, request, it.member) for it in kills]
+        # Only a kill that seems to miss is worth a longer look.
+        if False in known or any(kill.group for kill in kills):
+            async with asyncio.timeout(_KILL_CHECK_S if all(known) else _NEAREST_S):
+                looked = await previews.preview_of(context, as_preview, action)
+            result["unknown_names"] = looked["unknown_names"]
+    return result
 
 
 def _require_allowed(result: Preview, request: ApiRequest) -> None:
@@ -160,48 +129,44 @@ def _require_allowed(result: Preview, request: ApiRequest) -> None:
     if worst["verdict"] == "forbidden":
         raise ApiError(403, f"a member may only tighten, so nothing was sent: {causes}")
     if worst["verdict"] == "refused":
-        raise ApiError(422, f"the monitor would refuse it, so nothing was sent: {causes}")
+        hints = "".join(f". {it['message']}" for it in result["unknown_names"][:1])
+        raise ApiError(422, f"the monitor would refuse it, so nothing was sent: {causes}{hints}")
     if worst["verdict"] == "unknown" and request.caller.member is not None:
         raise ApiError(503, f"the limits in force are unknown, so nothing was sent: {causes}")
 
 
-async def _wait_for_earlier_controls(context: ApiContext, request: ApiRequest) -> None:
-    """Keeps a member's change from being compared with limits that an operator has just cut."""
-    [shard] = context.shards_of(request.member)
-    control_log, end = context.backend.control_log, await context.backend.controls_end_offset(shard)
+def _require_known_names(unknown: list[UnknownName], action: ParsedBody) -> None:
+    """A caller that sends neither `state` nor `new` may be older than both, and bring new members.
+
+    For such a caller, only an act on a name that is very like a known one is refused.
+    """
+    if action.is_new:
+        return
+    if action.is_new is None and action.state is None:
+        unknown = [it for it in unknown if it["type"] not in REMOVABLE and is_likely_typo(it)]
+    if unknown:
+        told = " ".join(it["message"] for it in unknown[:_NAMES_TOLD])
+        raise ApiError(422, f"{told} Nothing was sent. If the name is right, say that it is new.")
+
+
+async def _wait_for_earlier_controls(
+    context: ApiContext, request: ApiRequest, shards: list[int]
+) -> None:
+    """Keeps a change from being compared with a state that is about to change.
+
+    An operator may send to a shard that is behind, so only a member is then refused.
+    """
+    control_log = context.backend.control_log
+    ends = {shard: await context.backend.controls_end_offset(shard) for shard in shards}
 
     async def has_caught_up() -> bool:
-        committed = (await queries.committed_offsets(context, request))[shard]
-        is_read = control_log.read_to[shard] >= end
-        return is_read and committed is not None and committed >= control_log.records_end[shard]
+        committed = await queries.committed_offsets(context, request)
+        return all(
+            control_log.read_to[shard] >= end
+            and (committed[shard] or 0) >= control_log.records_end[shard]
+            and committed[shard] is not None
+            for shard, end in ends.items()
+        )
 
-    if not await wait_until(has_caught_up, _CATCH_UP_S):
+    if not await wait_until(has_caught_up, _CATCH_UP_S) and request.caller.member is not None:
         raise ApiError(503, "earlier controls have yet to take effect, so nothing was sent")
-
-
-async def _rulebook_if_known(context: ApiContext, request: ApiRequest) -> Rulebook | None:
-    query = {"local": request.query.get("local")}
-    inner = replace(request, path="/api/rulebook", query=query, body=None)
-    try:
-        control = from_json((await queries.rulebook(context, inner))["control"])
-    except ApiError:
-        return None
-    return control if isinstance(control, Rulebook) else None
-
-
-def _format_ticket(published: list[ControlOffset]) -> str:
-    """Lists each shard's first and last offset, as in `0-7-9.1-4-4`. Any worker can read it."""
-    offsets: dict[int, list[int]] = {}
-    for shard, offset in published:
-        offsets.setdefault(shard, []).append(offset)
-    return ".".join(f"{shard}-{min(it)}-{max(it)}" for shard, it in sorted(offsets.items()))
-
-
-def _parse_ticket(ticket: str, allowed_shards: list[int]) -> dict[int, tuple[int, int]]:
-    ranges: dict[int, tuple[int, int]] = {}
-    for part in ticket.split("."):
-        match = _TICKET_PART.fullmatch(part)
-        if match is None or int(match[1]) not in allowed_shards:
-            raise ApiError(404, "that is not a ticket of yours")
-        ranges[int(match[1])] = (int(match[2]), int(match[3]))
-    return ranges

@@ -18,7 +18,7 @@ from riskfuse.console.time_slice import time_sliced
 from riskfuse.engine import views
 from riskfuse.engine.base.outbox import member_of
 from riskfuse.engine.base.trips import Trip
-from riskfuse.schemas.text import csv_cell, json_fields
+from riskfuse.schemas.text import csv_cell, json_fields, utc_text
 
 _MAX_CONTROLS_SINCE_TRIP: Final = 100
 _TRUNCATED: Final = f"only the latest {MAX_CONTROLS_PER_SHARD:,} controls of a shard are listed"
@@ -34,7 +34,15 @@ async def alerts(context: ApiContext, request: ApiRequest) -> responses.Alerts:
             matches.append(alert)
     shown = in_view(matches, request.query["limit"])
     rows = [json_fields(alert) async for alert in time_sliced(shown)]
-    return responses.Alerts(rows=rows, total=len(matches), trouble=feed.problem)
+    seen = [
+        responses.AlertSeen(
+            alert=alert.id, ts=utc_text(entry.appended_ns), by=control.by, note=control.note
+        )
+        for alert in shown
+        if (entry := context.backend.control_log.acknowledged.get(alert.id))
+        if (control := entry.control)
+    ]
+    return responses.Alerts(rows=rows, total=len(matches), trouble=feed.problem, acknowledged=seen)
 
 
 async def audit(context: ApiContext, request: ApiRequest) -> responses.Audit:
@@ -59,7 +67,7 @@ async def audit_csv(context: ApiContext, request: ApiRequest) -> bytes:
     # The byte order mark tells a spreadsheet that this is UTF-8.
     lines = ["\N{BYTE ORDER MARK}".encode(), _csv_line(columns)]
     async for entry in _matching_controls(control_log, request):
-        lines.append(_csv_line(control_log.row(entry, committed).values()))
+        lines.append(_csv_line(control_log.row(entry, committed, whole=True).values()))
     if control_log.is_truncated:
         lines.append(_csv_line(_TRUNCATED if column == "note" else None for column in columns))
     return b"".join(lines)

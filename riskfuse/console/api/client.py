@@ -10,11 +10,11 @@ from typing import Any, Final, Self
 import aiohttp
 
 from riskfuse.connectors.kafka.connection import Connection
+from riskfuse.console.action_responses import Outcome
 from riskfuse.console.api.context import ApiContext, ApiRequest, send_request
 from riskfuse.console.api.routes import ROUTES
 from riskfuse.console.auth.tokens import ANONYMOUS
 from riskfuse.console.backends.direct_backend import DirectBackend
-from riskfuse.console.responses import Outcome
 from riskfuse.console.time_slice import wait_until
 
 _TIMEOUT_S: Final = 60.0

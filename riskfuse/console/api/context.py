@@ -2,7 +2,7 @@
 
 import asyncio
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Final
 
@@ -12,6 +12,7 @@ from riskfuse.connectors.kafka.partitioning import partition_of
 from riskfuse.console.api_error import ApiError
 from riskfuse.console.auth.tokens import Caller
 from riskfuse.console.backends.backend import Backend
+from riskfuse.console.backends.lapses import Lapses
 from riskfuse.console.tables.table_builder import TableCache
 
 _MAX_POLLED_ROWS: Final = 2_000
@@ -51,8 +52,9 @@ class ApiRequest:
 class ApiContext:
     """This worker's backend and cached tables, and its way to the other workers (its peers)."""
 
-    def __init__(self, backend: Backend) -> None:
+    def __init__(self, backend: Backend, revoked: Callable[[], Mapping[str, str]] = dict) -> None:
         self.backend = backend
+        self.lapses = Lapses(backend, revoked)
         self.tables = TableCache()
         self._session: aiohttp.ClientSession | None = None
 
@@ -101,7 +103,8 @@ class ApiContext:
         try:
             return await send_request(self._session, url, replace(request, query=query), timeout_s)
         except ApiError as error:
-            return error
+            # The token is good here, so the peer's doubt must not sign the caller out.
+            return ApiError(503, f"{url}: {error}") if error.status == 401 else error
 
 
 def successful(replies: Mapping[str, Any]) -> list[Any]:

@@ -53,10 +53,30 @@ _ACTION: Final[Schema] = {
             "properties": {"name": {"type": "string"}, "base64": {"type": "string"}},
             "required": ["base64"],
         },
+        "edits": {
+            "description": "Settings with only the fields that change, instead of controls. "
+            "Null clears a field, and the others stay as they govern in that place now.",
+            "type": "array",
+            "items": {"type": "object"},
+        },
+        "then": {
+            "description": "Controls to follow those of the file.",
+            "type": "array",
+            "items": _reference("Control"),
+        },
+        "prune": {
+            "description": "Also remove every setting that is not sent: of all members, or of one.",
+            "type": ["boolean", "string"],
+        },
+        "state": {
+            "type": "string",
+            "description": "From the preview. Status 409 if it has changed.",
+        },
+        "new": {"type": "boolean", "description": "Whether names that are unknown are meant."},
         "note": {"type": "string", "description": "Why. An action needs it; a preview does not."},
         "by": {"type": "string", "description": "Who. Needed without tokens; ignored with them."},
     },
-    "oneOf": [{"required": ["controls"]}, {"required": ["file"]}],
+    "oneOf": [{"required": ["controls"]}, {"required": ["file"]}, {"required": ["edits"]}],
     "additionalProperties": False,
 }
 
@@ -127,6 +147,8 @@ def _record_schema(record_type: str) -> Schema:
 
 def _description(field: Schema) -> str:
     doc: str = field.get("doc", "")
+    if field["name"] in ("starts_at", "ends_at"):
+        return f"{doc} ISO 8601 text, or the next `16:00`, `open` or `close`."
     if field.get("unit") == "time":
         return "ISO 8601 text. An action's controls need none, since they take effect at once."
     return doc.replace("units of $0.0001", "dollars")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Final
 
-from riskfuse.console.api import actions, audit_trail, metrics, queries
+from riskfuse.console.api import actions, audit_trail, members, metrics, outcomes, previews, queries
 from riskfuse.console.api.context import ApiContext, ApiRequest
 from riskfuse.console.api_error import ApiError
 from riskfuse.console.auth.tokens import ROLES
@@ -73,6 +73,7 @@ _LIMIT = QueryParameter(
 _LOCAL = QueryParameter("local", bool, "Answer for this worker's shards, and ask no other.")
 _TRIP_ID = QueryParameter("id", str, "The id of the block or pull.", is_required=True)
 _TICKET = QueryParameter("ticket", str, "From the action's receipt.", is_required=True)
+_NAME = QueryParameter("name", str, "Say whether this is a member, and if not, the nearest.")
 _FILTERS = (_MEMBER, _SEARCH)
 
 
@@ -86,6 +87,7 @@ _ALL: Final = (
     Route("/api/session", "Who the caller is", queries.session),
     Route("/api/status", "Lag and health", queries.status, (_MEMBER, _LOCAL)),
     *map(_table_route, TABLES),
+    Route("/api/members", "The members' names", members.members, (_NAME, _MEMBER, _LOCAL)),
     Route("/api/trip", "One trip's evidence", audit_trail.trip, (_TRIP_ID, _LOCAL)),
     Route("/api/rulebook", "The rulebook in force", queries.rulebook, (_LOCAL,)),
     Route("/api/schemas", "The controls' Avro schemas, by type", queries.schemas),
@@ -98,14 +100,14 @@ _ALL: Final = (
         _FILTERS,
         media_type="text/csv",
     ),
-    _post("/api/preview", "What an action would change", actions.preview, (_AS_MEMBER, _LOCAL)),
+    _post("/api/preview", "What an action would change", previews.preview, (_AS_MEMBER, _LOCAL)),
     _post(
         "/api/actions",
         "Publish controls: all of them, or none if one would be refused",
         actions.submit,
         status=202,
     ),
-    Route("/api/action", "Whether an action has taken effect", actions.outcome, (_TICKET,)),
+    Route("/api/action", "What came of an action", outcomes.outcome, (_TICKET, _LOCAL)),
     Route("/healthz", "The process answers", queries.healthz, roles=()),
     Route("/readyz", "200 while all its shards can see and decide", queries.readyz, roles=()),
     Route(

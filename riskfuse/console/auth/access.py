@@ -83,9 +83,16 @@ class Access:
         if scheme.lower() != "bearer":
             raise ApiError(401, "a token is needed")
         caller = self._tokens.caller_of(token.strip())
-        if caller is None:
-            raise ApiError(401, "the token is not known, or has been revoked")
-        return caller
+        if caller is not None:
+            return caller
+        if not self._tokens.is_readable:
+            raise ApiError(503, "this worker cannot read its token file, so it lets nobody in")
+        if self._tokens.is_revoked(token.strip()):
+            raise ApiError(401, "the token has been revoked")
+        raise ApiError(401, "the token is not known to this worker")
+
+    def revoked(self) -> dict[str, str]:
+        return {} if self._tokens is None else self._tokens.revoked()
 
 
 def _is_loopback(host: str) -> bool:

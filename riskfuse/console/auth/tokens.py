@@ -12,7 +12,7 @@ import secrets
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Final, Literal, get_args
 
@@ -25,6 +25,7 @@ Role = Literal["viewer", "operator", "member"]
 ROLES: Final = get_args(Role)
 
 _VERSION: Final = 1
+_MAX_REVOKED: Final = 1_000
 _PREFIX: Final = "rf_"
 
 
@@ -41,23 +42,45 @@ ANONYMOUS: Final = Caller(None, "operator")
 """The caller where no token is checked: on loopback without tokens, or directly on Kafka."""
 
 
+@dataclass(frozen=True)
+class _Tokens:
+    """By the hash of each token. Revoked ones are kept, so that their approvals can lapse."""
+
+    callers: dict[str, Caller] = field(default_factory=dict)
+    revoked: dict[str, str] = field(default_factory=dict)
+
+
 class TokenFile:
     """A token file, read again whenever it changes. While it is unreadable, nobody is let in."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
         self._file_version = self._read_file_version()
-        self._callers = read_tokens(path)
+        self._tokens: _Tokens | None = _read(path)
+
+    @property
+    def is_readable(self) -> bool:
+        return self._present() is not None
 
     def caller_of(self, token: str) -> Caller | None:
+        return (self._present() or _Tokens()).callers.get(_hash(token))
+
+    def is_revoked(self, token: str) -> bool:
+        return _hash(token) in (self._present() or _Tokens()).revoked
+
+    def revoked(self) -> dict[str, str]:
+        """The names of the revoked tokens, by their hashes."""
+        return (self._present() or _Tokens()).revoked
+
+    def _present(self) -> _Tokens | None:
         file_version = self._read_file_version()
         if file_version != self._file_version:
-            self._file_version, self._callers = file_version, {}
+            self._file_version, self._tokens = file_version, None
             try:
-                self._callers = read_tokens(self._path)
+                self._tokens = _read(self._path)
             except RiskfuseError as error:
                 log.error("every token is refused until this is mended: %s", error)
-        return self._callers.get(_hash(token))
+        return self._tokens
 
     def _read_file_version(self) -> tuple[int, ...]:
         try:
@@ -69,6 +92,10 @@ class TokenFile:
 
 def read_tokens(path: Path) -> dict[str, Caller]:
     """The callers in a token file, by the hash of their token."""
+    return _read(path).callers
+
+
+def _read(path: Path) -> _Tokens:
     try:
         document = json.loads(path.read_bytes())
         if document["version"] != _VERSION:
@@ -78,33 +105,35 @@ def read_tokens(path: Path) -> dict[str, Caller]:
             caller = Caller(entry["name"], entry["role"], entry.get("member"))
             _validate(caller, callers)
             callers[entry["sha256"]] = caller
+        revoked = {str(it["sha256"]): str(it["name"]) for it in document.get("revoked", ())}
     except OSError as error:
         raise RiskfuseError(f"{path}: cannot be read: {error.strerror}") from None
     except KeyError as error:
         raise RiskfuseError(f"{path}: is not a token file: {error} is missing") from None
     except (ValueError, TypeError, AttributeError, RecursionError) as error:
         raise RiskfuseError(f"{path}: is not a token file: {error}") from None
-    return callers
+    return _Tokens(callers, revoked)
 
 
 def create_token(path: Path, caller: Caller) -> str:
     """Adds a token to the file, which is created if need be. The token itself is not stored."""
     token = _PREFIX + secrets.token_urlsafe(32)
-    with _editing(path) as callers:
+    with _editing(path) as tokens:
         try:
-            _validate(caller, callers)
+            _validate(caller, tokens.callers)
         except ValueError as error:
             raise RiskfuseError(str(error)) from None
-        callers[_hash(token)] = caller
+        tokens.callers[_hash(token)] = caller
     return token
 
 
 def revoke_token(path: Path, name: str) -> None:
-    with _editing(path) as callers:
-        digest = next((digest for digest, it in callers.items() if it.name == name), None)
+    with _editing(path) as tokens:
+        digest = next((digest for digest, it in tokens.callers.items() if it.name == name), None)
         if digest is None:
             raise RiskfuseError(f"{path}: has no token named {name}")
-        del callers[digest]
+        del tokens.callers[digest]
+        tokens.revoked[digest] = name
 
 
 def _validate(caller: Caller, others: dict[str, Caller]) -> None:
@@ -122,18 +151,21 @@ def _validate(caller: Caller, others: dict[str, Caller]) -> None:
 
 
 @contextmanager
-def _editing(path: Path) -> Iterator[dict[str, Caller]]:
-    """Yields the callers under a lock, and then replaces the file with them atomically."""
+def _editing(path: Path) -> Iterator[_Tokens]:
+    """Yields the tokens under a lock, and then replaces the file with them atomically."""
     path = path.resolve()
     try:
         folder = os.open(path.parent, os.O_RDONLY)
         try:
             fcntl.flock(folder, fcntl.LOCK_EX)
-            callers = read_tokens(path) if path.exists() else {}
-            yield callers
-            entries = [asdict(caller) | {"sha256": digest} for digest, caller in callers.items()]
+            tokens = _read(path) if path.exists() else _Tokens()
+            yield tokens
+            entries = [asdict(it) | {"sha256": digest} for digest, it in tokens.callers.items()]
+            document = {"version": _VERSION, "tokens": entries}
+            if revoked := list(tokens.revoked.items())[-_MAX_REVOKED:]:
+                document["revoked"] = [{"name": name, "sha256": digest} for digest, name in revoked]
             with tempfile.NamedTemporaryFile("w", dir=path.parent, delete=False) as file:
-                print(json.dumps({"version": _VERSION, "tokens": entries}, indent=2), file=file)
+                print(json.dumps(document, indent=2), file=file)
             if path.exists():
                 os.chmod(file.name, path.stat().st_mode)
             os.replace(file.name, path)

@@ -58,6 +58,10 @@ class Backend(ABC):
         engine = next(filter(None, map(self.engine, self.own_shards())), None)
         return None if engine is None else engine.rulebook.as_control()
 
+    async def ready_engine(self, shard: int) -> Engine | None:
+        """`engine`, for a caller that may stop waiting for a backend that has to build it."""
+        return self.engine(shard)
+
     @abstractmethod
     def engine(self, shard: int) -> Engine | None:
         """The shard's engine, or None if the shard is elsewhere or still recovering."""

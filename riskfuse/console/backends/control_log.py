@@ -9,15 +9,26 @@ It decides each control under the edition of the rules that the shard did. The o
 import heapq
 from collections import deque
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Final, NamedTuple
 
 from riskfuse.connectors.kafka.partitioning import partition_of
-from riskfuse.console.control_text import member_named_by, summary
+from riskfuse.console.control_text import long_difference, member_named_by, setting_values, summary
 from riskfuse.console.responses import AuditRow, Effect
+from riskfuse.engine.base.keyed_table import BoundedTable
 from riskfuse.engine.core import Engine
+from riskfuse.engine.rule_table.bounds import ControlRefused
 from riskfuse.engine.rules.settings.approvals import PENDING
-from riskfuse.schemas.controls import Control, MemberControl, Rulebook
+from riskfuse.engine.rules.settings.guards import guard_of
+from riskfuse.schemas.controls import (
+    Acknowledge,
+    Appointments,
+    Control,
+    GuardedControl,
+    MemberControl,
+    Rulebook,
+)
 from riskfuse.schemas.decisions import Alert
 from riskfuse.schemas.record import InvalidRecord
 from riskfuse.schemas.text import utc_text
@@ -26,6 +37,7 @@ from riskfuse.topology.formats.editions import edition_at, starts_with_todays
 MAX_CONTROLS_PER_SHARD: Final = 50_000
 
 _MAX_PARTIAL_BROADCASTS: Final = 10_000
+_MAX_ACKNOWLEDGED: Final = 100_000
 _WAITING: Final = " (the loosening needs a second person)"
 
 CommittedOffsets = Mapping[int, int | None]
@@ -47,6 +59,7 @@ class LoggedControl:
     control: Control | None  # None if the record could not be read.
     refusal: str | None
     is_waiting: bool = False  # It loosens something, and was only the first person's.
+    difference: str = ""  # What it changed in lists that are too long for its summary.
 
     @property
     def member(self) -> str | None:
@@ -68,11 +81,16 @@ class ControlLog:
         ]
         self._engines = [Engine() for _ in range(shard_count)]
         self._partial_broadcasts: dict[str, list[dict[int, int]]] = {}
+        # By alert, the first control that acknowledged it.
+        self.acknowledged: BoundedTable[str, LoggedControl] = BoundedTable()
+        # Once controls have expired, only these members' marks are known.
+        self._known_marks: set[str] | None = None
 
     def assume_rulebook(self, rulebook: Rulebook) -> None:
         """Sets the rulebook to start from, for a topic whose first controls have expired."""
         for engine in self._engines:
             engine.rulebook.change(rulebook)
+        self._known_marks = set()
 
     def add(self, at: ControlOffset, appended_ns: int, control: Control | InvalidRecord) -> None:
         self.read_to[at.shard] = self.records_end[at.shard] = at.offset + 1
@@ -110,8 +128,12 @@ class ControlLog:
             if entry.at.offset <= last:
                 yield entry
 
-    def row(self, entry: LoggedControl, committed: CommittedOffsets) -> AuditRow:
+    def row(
+        self, entry: LoggedControl, committed: CommittedOffsets, whole: bool = False
+    ) -> AuditRow:
+        """With `whole`, no list in its summary is cut short."""
         control = entry.control
+        ending = entry.difference + _WAITING * entry.is_waiting
         shards = range(len(self._shards)) if control and not entry.member else [entry.at.shard]
         effect = effect_of({shard: entry.offsets.get(shard) for shard in shards}, committed)
         return AuditRow(
@@ -121,7 +143,7 @@ class ControlLog:
             member=entry.member,
             by=control.by if control else None,
             note=control.note if control else None,
-            summary=summary(control) + _WAITING * entry.is_waiting if control else "",
+            summary=summary(control, whole=whole) + ending if control else "",
             effect="refused" if entry.refusal and effect == "applied" else effect,
             refusal=entry.refusal,
         )
@@ -130,15 +152,35 @@ class ControlLog:
         entries = self._shards[entry.at.shard]
         self.is_truncated |= len(entries) == entries.maxlen
         entries.append(entry)
+        if isinstance(entry.control, Acknowledge) and entry.refusal is None:
+            for alert in entry.control.alerts or ():
+                if alert not in self.acknowledged:
+                    self.acknowledged.keep(alert, entry, _MAX_ACKNOWLEDGED)
 
-    def _outcome(self, shard: int, control: Control, appended_ns: int) -> tuple[str | None, bool]:
-        """Why the control is refused, if it is, and whether it waits for a second person."""
+    def _outcome(self, shard: int, control: Control, at_ns: int) -> tuple[str | None, bool, str]:
+        """Why it is refused, if it is; whether it waits for a second person; and its difference."""
+        engine = self._engines[shard]
+        difference = _difference(engine, control)
+        self._trust_first_guard(engine, control)
         try:
-            decisions = self._engines[shard].apply(control, appended_ns)
+            decisions = engine.apply(control, at_ns)
         except InvalidRecord as error:
-            return str(error), False
+            return str(error), False, ""
         alerts = {it.reason: it.message for it in decisions if isinstance(it, Alert)}
-        return alerts.get("control_refused"), PENDING.code in alerts
+        refusal = alerts.get("control_refused")
+        return refusal, PENDING.code in alerts, "" if refusal else difference
+
+    def _trust_first_guard(self, engine: Engine, control: Control) -> None:
+        known = self._known_marks
+        if (
+            known is not None
+            and isinstance(control, GuardedControl)
+            and control.member not in known
+        ):
+            with suppress(ControlRefused):
+                if guard := guard_of(control):
+                    engine.member(control.member).mark = guard.mark
+                    known.add(control.member)
 
     def _broadcast_offsets(self, control: Control, at: ControlOffset) -> dict[int, int]:
         """The offsets of a broadcast's copies, in a dict that fills up as the others are read.
@@ -158,6 +200,22 @@ class ControlLog:
         if not waiting:
             del partial[key]
         return offsets
+
+
+def _difference(engine: Engine, control: Control) -> str:
+    former: Control | None = None
+    if isinstance(control, Rulebook):
+        former = engine.rulebook.as_control()
+    elif isinstance(control, Appointments) and control.member in engine.members:
+        former = engine.members[control.member].maker.appointed.control
+    if former is None:
+        return ""
+    before = setting_values(former)
+    return "".join(
+        f" ({name}: adds {found[1]}; drops {found[0]})"
+        for name, value in setting_values(control).items()
+        if (found := long_difference(before.get(name), value))
+    )
 
 
 def effect_of(offsets: Mapping[int, int | None], committed: CommittedOffsets) -> Effect:

@@ -3,6 +3,7 @@
 When a shard's engine is first needed, it is rebuilt from the checkpoint and the journal.
 """
 
+import asyncio
 from contextlib import suppress
 from functools import cached_property
 
@@ -12,11 +13,13 @@ from riskfuse.connectors.kafka.cluster import REQUEST_TIMEOUT_S, connect
 from riskfuse.connectors.kafka.connection import Connection
 from riskfuse.connectors.kafka.topic_reader import TopicReader
 from riskfuse.console.backends.backend import ShardProgress
+from riskfuse.console.backends.control_log import ControlOffset
 from riskfuse.console.backends.kafka_backend import KafkaBackend, event_clock_ns
 from riskfuse.console.backends.last_step import last_step
 from riskfuse.console.backends.link_view import LinkView
 from riskfuse.console.backends.silent_shards import stalls
 from riskfuse.engine.core import Engine
+from riskfuse.schemas.controls import Control
 from riskfuse.topology.checkpoints.recovery import ShardHistory
 from riskfuse.topology.formats.journal import CONTROLS, TOPICS, JournalStep
 from riskfuse.topology.loop.follower import decide_all
@@ -43,13 +46,21 @@ class DirectBackend(KafkaBackend):
             self._stalls = await stalls(await self.link(), self._offsets, self.shard_count)
 
     def engine(self, shard: int) -> Engine:
-        if shard not in self._engines:
+        engines = self._engines  # A build that outlasts a `publish` is not kept.
+        if shard not in engines:
             history = ShardHistory(self._connection, shard)
             state = history.restore()
             for _, entries in history.steps(state):
                 decide_all(entries, state.engine)
-            self._engines[shard] = state.engine
-        return self._engines[shard]
+            engines[shard] = state.engine
+        return engines[shard]
+
+    async def ready_engine(self, shard: int) -> Engine:
+        return await asyncio.to_thread(self.engine, shard)
+
+    async def publish(self, controls: list[Control]) -> list[ControlOffset]:
+        self._engines = {}
+        return await super().publish(controls)
 
     def progress(self, shard: int) -> ShardProgress:
         ends = self._offsets.current_ends()

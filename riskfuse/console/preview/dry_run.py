@@ -1,61 +1,70 @@
 """Tries controls on a copy of a shard's settings and blocks, to say what they would do."""
 
-from dataclasses import replace
-from typing import Any
+import asyncio
+import hashlib
+import time
+from collections import defaultdict
+from typing import Final
 
-from riskfuse.console.control_text import (
-    SCOPE_FIELDS,
-    member_named_by,
-    setting_values,
-    summary,
-    value_text,
+from riskfuse.console.action_responses import (
+    Change,
+    FieldChange,
+    MemberSeen,
+    Risk,
+    UnknownName,
+    Verdict,
 )
-from riskfuse.console.preview import tightening
-from riskfuse.console.preview.tightening import programs_for, quote_limits_at
-from riskfuse.console.responses import Change, FieldChange, Verdict
-from riskfuse.console.time_slice import TimeSlice, time_sliced
-from riskfuse.engine import views
+from riskfuse.console.control_text import SCOPE_FIELDS, member_named_by, summary
+from riskfuse.console.preview import differences, names, remarks, tightening
+from riskfuse.console.preview.member_copy import bring_up_to, copy_into, engine_like, finish
+from riskfuse.console.preview.reach import time_text
+from riskfuse.console.time_slice import time_sliced
 from riskfuse.engine.base.rulebook import ActiveRulebook
 from riskfuse.engine.control_validation import refusal_of
 from riskfuse.engine.core import Engine
-from riskfuse.engine.limits.limit import limit_settings
-from riskfuse.engine.limits.program_set import group_of
 from riskfuse.engine.member import Member
 from riskfuse.engine.rules.names.extra_members import NO_ROOM
 from riskfuse.engine.rules.names.name_set import MAX_MEMBERS
-from riskfuse.engine.rules.quotes.quote_settings import key_of
 from riskfuse.engine.rules.settings.approvals import PENDING
+from riskfuse.engine.rules.settings.comparison import setting_text
+from riskfuse.engine.rules.settings.places import subject_of
+from riskfuse.engine.rules.settings.removal import NOTHING_REMOVED, names_text
+from riskfuse.engine.rules.settings.replacing import rulebook_loosenings
 from riskfuse.schemas.controls import (
     Appointments,
     ClassControl,
     Control,
     Kill,
-    Limits,
     MemberControl,
-    QuoteLimits,
     Reenable,
-    Reenter,
+    Remove,
     Rulebook,
-    SpeedBump,
+    TimedSetting,
+    Withdraw,
 )
-from riskfuse.schemas.decisions import Alert, Unblock
+from riskfuse.schemas.decisions import Alert, Decision, Unblock
 
 RoutedControls = list[tuple[int, Control]]
 """An action's controls in order, each with the shard that previews it."""
 
-_REMARKED = (PENDING.code, "limits_outranked")
-_SETTINGS = (Limits, QuoteLimits, SpeedBump, Appointments, Rulebook)
+_MAX_REMOVALS_SHOWN: Final = 40
+_SUBJECT_FIELDS: Final = (*SCOPE_FIELDS, "what", "notify_only", "trip", "only_kill", "approver")
 
 
-async def preview_on_engines(
-    routed: RoutedControls, engines: dict[int, Engine], may_loosen: bool
+async def preview_on_shards(
+    routed: RoutedControls, dry_runs: dict[int, "DryRun"], superseded: set[int]
 ) -> list[Change]:
-    """Previews the controls of the shards whose engines are given."""
-    dry_runs = {shard: DryRun(engine, may_loosen) for shard, engine in engines.items()}
+    """Previews the controls of the shards that have a dry run."""
     changes = []
+    async for shard, control in time_sliced(routed):
+        if shard in dry_runs and subject_of(control).is_trial and isinstance(control, TimedSetting):
+            dry_runs[shard].trials_sent.add(remarks.place_of(control))
     async for index, (previewing_shard, control) in time_sliced(enumerate(routed)):
         for shard, dry_run in dry_runs.items():
-            if shard == previewing_shard:
+            if shard == previewing_shard and index in superseded:
+                remark = "A later one replaces it, so it is not sent."
+                changes.append(change_of(index, control, "unchanged", [remark]))
+            elif shard == previewing_shard:
                 changes.append(await dry_run.apply(index, control))
             elif isinstance(control, Rulebook):
                 await dry_run.apply(index, control)
@@ -87,146 +96,197 @@ class DryRun:
     against `_before`, which is what is in force now.
     """
 
-    def __init__(self, live: Engine, may_loosen: bool) -> None:
+    def __init__(self, live: Engine, may_loosen: bool, now_ns: int = 0) -> None:
         self._live = live
+        self._now_ns = now_ns
         self._may_loosen = may_loosen
         self._new_members = 0
-        self._before, self._after = Engine(), Engine()
-        for engine in (self._before, self._after):
-            engine.rulebook.change(live.rulebook.as_control())
+        self._before, self._after = engine_like(live), engine_like(live)
         self._after.approvals.load(live.approvals.dump({}), {})
+        # By member, where "" is the exchange.
+        self.seen: dict[str, MemberSeen] = {}
+        # The action sends these again, so its enforced settings do not end them.
+        self.trials_sent: set[object] = set()
+        self._unknown: dict[tuple[str, names.Kind, str], UnknownName] = {}
 
     async def apply(self, index: int, control: Control) -> Change:
-        if isinstance(control, MemberControl) and control.member not in self._after.members:
-            if not self._has_room_for(control.member):
+        name = member_named_by(control) or ""
+        if name not in self.seen:
+            if name and not self._has_room_for(name):
                 return change_of(index, control, "refused", [f"member {NO_ROOM}"])
-            await self._copy_member(control.member)
-            self._new_members += control.member not in self._live.members
+            await self._look_at(name)
+        change = self._try(index, control)
+        # The remarks name the sender, who may be typing still.
+        self._note(name, change["verdict"], change["risk"], change["fields"])
+        return change
+
+    async def unknown_names(self) -> list[UnknownName]:
+        """A member's nearest name may be on any shard, so that is left to the caller."""
+        alike: defaultdict[tuple[str, names.Kind], list[UnknownName]] = defaultdict(list)
+        for (member, kind, _), unknown in self._unknown.items():
+            if kind != "member":
+                alike[member, kind].append(unknown)
+        for (member, kind), unknowns in alike.items():
+            known = names.names_of(self._live.members[member], kind)
+            await asyncio.to_thread(names.add_nearest, unknowns, known)
+        return list(self._unknown.values())
+
+    def _try(self, index: int, control: Control) -> Change:
         refusal = refusal_of(control, self._after.rulebook)
         if refusal is not None:
             return change_of(index, control, "refused", [str(refusal)])
-        if isinstance(control, MemberControl) and not self._may_loosen:
-            loosenings = tightening.loosenings(self._after.member(control.member), control)
-            if loosenings:
-                return change_of(index, control, "forbidden", loosenings)
-        decisions = self._after.apply(control)
-        alerts = [it for it in decisions if isinstance(it, Alert)]
-        if refused := [it.message for it in alerts if it.reason == "control_refused"]:
-            return change_of(index, control, "refused", refused)
-        if isinstance(control, _SETTINGS):
-            change = self._difference(index, control)
-            if any(alert.reason == PENDING.code for alert in alerts):
-                change["verdict"] = "approval"
-            change["remarks"] = [it.message for it in alerts if it.reason in _REMARKED]
+        if not isinstance(control, MemberControl):
+            return self._try_on_exchange(index, control)
+        member, live = self._after.member(control.member), self._live.members.get(control.member)
+        for kind, name in names.unknown_in(live, control):
+            unknown = names.unknown_name(kind, name, control)
+            self._unknown.setdefault((control.member, kind, name), unknown)
+        if not self._may_loosen and (loosenings := tightening.loosenings(member, control)):
+            return change_of(index, control, "forbidden", loosenings)
+        if isinstance(control, Remove):
+            return self._try_removal(index, member, control)
+        if not isinstance(control, TimedSetting | Appointments):
+            return self._try_act(index, live, control)
+        loosens = remarks.loosens(member, control, names.is_known(live))
+        ended = remarks.before_setting(member, control, self.trials_sent)
+        change, _ = self._decide(index, control)
+        if change["verdict"] == "refused":
             return change
-        remarks = [it.message for it in decisions if isinstance(it, Alert | Unblock)]
-        if isinstance(control, Reenable) and not remarks:
-            remarks = ["Nothing that it names is blocked."]
-        if isinstance(control, Kill) and control.member not in self._live.members:
-            remarks.insert(0, f"Nothing has been seen of {control.member}: check the spelling.")
+        before = self._before.member(control.member)
+        verdict, change["fields"] = differences.of_setting(before, control, self._after.rulebook)
+        if change["verdict"] == "act":
+            change["verdict"] = "changed" if verdict == "unchanged" and ended else verdict
+        if change["verdict"] != "unchanged":
+            change["remarks"] += ended + remarks.after_setting(member, control, self._now_ns)
+            change["risk"] = "loosening" if loosens else None
+        return change
+
+    def _try_on_exchange(self, index: int, control: Control) -> Change:
+        loosens = isinstance(control, Rulebook) and rulebook_loosenings(
+            control, self._after.rulebook
+        )
+        change, _ = self._decide(index, control)
+        if isinstance(control, Rulebook) and change["verdict"] != "refused":
+            verdict, change["fields"] = differences.of_rulebook(
+                self._before.rulebook, self._after.rulebook
+            )
+            change["verdict"] = verdict if change["verdict"] == "act" else change["verdict"]
+            change["risk"] = "loosening" if loosens else None
+        elif isinstance(control, Withdraw):
+            which = "all approvals" if control.trip is None else f"the approval of {control.trip}"
+            change["remarks"].append(f"It takes back {which} by {control.approver}.")
+        return change
+
+    def _try_removal(self, index: int, member: Member, control: Remove) -> Change:
+        in_force = member.settings_named_by(control)
+        later = [it for it in member.schedule.named_by(control) if not it[1]]
+        change, decisions = self._decide(index, control)
+        if any(getattr(it, "reason", None) == NOTHING_REMOVED.code for it in decisions):
+            has = names_text(member.settings()) or "none"
+            remark = f"it names no setting of {member.name}, which has: {has}"
+            return change_of(index, control, "refused", [remark])
+        if change["verdict"] == "refused":
+            return change
+        is_done = change["verdict"] == "act" and (control.starts_at or 0) <= self._now_ns
+        change["verdict"] = "changed" if change["verdict"] == "act" else change["verdict"]
+        removed = [*in_force, *(it[3] for it in later)]
+        change["risk"] = None if all(subject_of(it).is_trial for it in removed) else "loosening"
+        for it in in_force[:_MAX_REMOVALS_SHOWN]:
+            after = remarks.after_removal(member, control, it) if is_done else None
+            change["fields"].append(
+                FieldChange(field=setting_text(it), before=summary(it), after=after)
+            )
+        for due_ns, _, _, it in later[:_MAX_REMOVALS_SHOWN]:
+            field = f"{setting_text(it)} from {time_text(due_ns)}"
+            change["fields"].append(FieldChange(field=field, before=summary(it), after=None))
+        if more := len(removed) - len(change["fields"]):
+            change["remarks"].append(f"It removes {more:,} more.")
+        if control.starts_at is not None and not control.scheduled:
+            change["remarks"].append(f"It does so at {time_text(control.starts_at)}.")
+        return change
+
+    def _try_act(self, index: int, live: Member | None, control: MemberControl) -> Change:
+        change, decisions = self._decide(index, control)
+        if change["verdict"] == "refused":
+            return change
+        change["remarks"] = [it.message for it in decisions if _is_news(it)]
+        if isinstance(control, Kill):
+            change["remarks"] = change["remarks"] or ["It is killed already."]
+            return change
+        blocks = self._after.member(control.member).blocks()
         if isinstance(control, ClassControl):
-            remarks = [self._affected_books(control)]
-        needs_second_person = any(alert.reason == "reenable_pending" for alert in alerts)
-        return change_of(index, control, "approval" if needs_second_person else "act", remarks)
+            books = [] if live is None else live.maker.books_named_by(control)
+            change["remarks"] = remarks.of_class_act(books, control)
+            held = [it for it in books if it.held_out_for()]
+            self._note(control.member, [it.pulled_by and it.pulled_by.id for it in held])
+            change["risk"] = "loosening" if held else None
+        elif isinstance(control, Reenable):
+            before = self._before.member(control.member).blocks()
+            self._note(control.member, [(it.id, it.approved_by) for it in before])
+            change["risk"] = "loosening" if change["remarks"] else None
+            change["remarks"] = change["remarks"] or ["Nothing that it names is blocked."]
+            change["remarks"] += remarks.of_lifted_kills(before, blocks)
+        if change["verdict"] == "act":
+            change["remarks"] += [
+                f"The {it.what} of {it.subject()} stay blocked ({it.reason})."
+                for it in blocks[:_MAX_REMOVALS_SHOWN]
+            ]
+        return change
+
+    def _decide(self, index: int, control: Control) -> tuple[Change, list[Decision]]:
+        """Applies the control to `_after`. Its verdict so far is `refused`, `approval` or `act`."""
+        decisions = self._after.apply(control, self._now_ns or time.time_ns())
+        if isinstance(control, MemberControl):
+            bring_up_to(self._after.member(control.member), self._now_ns)
+        alerts = {it.reason: it.message for it in decisions if isinstance(it, Alert)}
+        if "control_refused" in alerts:
+            return change_of(index, control, "refused", [alerts["control_refused"]]), decisions
+        waiting = [alerts[it] for it in (PENDING.code, "reenable_pending") if it in alerts]
+        outranked = [alerts["limits_outranked"]] if "limits_outranked" in alerts else []
+        verdict: Verdict = "approval" if waiting else "act"
+        return change_of(index, control, verdict, waiting + outranked), decisions
 
     def _has_room_for(self, name: str) -> bool:
         members, most = self._live.members, self._after.rulebook.get(MAX_MEMBERS)
         return name in members or len(members) + self._new_members < most
 
-    async def _copy_member(self, name: str) -> None:
-        live, time_slice = self._live.members.get(name), TimeSlice()
-        for engine in (self._before, self._after):
-            copy = engine.member(name)
-            if live is None:
-                continue
-            # These skip validation, since the rulebook may have narrowed its bounds meanwhile.
-            for control in views.settings(live):
-                copy.apply(control)
-                await time_slice.yield_if_due()
-            copy.approvals.load(live.approvals.dump({}), {})
-            for programs, copied in zip(live.program_sets(), copy.program_sets(), strict=True):
-                copied.blocks = tuple(replace(block) for block in programs.blocks)
-                for market in list(programs.own):
-                    copied.find(None, market)  # Opens the same programs as the live member has.
+    async def _look_at(self, name: str) -> None:
+        """The mark is read first, so that a change during the copy puts the guard out of date."""
+        live = self._live.members.get(name)
+        self.seen[name] = MemberSeen(
+            member=name,
+            mark="" if live is None else live.mark,
+            commands=0 if live is None else live.out.counts.get("C") or 0,
+            now_ns=str(self._now_ns),
+            digest="",
+        )
+        self._new_members += bool(name) and live is None
+        for engine in (self._before, self._after) if live else ():
+            await finish(copy_into(engine, self._live.members[name], self._now_ns))
 
-    def _difference(self, index: int, control: Control) -> Change:
-        old_rulebook, new_rulebook = self._before.rulebook, self._after.rulebook
-        if isinstance(control, MemberControl):
-            old = _replaced_control(self._before.member(control.member), control)
-            before = _effective_values(old or type(control)(member=control.member), old_rulebook)
-            after = _effective_values(control, new_rulebook)
-            is_new = old is None or _scope(old) != _scope(control)
-        else:
-            before = setting_values(old_rulebook.as_control())
-            after = setting_values(new_rulebook.as_control())
-            is_new = False
-        fields = [
-            FieldChange(field=name, before=_text(before.get(name)), after=_text(after.get(name)))
-            for name in dict.fromkeys([*after, *before])
-            if name not in ("group", "class", "book") and before.get(name) != after.get(name)
-        ]
-        verdict: Verdict = "new" if is_new else "changed" if fields else "unchanged"
-        return {**change_of(index, control, verdict), "fields": fields}
-
-    def _affected_books(self, control: ClassControl) -> str:
-        live = self._live.members.get(control.member)
-        books = [] if live is None else live.maker.books_named_by(control)
-        if isinstance(control, Reenter):
-            waiting = sum(book.reentry.is_awaited for book in books)
-            return f"Books that await re-entry: {waiting:,}."
-        limited = sum(book.risk.control.contract_limit is not None for book in books)
-        return f"Books that have a contract limit: {limited:,}."
+    def _note(self, name: str, *facts: object) -> None:
+        seen = self.seen[name]
+        seen["digest"] = hashlib.sha256(ascii((seen["digest"], facts)).encode()).hexdigest()
 
 
 def change_of(
     index: int, control: Control, verdict: Verdict, remarks: list[str] | None = None
 ) -> Change:
+    risk: Risk | None = "kill" if isinstance(control, Kill) else None
     return Change(
         index=index,
         type=control.type,
         member=member_named_by(control),
-        subject=summary(control, (*SCOPE_FIELDS, "what", "notify_only")),
+        subject=summary(control, _SUBJECT_FIELDS),
         verdict=verdict,
+        risk=risk,
         fields=[],
         remarks=remarks or [],
     )
 
 
-def _replaced_control(member: Member, control: Control) -> Control | None:
-    """The control now in force where this one would apply, with the markets it still covers."""
-    if isinstance(control, QuoteLimits):
-        key = key_of(control)
-        trial = member.maker.settings.trials.get(key) if control.notify_only else None
-        return trial or quote_limits_at(member.maker, key[0], control)
-    if not isinstance(control, Limits | SpeedBump):
-        return member.maker.appointed.control
-    programs = programs_for(member, control)
-    if control.notify_only and programs.trial is not None:
-        programs = programs.trial
-    if not control.markets:
-        return programs.for_each_market.get(group_of(control)) or programs.for_each_market.get("")
-    program = programs.find(group_of(control), control.markets[0])
-    if program.control is not None and program.names_its_markets():
-        return replace(program.control, markets=program.markets)
-    return program.control
-
-
-def _scope(control: Control) -> list[Any]:
-    values = setting_values(control)
-    values["markets"] = set(values.get("markets") or ())
-    return [values.get(name) for name in (*SCOPE_FIELDS, "notify_only")]
-
-
-def _effective_values(control: Control, rulebook: ActiveRulebook) -> dict[str, Any]:
-    """The control's values, with the rulebook's default for each limit that it leaves out."""
-    limits = limit_settings(control.type).values()
-    control = replace(
-        control, **{it.attribute: it.value_in(control, rulebook.values) for it in limits}
+def _is_news(decision: Decision) -> bool:
+    """A copy has seen no events, so its own doubts about the member's name say nothing."""
+    return isinstance(decision, Unblock) or (
+        isinstance(decision, Alert) and decision.reason != "no_limits"
     )
-    if isinstance(control, Limits | SpeedBump):
-        control = replace(control, markets=sorted(set(control.markets or ())) or None)
-    return setting_values(control)
-
-
-def _text(value: Any) -> str | None:
-    return None if value is None else value_text(value)

@@ -8,20 +8,24 @@ says which way its own settings are tighter; this module finds the old settings 
 from collections.abc import Iterator
 from typing import Final
 
+from riskfuse.console.preview.reach import time_text
 from riskfuse.engine.base.rulebook import ActiveRulebook
 from riskfuse.engine.limits.program import ProgramControl
 from riskfuse.engine.limits.program_set import ProgramSet, group_of
 from riskfuse.engine.member import Member
 from riskfuse.engine.rule_table.table import settings_of
 from riskfuse.engine.rules.quotes.market_maker import MarketMaker
+from riskfuse.engine.rules.settings.places import markets_of, subject_of
 from riskfuse.schemas.controls import (
     Control,
     Kill,
     Limits,
     QuoteLimits,
     Reenter,
+    Remove,
     Replenish,
     SpeedBump,
+    TimedSetting,
 )
 
 CONTROLS_OPEN_TO_MEMBERS: Final = (Limits, QuoteLimits, SpeedBump, Kill, Reenter, Replenish)
@@ -29,17 +33,35 @@ CONTROLS_OPEN_TO_MEMBERS: Final = (Limits, QuoteLimits, SpeedBump, Kill, Reenter
 
 def loosenings(scratch: Member, control: Control) -> list[str]:
     """The ways in which a valid control could let more through. This may change `scratch`."""
-    found: Iterator[str] = iter(())
     # A trial stops nothing, and the enforced limits stay beside it.
-    if isinstance(control, QuoteLimits) and not control.notify_only:
-        found = _quote_loosenings(scratch.maker, control)
-    elif isinstance(control, Limits | SpeedBump) and not control.notify_only:
-        found = _program_loosenings(programs_for(scratch, control), control)
-    return list(dict.fromkeys(found))
+    if not isinstance(control, Limits | SpeedBump | QuoteLimits) or control.notify_only:
+        return []
+    if control.starts_at is not None:
+        return ["by the time that it starts, it may be looser than what it replaces"]
+    if isinstance(control, QuoteLimits):
+        found = list(_quote_loosenings(scratch.maker, control))
+    else:
+        found = list(_program_loosenings(scratch.programs_for(control), control))
+    return list(dict.fromkeys([*found, *_later_loosenings(scratch, control)]))
 
 
-def programs_for(member: Member, control: ProgramControl) -> ProgramSet:
-    return member.orders if isinstance(control, Limits) else member.maker.speed_bumps
+def _later_loosenings(member: Member, control: TimedSetting) -> Iterator[str]:
+    """It must not outlast a temporary setting, or shut out a wider one that is still to come."""
+    subject, markets = subject_of(control), markets_of(control)
+    for due_ns, is_return, _, later in member.schedule.all():
+        other, its_markets = subject_of(later), markets_of(later)
+        covers_it = (
+            (other.type, other.book, other.is_trial) == (subject.type, subject.book, False)
+            and other.group in ("", subject.group)
+            and other.option_class in ("*", subject.option_class)
+            and not {"", *markets}.isdisjoint(its_markets)
+        )
+        replaces_it = not is_return and (other, its_markets) == (subject, markets)
+        if not covers_it or replaces_it or due_ns >= (control.ends_at or due_ns + 1):
+            continue
+        rulebook = member.out.rulebook
+        if isinstance(later, Remove) or any(_setting_loosenings(later, control, rulebook)):
+            yield f"it would let more through than what is to govern from {time_text(due_ns)}"
 
 
 def quote_limits_at(maker: MarketMaker, market: str, control: QuoteLimits) -> QuoteLimits | None:

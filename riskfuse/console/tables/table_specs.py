@@ -8,11 +8,13 @@ from riskfuse.console.responses import (
     BlockRow,
     ClassRow,
     CustomerRow,
+    GoverningRow,
     SettingRow,
     TripRow,
     UsageRow,
 )
 from riskfuse.console.tables.coverage_rows import coverage, gaps
+from riskfuse.console.tables.governing_rows import governing
 from riskfuse.console.tables.setting_rows import settings
 from riskfuse.console.tables.trip_rows import blocks, trips
 from riskfuse.console.tables.usage_rows import classes, customers, usage
@@ -48,6 +50,11 @@ def _by_member(row: Row) -> SortKey:
     return row["member"], row["order"]
 
 
+def _by_place(row: Row) -> SortKey:
+    where = (row["group"] or "", row["class"] or "", not row["markets"], row["markets"])
+    return row["member"], row["type"] == "quote_limits", row["type"], *where
+
+
 def _weakest(row: Row) -> SortKey:
     return not row["gaps"], row["member"]
 
@@ -70,7 +77,14 @@ TABLES: Final = (
         _fullest,
     ),
     TableSpec("trips", "The latest trips, newest first", TripRow, trips, _newest),
-    TableSpec("settings", "The settings in force", SettingRow, settings, _by_member),
+    TableSpec("settings", "The settings in force, and to come", SettingRow, settings, _by_member),
+    TableSpec(
+        "governing",
+        "The limits that govern each market, group and class, and where they come from",
+        GoverningRow,
+        governing,
+        _by_place,
+    ),
     TableSpec(
         "coverage",
         "Each member's limits, their last input, and why any cannot bite",

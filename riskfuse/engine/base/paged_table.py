@@ -15,9 +15,9 @@ V = TypeVar("V")
 
 
 class PagedTable(Segmented, Generic[K, V]):
-    """Like a `KeyedTable`, but no row is ever removed.
+    """Like a `KeyedTable`, but removing a row moves the last one into its place.
 
-    A row may be changed only when it has just come from `get` or `change_all`. The other methods
+    A row may be changed only when it has just come from `get` or a `change_` method. The others
     are for reading. A page saves the trips that its rows refer to, so a trip that is changed by way
     of another row must also be saved outside the table.
     """
@@ -58,6 +58,17 @@ class PagedTable(Segmented, Generic[K, V]):
         self.before_change(place // self._page_rows)
         return self._rows[place]
 
+    def remove(self, key: K) -> None:
+        place = self._places.get(key)
+        if place is None:
+            return
+        self.before_change(place // self._page_rows)
+        self.before_change((len(self._rows) - 1) // self._page_rows)
+        del self._places[key]
+        last_key, last_row = self._keys.pop(), self._rows.pop()
+        if place < len(self._rows):
+            self._places[last_key], self._keys[place], self._rows[place] = place, last_key, last_row
+
     def values(self) -> list[V]:
         return self._rows
 
@@ -71,6 +82,13 @@ class PagedTable(Segmented, Generic[K, V]):
                 self.before_change(place // self._page_rows)
                 wanted.append(row)
         return wanted
+
+    def change_these(self, keys: list[K]) -> list[V]:
+        """Like `change_all`, for the rows that there are under some keys."""
+        places = sorted([self._places[key] for key in keys if key in self._places])
+        for place in places:
+            self.before_change(place // self._page_rows)
+        return [self._rows[place] for place in places]
 
     def bytes_of(self, part: i64) -> bytes:
         trips: Trips = {}

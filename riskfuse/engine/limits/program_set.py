@@ -19,6 +19,7 @@ from riskfuse.engine.limits.program import CountingProgram, ProgramControl
 from riskfuse.engine.rule_table.bounds import ControlRefused
 from riskfuse.schemas.controls import Limits
 from riskfuse.schemas.decisions import Block
+from riskfuse.schemas.events import Order
 
 # A block lists markets and groups, and must fit in one Kafka record with the longest of names.
 MAX_MARKETS: Final = 100
@@ -78,8 +79,9 @@ class ProgramSet(Saved):
         """A group's program, or an empty one like it if it has yet to be opened on that market."""
         return self.by_group[group].get(market) or self._new_program(group, market)
 
-    def is_killed(self) -> bool:
-        return self._blocks.kill is not None
+    def kill_of(self, group: str | None) -> Trip | None:
+        """The kill of that very group or, for None, that of the whole member."""
+        return self._blocks.kills.get(group or "")
 
     def find_trial(self, group: str | None, market: str) -> CountingProgram | None:
         if self.trial is None:
@@ -134,6 +136,26 @@ class ProgramSet(Saved):
             if len(self.trial._on_trial) == 0:
                 self.trial = None
 
+    def trials(self) -> list[ProgramControl]:
+        return [] if self.trial is None else [it for it in self.trial.settings() if it.notify_only]
+
+    def remove(self, control: ProgramControl, markets: list[str]) -> None:
+        """Takes a setting in force off some of its markets, where "" stands for each market."""
+        group, trial = group_of(control), self.trial
+        if not control.notify_only:
+            self._drop(group, markets)
+        if trial is None:
+            return
+        on_trial = [market for market in markets if (group, market) in trial._on_trial]
+        if not control.notify_only:
+            trial._drop(group, [market for market in markets if market not in on_trial])
+            return
+        # The enforced settings come back in its place, so the other trials count afresh.
+        trial._drop(group, on_trial)
+        left, self.trial = self.trials(), None
+        for other in left:
+            self.change(other)
+
     def follow_rulebook(self) -> None:
         for program in self.all():
             program.configure(program.control, self.rulebook)
@@ -143,6 +165,13 @@ class ProgramSet(Saved):
     def block_on(self, program: CountingProgram, market: str) -> Trip | None:
         blocks = self._blocks.named(program.group, market) if self._has_blocks else None
         return blocks[0] if blocks else None
+
+    def block_on_order(self, program: CountingProgram, order: Order) -> Trip | None:
+        """A group with no program can be blocked too: by a kill, or from before it lost its own."""
+        if not self._has_blocks:
+            return None
+        blocks = self._blocks.named(order.group or "", order.market)
+        return blocks[0] if blocks else self.block_on(program, order.market)
 
     def blocks_named(self, group: str | None, market: str | None) -> list[Trip]:
         """The blocks of that group on that market, where None stands for any."""
@@ -181,7 +210,9 @@ class ProgramSet(Saved):
         self._has_blocks = not self._blocks.is_empty()
         by_market = self.by_group.get(block.group or "", {})
         covered = {by_market[market] for market in block.markets if market in by_market}
-        for program in self.all() if block.all_markets else list(covered):
+        if block.all_markets:
+            covered = set(by_market.values() if block.group else self.all())
+        for program in covered:
             program.reenable()
 
     def dump(self, trips: Trips) -> Json:
@@ -242,6 +273,26 @@ class ProgramSet(Saved):
             if market in by_market:
                 program.take_over(market, by_market[market], self.rulebook)
             by_market[market] = program
+
+    def _drop(self, group: str, markets: list[str]) -> None:
+        """What a dropped program has counted moves to the one that covers its markets from now."""
+        by_market = self.by_group.get(group, {})
+        self._last_own = None
+        for market in markets:
+            self._on_trial.discard((group, market))
+            if market:
+                former = [market] if market in by_market else []
+            else:
+                self.for_each_market.pop(group)
+                former = sorted([at for at, it in by_market.items() if not it.names_its_markets()])
+            for name in former:
+                program = by_market.pop(name)
+                self.find(group, name).take_over(name, program, self.rulebook)
+                self._last_own = None
+        if group not in self.for_each_market:
+            self._mixed_groups.discard(group)
+            if group and len(by_market) == 0:
+                self.by_group.pop(group, None)
 
     def _note_setting(self, control: ProgramControl) -> None:
         group = group_of(control)

@@ -10,9 +10,9 @@ from typing import Final
 
 from riskfuse.engine.rule_table.rule import Reason, Rule, Setting
 from riskfuse.schemas.catalog import RECORD_CLASSES, schema_of
+from riskfuse.schemas.controls import ENVELOPE
 
 _RULES_PACKAGE: Final = "riskfuse.engine.rules"
-_ENVELOPE: Final = ("ts", "member", "by", "note")
 
 
 @cache
@@ -40,7 +40,7 @@ def settings_of(control_type: str) -> dict[str, Setting]:
         if issubclass(control, setting.control)
     ]
     names = [field["name"] for field in schema_of(control_type)["fields"]]
-    fields = [name for name in names if name not in _ENVELOPE]
+    fields = [name for name in names if name not in ENVELOPE]
     declared_fields = [setting.field for setting in declared]
     for field in fields + declared_fields:
         # A field that no rule declares would be accepted, and then protect nobody.

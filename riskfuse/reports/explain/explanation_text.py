@@ -108,7 +108,8 @@ def _who_and_when(control: Control, zone: ZoneInfo) -> str:
 
 
 def _record(record: Input) -> str:
-    named = {name: it for name, it in to_json(record).items() if name not in ("ts", "by", "note")}
+    hidden = ("ts", "by", "note", "guard")
+    named = {name: it for name, it in to_json(record).items() if name not in hidden}
     text = json.dumps(named, ensure_ascii=False)
     return text if len(text) <= MAX_RECORD_CHARACTERS else f"{text[:MAX_RECORD_CHARACTERS]} ..."
 

@@ -14,7 +14,14 @@ from riskfuse.reports.obligations.quote_timer import QuoteTimer
 from riskfuse.reports.obligations.quoting import QuotedClassRow, QuotingRow, quoting_rows
 from riskfuse.reports.obligations.requirements import Requirements, TradingSession
 from riskfuse.reports.rows import Report, Row
-from riskfuse.schemas.controls import Appointments, Control, Listings, MemberControl, Rulebook
+from riskfuse.schemas.controls import (
+    Appointments,
+    Control,
+    Listings,
+    MemberControl,
+    Remove,
+    Rulebook,
+)
 from riskfuse.schemas.decisions import PullQuotes, Reject
 from riskfuse.schemas.events import DEFAULT_MARKET, Event, Execution, OrderClosed, Quote
 
@@ -64,9 +71,11 @@ class _ObligationTracker:
             return
         if isinstance(control, MemberControl) and control.member not in applied.engine.members:
             return
-        if isinstance(control, Appointments):
-            requirements.appointments[control.member].add(applied.ts, control)
-        elif isinstance(control, Listings):
+        if isinstance(control, Appointments | Remove):
+            appointed = applied.engine.members[control.member].maker.appointed.control
+            if appointed is not None or control.member in requirements.appointments:
+                requirements.appointments[control.member].add(applied.ts, appointed)
+        if isinstance(control, Listings):
             requirements.add_listings(applied.ts, control)
         elif isinstance(control, Rulebook):
             self._reschedule(applied.ts, rulebook)

@@ -67,7 +67,8 @@ class Requirements:
     """The appointments and listings of one shard, over time."""
 
     def __init__(self) -> None:
-        self.appointments: defaultdict[str, Timeline[Appointments]] = defaultdict(Timeline)
+        # None stands for appointments that were removed.
+        self.appointments: defaultdict[str, Timeline[Appointments | None]] = defaultdict(Timeline)
         self._listings: defaultdict[tuple[str | None, str | None], Timeline[frozenset[str]]]
         self._listings = defaultdict(Timeline)
 
@@ -87,9 +88,9 @@ class Requirements:
     def appointment(self, member: str, session: TradingSession) -> Appointments | None:
         """The member's appointment, with only the classes that it had for the whole session."""
         ends = self.appointments[member].during(session) if member in self.appointments else None
-        if ends is None:
+        first, last = ends or (None, None)
+        if first is None or last is None:
             return None
-        first, last = ends
         classes = set(first.classes or ()) & set(last.classes or ())
         preferred = set(first.preferred_classes or ()) & set(last.preferred_classes or ())
         return replace(first, classes=sorted(classes), preferred_classes=sorted(preferred))

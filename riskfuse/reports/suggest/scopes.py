@@ -17,7 +17,7 @@ LimitsControl = Limits | QuoteLimits
 Place = tuple[str | None, ...]
 C = TypeVar("C", Limits, QuoteLimits)
 
-_NO_SENDER: Final[dict[str, Any]] = {"ts": 0, "by": None, "note": None}
+_NO_SENDER: Final[dict[str, Any]] = {"ts": 0, "by": None, "note": None, "ends_at": None}
 
 
 def program_control(member: Member, group: str | None, market: str, by_group: bool) -> Limits:

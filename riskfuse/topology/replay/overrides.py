@@ -11,15 +11,21 @@ from typing import Any
 
 from riskfuse.engine import views
 from riskfuse.engine.base.rulebook import changes_in
-from riskfuse.engine.control_validation import refusal_of
+from riskfuse.engine.control_validation import check_control, refusal_of
 from riskfuse.engine.core import Engine
+from riskfuse.engine.member import Member
+from riskfuse.engine.rule_table.bounds import ControlRefused
+from riskfuse.engine.rules.settings.guards import mark_after
 from riskfuse.errors import RiskfuseError
 from riskfuse.schemas.controls import (
     Appointments,
     Control,
+    GuardedControl,
     Limits,
     MemberControl,
     QuoteLimits,
+    Reenable,
+    Remove,
     Rulebook,
     SpeedBump,
 )
@@ -48,6 +54,27 @@ class Overrides:
         return decisions
 
     def apply_logged(self, control: Control, appended_ns: int) -> list[Decision]:
+        if not isinstance(control, GuardedControl) or self._engine.rulebook.edition == 1:
+            return self._apply_rest(control, appended_ns)
+        # The mark must move as it did live, however little of the control is left to apply.
+        member = self._engine.members.get(control.member)
+        try:
+            check_control(control, self._engine.rulebook)
+            mark = mark_after("" if member is None else member.mark, control)
+        except ControlRefused:
+            return self._engine.apply(control, appended_ns)
+        unguarded = replace(control, guard=None)
+        if isinstance(unguarded, Reenable):  # A what-if's blocks have other ids.
+            unguarded = _by_scope(unguarded, member)
+        decisions = self._apply_rest(unguarded, appended_ns)
+        if isinstance(control, Remove):
+            for setting in self._by_member.get(control.member, ()):
+                self._impose(replace(setting, ts=control.ts), appended_ns)
+        if control.member in self._engine.members:
+            self._engine.members[control.member].mark = mark
+        return decisions
+
+    def _apply_rest(self, control: Control, appended_ns: int) -> list[Decision]:
         rest: Control | None = control
         for setting in self._by_member.get(getattr(control, "member", ""), ()):
             rest = rest and _remainder(rest, setting)
@@ -82,6 +109,11 @@ class Overrides:
         decisions = self._engine.apply(setting, appended_ns)
         rulebook.edition = edition
         return decisions
+
+
+def _by_scope(control: Reenable, member: Member | None) -> Reenable:
+    is_there = member is not None and any(it.id == control.trip for it in member.blocks())
+    return control if is_there else replace(control, trip=None)
 
 
 def _remainder(logged: Control, setting: Control) -> Control | None:

@@ -12,7 +12,8 @@ from riskfuse.engine.rules.common.trading import ALLOCATION, ALLOCATIONS, TICK, 
 from riskfuse.engine.rules.complex.legging import legging_limit_of
 from riskfuse.engine.rules.complex.permitted import fault_of
 from riskfuse.engine.rules.complex.strategies import strategy_of_legs
-from riskfuse.schemas.controls import Appointments, Control, Listings, QuoteLimits, Rulebook
+from riskfuse.engine.rules.settings.places import markets_removed
+from riskfuse.schemas.controls import Appointments, Control, Listings, QuoteLimits, Remove, Rulebook
 from riskfuse.schemas.events import BOOKS, BUY, Leg
 from riskfuse.schemas.symbols import parse_series
 from riskfuse.venue.book.interest import Instrument
@@ -57,6 +58,11 @@ class VenueSettings:
         elif isinstance(control, Appointments):
             self._appointments[control.member] = control
             self._appointed[control.member] = frozenset(control.classes or ())
+        elif isinstance(control, Remove) and control.member in self._appointments:
+            if not control.scheduled and markets_removed(
+                control, self._appointments[control.member]
+            ):
+                del self._appointments[control.member], self._appointed[control.member]
         elif isinstance(control, QuoteLimits):
             if control.reentry_required or control.contract_limit is not None:
                 self._lasting_pulls[control.member] = control

@@ -64,8 +64,9 @@ def test_a_preview_of_a_file_shows_what_changes_on_every_shard_and_sends_nothing
     exchange.send(order_limit(7, cancel_all=True), order_limit(9, member="BD2"))
     preview = exchange.client().act(path="/api/preview", file=upload(FILE)).body
     assert preview["counts"] == {"new": 1, "changed": 1, "unchanged": 1}
-    assert [row["member"] for row in preview["rows"]] == ["MM1", "BD1", "BD2"]
-    assert preview["rows"][1]["fields"] == [
+    assert [row["member"] for row in preview["rows"]] == ["BD1", "MM1", "BD2"]
+    assert preview["risks"] == {"loosening": 1}
+    assert preview["rows"][0]["fields"] == [
         {"field": "order_rate", "before": "7 in 1 s", "after": "5 in 1 s"},
         {"field": "cancel_all", "before": "on", "after": None},
     ]
@@ -139,7 +140,7 @@ def test_a_member_is_killed_under_its_exact_name(exchange, member):
         ({"controls": [KILL, 7]}, 400, "control 2"),
         ({"controls": [{"type": "kill"}]}, 400, "member"),
         ({"controls": [KILL | {"member": ""}]}, 400, "member"),
-        ({"controls": [KILL | {"group": "desk"}]}, 400, "group"),
+        ({"controls": [KILL | {"market": "ISE"}]}, 400, "market"),
         ({"controls": [KILL | {"ts": "2099-01-01T00:00:00Z"}]}, 400, "in the future"),
         (
             {"controls": [{"type": "cancel", "ts": 10**18, "member": "A", "order_id": "1"}]},

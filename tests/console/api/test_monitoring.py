@@ -53,7 +53,7 @@ def test_every_operation_answers_as_its_description_says(exchange):
             check(reply.body, described)
             assert reply.body.get("rows") != [], f"{path} was not put to the test"
         check(client.send("DELETE", path).body, operation["responses"]["default"])
-    manual = (ROOT / "docs" / "console.md").read_text()
+    manual = "".join((ROOT / "docs" / it).read_text() for it in ("api.md", "monitoring.md"))
     assert [path for path in document["paths"] if f"`{path}" not in manual] == []
 
 

@@ -103,7 +103,7 @@ def test_a_revoked_token_stops_working_and_a_damaged_file_admits_nobody(guarded,
     revoke_token(tmp_path / "tokens.json", "ops-lead")
     assert (status("ops-lead"), status("ops-desk")) == (401, 200)
     (tmp_path / "tokens.json").write_text("{")
-    assert status("ops-desk") == 401
+    assert status("ops-desk") == 503
 
 
 @pytest.mark.parametrize(

@@ -14,11 +14,12 @@ from riskfuse.connectors.files.fields.field_specs import (
 from riskfuse.connectors.files.fields.names import display, name_key, near_miss, nearest
 from riskfuse.connectors.files.fields.vocabulary import TYPE_FIELD_NAMES
 from riskfuse.schemas.catalog import RECORD_CLASSES
+from riskfuse.schemas.controls import ENVELOPE
 from riskfuse.schemas.record import InvalidRecord
 
 # Only these are inferred from their columns. An action, such as a kill, must state its type.
 _SETTINGS_TYPES: Final = ("limits", "quote_limits", "speed_bump", "appointments", "rulebook")
-_COMMON_FIELDS: Final = {"ts", "member", "market", "markets", "group", "class", "by", "note"}
+_COMMON_FIELDS: Final = {*ENVELOPE, "market", "markets", "group", "class", "startsat", "endsat"}
 _MAX_NAMES: Final = 100
 
 

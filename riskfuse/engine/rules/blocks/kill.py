@@ -1,4 +1,7 @@
-"""The kill switch: a member's orders and quotes stop on every market until it is re-enabled."""
+"""The kill switch: a member's orders and quotes stop on every market until it is re-enabled.
+
+A kill of one group stops its orders alone, whether or not the group has limits of its own.
+"""
 
 from riskfuse.engine.base.outbox import Outbox
 from riskfuse.engine.base.trips import Trip
@@ -17,11 +20,11 @@ def kill(orders: ProgramSet, maker: MarketMaker, control: Kill, out: Outbox) -> 
     for programs in (orders, maker.speed_bumps):
         for by_market in programs.by_group.values():
             markets.update(by_market)
-    if not orders.is_killed():
+    if orders.kill_of(control.group) is None:
         trip = _trip(orders.what, markets, control, out)
         orders.block(trip, out)
         cancel_all.send(orders, trip, out)
-    if not maker.speed_bumps.is_killed():
+    if control.group is None and maker.speed_bumps.kill_of(None) is None:
         stop_quoting(maker, _trip(maker.speed_bumps.what, markets, control, out), out)
 
 
@@ -34,6 +37,7 @@ def _trip(what: str, markets: set[str], control: Kill, out: Outbox) -> Trip:
         what=what,
         markets=sorted(markets)[:MAX_MARKETS] or [DEFAULT_MARKET],
         all_markets=True,
+        group=control.group,
         control=control,
     )
 

@@ -6,6 +6,7 @@ from riskfuse.engine.limits.program_set import ProgramSet
 from riskfuse.engine.rule_table.bounds import ControlRefused, one_of
 from riskfuse.engine.rule_table.rule import Rule, Setting
 from riskfuse.engine.rules.blocks import two_people
+from riskfuse.engine.rules.settings.guards import guard_of
 from riskfuse.schemas.controls import Reenable
 from riskfuse.schemas.decisions import ORDERS, QUOTES, Unblock
 
@@ -13,15 +14,32 @@ from riskfuse.schemas.decisions import ORDERS, QUOTES, Unblock
 def reenable(program_sets: list[ProgramSet], control: Reenable, out: Outbox) -> None:
     """Raises `ControlRefused`, and changes nothing, if the control is too narrow for a kill."""
     named = [programs for programs in program_sets if control.what in (None, programs.what)]
-    if any(programs.is_killed() for programs in named):
+    names_one = control.only_kill or control.trip is not None
+    if not names_one and any(programs.kill_of(None) is not None for programs in named):
         _check_is_whole(control)
-    for programs in named:
-        # Quotes have no groups, so a group narrows only the orders.
-        group = None if programs.what == QUOTES else control.group
-        for block in programs.blocks_named(group, control.market):
-            if two_people.approve(block, control, out):
-                programs.unblock(block)
-                out.command(_unblock(block, control))
+    guard = guard_of(control)
+    for programs, block in blocks_named_by(control, named):
+        # A block that came after the preview is one that nobody has looked at.
+        is_unseen = guard is not None and int(block.id.rpartition("-C")[2]) > guard.commands
+        if not is_unseen and two_people.approve(block, control, out):
+            programs.unblock(block)
+            out.command(_unblock(block, control))
+
+
+def blocks_named_by(control: Reenable, named: list[ProgramSet]) -> list[tuple[ProgramSet, Trip]]:
+    """A kill is a block of orders and one of quotes, and the id of either names both."""
+    kills = [(it, kill) for it in named if (kill := it.kill_of(control.group)) is not None]
+    if control.only_kill or any(kill.id == control.trip for _, kill in kills):
+        return kills
+    if control.trip is not None:
+        return [(it, block) for it in named for block in it.blocks if block.id == control.trip]
+    # Quotes have no groups, so a group narrows only the orders. No market narrows a kill.
+    return [
+        (it, block)
+        for it in named
+        for block in it.blocks_named(None if it.what == QUOTES else control.group, control.market)
+        if control.market is None or not block.all_markets
+    ]
 
 
 def _check_is_whole(control: Reenable) -> None:
@@ -43,4 +61,8 @@ def _unblock(block: Trip, control: Reenable) -> Unblock:
     )
 
 
-RULE = Rule(Setting(Reenable, "what", one_of(ORDERS, QUOTES)))
+RULE = Rule(
+    Setting(Reenable, "what", one_of(ORDERS, QUOTES)),
+    Setting(Reenable, "trip"),
+    Setting(Reenable, "only_kill"),
+)

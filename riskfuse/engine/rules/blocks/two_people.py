@@ -5,11 +5,11 @@ An approval belongs to the block that stood when it was given, so none can be gi
 
 from riskfuse.engine.base.outbox import Outbox, alert_about
 from riskfuse.engine.base.trips import Trip
-from riskfuse.engine.rule_table.bounds import ControlRefused, RulebookValues
+from riskfuse.engine.rule_table.bounds import ControlRefused, RulebookValues, name
 from riskfuse.engine.rule_table.loosening import switching_off
-from riskfuse.engine.rule_table.rule import Reason, Rule, RulebookSetting
-from riskfuse.schemas.controls import Control, Reenable
-from riskfuse.schemas.decisions import INFO
+from riskfuse.engine.rule_table.rule import Reason, Rule, RulebookSetting, Setting
+from riskfuse.schemas.controls import Control, Reenable, Withdraw
+from riskfuse.schemas.decisions import INFO, Alert
 
 
 def check_sender(control: Control, rulebook: RulebookValues) -> None:
@@ -28,7 +28,7 @@ def approve(block: Trip, control: Reenable, out: Outbox) -> bool:
     person = sender_of(control)
     if block.approved_by is None:
         block.approved_by = person
-    elif block.approved_by.casefold() != person.casefold():
+    elif not is_same_person(block.approved_by, person):
         return True
     message = (
         f"{block.approved_by} has asked to re-enable the {block.what} of {block.subject()}. "
@@ -38,10 +38,38 @@ def approve(block: Trip, control: Reenable, out: Outbox) -> bool:
     return False
 
 
+def withdraw_from(blocks: list[Trip], control: Withdraw) -> list[str]:
+    """Takes the person's approval off the blocks, and returns what each was for."""
+    subjects: list[str] = []
+    for block in blocks:
+        is_theirs = is_same_person(block.approved_by or "", control.approver or "")
+        if block.approved_by is not None and is_theirs and control.trip in (None, block.id):
+            block.approved_by = None
+            subjects.append(f"re-enabling the {block.what} of {block.subject()}")
+    return subjects
+
+
+def alert_of_withdrawal(control: Withdraw, subjects: list[str], out: Outbox) -> None:
+    if subjects:
+        message = f"{control.approver}'s approval no longer stands for {'; '.join(subjects)}."
+        out.alert(Alert(reason=_WITHDRAWN.code, severity=INFO, message=message))
+
+
+def is_same_person(first: str, second: str) -> bool:
+    return first.strip().casefold() == second.strip().casefold()
+
+
 def sender_of(control: Control) -> str:
     return (control.by or "").strip()
 
 
 TWO_PERSON_REENABLE = RulebookSetting("two_person_reenable", False, loosened_by=switching_off)
+_WITHDRAWN = Reason("approval_withdrawn")
 
-RULE = Rule(TWO_PERSON_REENABLE, Reason("reenable_pending", decided_by=(TWO_PERSON_REENABLE,)))
+RULE = Rule(
+    TWO_PERSON_REENABLE,
+    Setting(Withdraw, "approver", name, required=True),
+    Setting(Withdraw, "trip"),
+    Reason("reenable_pending", decided_by=(TWO_PERSON_REENABLE,)),
+    _WITHDRAWN,
+)

@@ -6,10 +6,12 @@ from riskfuse.engine.rule_table.loosening import no_change
 from riskfuse.engine.rule_table.rule import Rule, Setting
 from riskfuse.schemas.controls import (
     ClassControl,
+    Kill,
     Limits,
     Listings,
     QuoteLimits,
     Reenable,
+    Remove,
     SpeedBump,
 )
 from riskfuse.schemas.events import BOOKS
@@ -22,11 +24,12 @@ def _market_names(field: str, value: list[str], rulebook: RulebookValues) -> Non
 
 
 RULE = Rule(
-    Setting((Limits, Reenable), "group", name, loosened_by=no_change),
-    Setting((Limits, SpeedBump), "markets", _market_names, loosened_by=no_change),
+    Setting((Limits, Reenable, Kill, Remove), "group", name, loosened_by=no_change),
+    Setting((Limits, SpeedBump, Remove), "markets", _market_names, loosened_by=no_change),
     Setting((QuoteLimits, Reenable, ClassControl, Listings), "market", name, loosened_by=no_change),
     Setting((QuoteLimits, Listings), "class", name, required=True, loosened_by=no_change),
     Setting(QuoteLimits, "book", one_of(*BOOKS), required=True, loosened_by=no_change),
-    Setting(ClassControl, "class", name),
-    Setting(ClassControl, "book", one_of(*BOOKS)),
+    Setting(Remove, "market", name),
+    Setting((ClassControl, Remove), "class", name),
+    Setting((ClassControl, Remove), "book", one_of(*BOOKS)),
 )

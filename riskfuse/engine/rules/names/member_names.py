@@ -41,6 +41,17 @@ class MemberNames(Saved):
             self.has_named_markets = True
             self.markets.add_setting(market)
 
+    def keep_settings(self, enforced: list[Control]) -> None:
+        """Called after a removal, with the settings that are left."""
+        left = MemberNames()
+        for control in enforced:
+            left.add_settings(control)
+        self.markets.keep_settings(left.markets.in_settings)
+        self.groups.keep_settings(left.groups.in_settings)
+        self.classes.keep_settings(left.classes.in_settings)
+        self.has_limits, self._has_order_limits = left.has_limits, left._has_order_limits
+        self.has_named_markets = left.has_named_markets
+
     def note_defaults(self, market: str, group: str | None, out: Outbox) -> bool:
         """Called for an event that only the defaults count. Says whether that is a gap.
 

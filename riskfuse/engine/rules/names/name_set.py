@@ -48,6 +48,18 @@ class NameSet(Saved):
         self._sound.clear()
         self._last_sound = ""
 
+    def keep_settings(self, names: set[str]) -> None:
+        """Forgets the other names in settings, since theirs have been removed."""
+        for name in self.in_settings - names:
+            self.in_settings.remove(name)
+            self.unused.discard(name)
+            self._set_spellings[_folded(name)].remove(name)
+        if len(self.unused) == 0:
+            self.missed_since_ns = 0
+        self.lowest_unused = None
+        self._sound.clear()
+        self._last_sound = ""
+
     def admit(self, name: str, out: Outbox) -> bool:
         """Notes a name in an event, and tells of any doubt. Returns False if it is one too many."""
         if name == self._last_sound:

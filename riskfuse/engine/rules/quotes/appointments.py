@@ -16,10 +16,10 @@ class AppointedClasses(Saved):
         self.control: Appointments | None = None
         self.classes: KeyedTable[str, bool] = KeyedTable()
 
-    def change(self, control: Appointments) -> None:
+    def change(self, control: Appointments | None) -> None:
         self.control = control
         self.classes.clear()
-        for option_class in control.classes or []:
+        for option_class in [] if control is None else control.classes or []:
             self.classes[option_class] = True
 
     def includes(self, option_class: str) -> bool:

@@ -15,6 +15,7 @@ from riskfuse.engine.rules.quotes.quote_settings import BookKey, QuoteSettings
 from riskfuse.engine.rules.quotes.risk_parameters import UnprotectedDays
 from riskfuse.schemas.controls import ClassControl, QuoteLimits
 from riskfuse.schemas.decisions import QUOTES
+from riskfuse.schemas.events import BOOKS
 
 _BOOKS_A_PAGE: Final = 8
 
@@ -40,15 +41,33 @@ class MarketMaker(Saved):
         # The pulls of all classes that books may refer to. Any of those books can add to their
         # leakage, so the copy that is saved with another book may be out of date.
         self.wide_pulls: tuple[Trip, ...] = ()
+        # Every market that has a book, so that a class's books are found without a search.
+        self._markets: set[str] = set()
 
     def change(self, control: QuoteLimits) -> None:
         self.settings.change(control)
         for book in self.books_in(control):
             self.settings.configure(book)
 
+    def remove(self, control: QuoteLimits) -> list[ClassBook]:
+        """Returns the books that it leaves with no limits, which are closed."""
+        self.settings.remove(control)
+        closed: list[ClassBook] = []
+        for book in self.books_in(control):
+            key = (book.market, book.option_class, book.book)
+            if self.settings.governing(key)[0] is None:
+                self.books.remove(key)
+                closed.append(book)
+            else:
+                self.settings.configure(book)
+        return closed
+
     def books_in(self, control: QuoteLimits) -> list[ClassBook]:
         """The open books of the control's class, or all of them for `*`."""
-        return self.books.change_all(lambda it: control.option_class in ("*", it.option_class))
+        name = control.option_class or "*"
+        if name == "*":
+            return self.books.change_all(lambda _: True)
+        return self.books.change_these([(it, name, book) for it in self._markets for book in BOOKS])
 
     def pull_all(self, pull: Trip) -> None:
         """Pulls every class on the trip's markets."""
@@ -67,6 +86,7 @@ class MarketMaker(Saved):
         book = self.books.get(key)
         if book is None and self.settings.governing(key)[0] is not None:
             book = self.books[key] = self.settings.new_book(key)
+            self._markets.add(market)
         return book
 
     def books_named_by(self, control: ClassControl) -> list[ClassBook]:
@@ -80,6 +100,7 @@ class MarketMaker(Saved):
 
     def load(self, stored: Json, trips: Trips) -> None:
         super().load(stored, trips)
+        self._markets = {key[0] for key in self.books}
         if "wide_pulls" not in stored:
             self._find_wide_pulls()
 

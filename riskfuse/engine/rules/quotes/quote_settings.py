@@ -35,6 +35,17 @@ class QuoteSettings(Saved):
             self.enforced[key] = control
             self.trials.pop(key)
 
+    def remove(self, control: QuoteLimits) -> None:
+        if control.notify_only:
+            self.trials.pop(key_of(control))
+        else:
+            self.enforced.remove(key_of(control))
+
+    def in_place_of(self, control: QuoteLimits) -> QuoteLimits | None:
+        """The setting that the control would replace."""
+        key = key_of(control)
+        return self.trials.get(key) if control.notify_only else self.enforced.get(key)
+
     def governing(self, key: BookKey) -> tuple[QuoteLimits | None, QuoteLimits | None]:
         """The limits that are enforced there, and any on trial that would replace them."""
         trial: QuoteLimits | None = None
@@ -60,7 +71,7 @@ class QuoteSettings(Saved):
 
     def configure(self, book: ClassBook) -> None:
         limits, trial = self.governing((book.market, book.option_class, book.book))
-        assert limits is not None, "limits are replaced, never removed"
+        assert limits is not None, "a book is closed when its limits are removed"
         book.configure(limits, trial, self._rulebook)
 
 

@@ -10,7 +10,7 @@ from riskfuse.engine.base.saved import Saved
 from riskfuse.engine.rule_table.bounds import ControlRefused
 from riskfuse.engine.rule_table.loosening import switching_off
 from riskfuse.engine.rule_table.rule import Reason, Rule, RulebookSetting
-from riskfuse.engine.rules.blocks.two_people import TWO_PERSON_REENABLE, sender_of
+from riskfuse.engine.rules.blocks.two_people import TWO_PERSON_REENABLE, is_same_person, sender_of
 from riskfuse.schemas.controls import Control
 from riskfuse.schemas.decisions import Alert
 
@@ -37,14 +37,23 @@ class Approvals(Saved):
         if not sender:
             raise ControlRefused("by", "is missing, and loosening takes two named people")
         first = self.waiting.pop(subject)
-        is_same = first is not None and _settings_in(first) == _settings_in(control)
-        if first is not None and is_same and sender_of(first).casefold() != sender.casefold():
+        is_same = first is not None and settings_in(first) == settings_in(control)
+        if first is not None and is_same and not is_same_person(sender_of(first), sender):
             return True
         self.waiting.keep(subject, control, _MAX_WAITING)
         return False
 
     def withdraw(self, subject: str) -> None:
         self.waiting.pop(subject)
+
+    def withdraw_all_of(self, person: str) -> list[str]:
+        """Returns the subjects that the person had asked for."""
+        subjects = [
+            key for key, it in self.waiting.items() if is_same_person(sender_of(it), person)
+        ]
+        for subject in subjects:
+            self.waiting.pop(subject)
+        return subjects
 
 
 def alert_of_waiting(control: Control, what: str, phrases: list[str], out: Outbox) -> None:
@@ -55,7 +64,7 @@ def alert_of_waiting(control: Control, what: str, phrases: list[str], out: Outbo
     out.alert(Alert(reason=PENDING.code, message=message))
 
 
-def _settings_in(control: Control) -> Control:
+def settings_in(control: Control) -> Control:
     return replace(control, ts=0, by=None, note=None)
 
 

@@ -4,7 +4,8 @@ from riskfuse.engine.base.rulebook import ActiveRulebook
 from riskfuse.engine.limits.limit import LimitSetting, limit_settings
 from riskfuse.engine.rule_table.loosening import higher_limit, shorter_period
 from riskfuse.engine.rule_table.table import settings_of
-from riskfuse.schemas.controls import Control
+from riskfuse.engine.rules.settings.places import subject_of
+from riskfuse.schemas.controls import Appointments, Control
 
 
 def looser_limits(
@@ -35,12 +36,20 @@ def looser_settings(old: Control, new: Control, rulebook: ActiveRulebook) -> lis
     return phrases
 
 
+def setting_text(control: Control) -> str:
+    """Names a setting, or the one that a `remove` names: `limits on trial for each market`."""
+    subject = subject_of(control)
+    if subject.type == Appointments.type:
+        return subject.type
+    return f"{subject.type}{' on trial' if subject.is_trial else ''} for {scope_text(control)}"
+
+
 def scope_text(control: Control) -> str:
     """What a setting covers, such as `group ALGO on ISE and GEMINI`."""
     market = getattr(control, "market", None)
     markets = sorted(set(getattr(control, "markets", None) or ([market] if market else [])))
     where = " and ".join(markets) or "each market"
     if option_class := getattr(control, "option_class", None):
-        return f"class {option_class} ({getattr(control, 'book', '')} book) on {where}"
+        return f"class {option_class} ({subject_of(control).book} book) on {where}"
     group = getattr(control, "group", None)
     return f"group {group} on {where}" if group else where
