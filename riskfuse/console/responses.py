@@ -27,6 +27,7 @@ def _ref(name: str) -> Meta:
 ControlJson = Annotated[dict[str, Any], _ref("Control")]
 AlertJson = Annotated[dict[str, Any], _ref("Alert")]
 SchemasByType = Annotated[dict[str, Any], Meta(extra_json_schema={"additionalProperties": {}})]
+Remedy = Annotated[str, Meta(extra_json_schema={"enum": _REMEDIES})]
 Effect = Literal["pending", "applied", "refused", "unknown"]
 Standing = Literal["in_force", "scheduled", "returns"]
 
@@ -65,7 +66,10 @@ class Session(TypedDict):
 
 
 class ShardStatus(TypedDict):
-    """The health of one shard. `lag` is in offsets. A member sees only its own shard."""
+    """The health of one shard. `lag` is in offsets. A member sees only its own shard.
+
+    `last_input` is when Kafka appended its last event, which was `input_age_ms` ago.
+    """
 
     shard: int
     state: Literal["live", "held", "recovering", "unknown"]
@@ -74,6 +78,8 @@ class ShardStatus(TypedDict):
     lag: int | None
     members: int | None
     controls_offset: int | None
+    last_input: str | None
+    input_age_ms: int | None
 
 
 class EngineStatus(TypedDict):
@@ -101,7 +107,9 @@ class BlockRow(RowScope):
 
     `remedy` is the control that ends it. Where two people must re-enable, `approved_by` names the
     one who already has. `carried_out` says whether there is a matching engine, and all have
-    acknowledged the block. It is null for a held class, and in a demo.
+    acknowledged the block. It is null for a held class, and in a demo. `last_input` is the time of
+    the member's last order, or quote, and `still_sending` says that it came after the block and
+    within the last 5 s. A class has no `trip` only if a lowered contract limit is what holds it.
     """
 
     trip: str | None
@@ -110,9 +118,11 @@ class BlockRow(RowScope):
     all_markets: bool
     reason: str
     finding: str
-    remedy: Annotated[str, Meta(extra_json_schema={"enum": _REMEDIES})]
+    remedy: Remedy
     approved_by: str | None
     carried_out: bool | None
+    last_input: str | None
+    still_sending: bool
 
 
 class Meter(TypedDict):
@@ -138,10 +148,14 @@ class UsageRow(RowScope, Meter):
 
 
 class ClassRow(RowScope):
-    """A market maker's limits in one market, class and book. `share` is that of the most used."""
+    """A market maker's limits in one market, class and book. `share` is that of the most used.
+
+    `tripped` is the reason of the `trip` that pulled it, and `leakage` is this class's part.
+    """
 
     state: Annotated[str, Meta(extra_json_schema={"enum": _CLASS_STATES})]
     trip: str | None
+    tripped: str | None
     leakage: int
     period_ms: int | None
     notify_only: bool
@@ -151,9 +165,10 @@ class ClassRow(RowScope):
 
 
 class CustomerRow(TypedDict):
-    """A customer's orders this month. `limit` is 390 for each of the month's trading days.
+    """A customer's orders in `month`. `limit` is 390 for each of the month's trading days.
 
-    `daily_pace` is the average over the trading days so far.
+    `daily_pace` is the average over `trading_days_so_far`. `professional_from` is the month in
+    which a customer that is not a Professional will become one.
     """
 
     member: str
@@ -165,6 +180,9 @@ class CustomerRow(TypedDict):
     daily_pace: float
     over: bool
     professional: bool
+    trading_days_so_far: int
+    is_current_month: bool
+    professional_from: str | None
 
 
 class SettingRow(TypedDict):
@@ -208,7 +226,10 @@ class GoverningRow(RowScope):
 
 
 class TripRow(RowScope):
-    """A limit that was passed, or a kill. `leakage` is in contracts executed after a pull."""
+    """A limit that was passed, or a kill. `leakage` is in contracts executed after a pull.
+
+    It `stands` while its block does, or its class is held. `remedy` is the control that ends that.
+    """
 
     id: str
     ts: str
@@ -217,6 +238,7 @@ class TripRow(RowScope):
     reason: str
     finding: str
     stands: bool
+    remedy: Remedy | None
     approved_by: str | None
     leakage: int
 
@@ -280,19 +302,26 @@ class Audit(TypedDict):
 
 
 class TripStep(TypedDict):
-    """One event of the window: what it added, and the limit's figure after it."""
+    """One event of the window: what it added, and the limit's figure after it.
+
+    `terms` are its side, size, series and price. The event that tripped the limit `is_cause`. It
+    comes last, as it was counted last, even if it was late and others have later times.
+    """
 
     ts: str
     before_trip_ms: float
     cause: str
     amount: Figure
     total: Figure
+    terms: str | None
+    is_cause: bool
 
 
 class TripEvidence(TripRow):
     """A trip's evidence. Its window held `events` events, and `steps` has all or an even sample.
 
     `set_by` is the control that set the limit, unless that is a built-in default.
+    `terms_trouble` says why some steps have no `terms`.
     """
 
     cause: str | None
@@ -303,6 +332,7 @@ class TripEvidence(TripRow):
     events: int
     steps: list[TripStep]
     since: list[AuditRow]
+    terms_trouble: str | None
 
 
 # In Python these two public names belong to the engine's trip and to the control.

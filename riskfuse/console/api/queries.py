@@ -14,7 +14,9 @@ from riskfuse.console.backends.control_log import CommittedOffsets
 from riskfuse.console.control_text import unsigned_json
 from riskfuse.console.tables.table_builder import build_table
 from riskfuse.console.tables.table_specs import Row, TableSpec
+from riskfuse.engine.base.days import NS_PER_MS
 from riskfuse.schemas.catalog import schema_of
+from riskfuse.schemas.text import utc_text
 
 
 async def healthz(context: ApiContext, request: ApiRequest) -> responses.Probe:
@@ -132,11 +134,16 @@ def _local_status(backend: Backend, shard: int, replies: dict[str, Any]) -> resp
         lag=None,
         members=None,
         controls_offset=None,
+        last_input=None,
+        input_age_ms=None,
     )
     if (progress := backend.progress(shard)) is not None:
         row["lag"], row["controls_offset"] = progress.lag, progress.controls_offset
         row["members"], row["detail"] = progress.members, progress.held
         row["state"] = "held" if progress.held else "live"
+        if progress.last_input_ns:
+            row["last_input"] = utc_text(progress.last_input_ns)
+            row["input_age_ms"] = max(0, time.time_ns() - progress.last_input_ns) // NS_PER_MS
         if progress.lag is None:
             row["state"], row["detail"] = "unknown", "its worker cannot fetch from Kafka"
     elif not is_own:

@@ -22,6 +22,7 @@ class ShardProgress:
     lag: int | None  # None if the shard cannot fetch from Kafka.
     members: int | None
     held: str | None = None  # Why the shard is not deciding, if it is not.
+    last_input_ns: int = 0  # When Kafka appended its last event, or 0 if that is not known.
     feeds: Collection[Feed] = ()  # Only a worker has them.
 
 

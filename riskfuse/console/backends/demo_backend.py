@@ -36,7 +36,9 @@ class DemoBackend(Backend):
 
     def progress(self, shard: int) -> ShardProgress:
         members, now_ns = len(self._market.engine.members), self._market.now
-        return ShardProgress(controls_offset=self._end(), now_ns=now_ns, lag=0, members=members)
+        return ShardProgress(
+            controls_offset=self._end(), now_ns=now_ns, lag=0, members=members, last_input_ns=now_ns
+        )
 
     async def publish(self, controls: list[Control]) -> list[ControlOffset]:
         first = self._end()

@@ -49,6 +49,7 @@ class WorkerBackend(KafkaBackend):
             lag=view.lag,
             members=len(view.engine.members),
             held=view.trouble,
+            last_input_ns=max((feed.appended_ns for feed in view.feeds), default=0),
             feeds=view.feeds,
         )
 

@@ -1,6 +1,7 @@
 """The rows of blocks and trips, and the evidence of one trip."""
 
 from collections.abc import Iterator
+from typing import Final, TypedDict
 
 from riskfuse.console.responses import AuditRow, BlockRow, TripEvidence, TripRow, TripStep
 from riskfuse.console.tables.setting_rows import setting_row
@@ -12,6 +13,13 @@ from riskfuse.engine.member import Member
 from riskfuse.engine.rule_table.table import all_reasons
 from riskfuse.schemas.decisions import QUOTES
 from riskfuse.schemas.text import utc_text
+
+_STILL_SENDING_NS: Final = 5_000 * NS_PER_MS
+
+
+class _Sending(TypedDict):
+    last_input: str | None
+    still_sending: bool
 
 
 def blocks(member: Member, now_ns: int) -> Iterator[BlockRow | None]:
@@ -28,6 +36,7 @@ def blocks(member: Member, now_ns: int) -> Iterator[BlockRow | None]:
             "remedy": "reenable",
             "approved_by": block.approved_by,
             "carried_out": None,
+            **_sending(member, block.what, block.ts, now_ns),
         }
     for book in list(member.maker.books.values()):
         reason, pull = book.held_out_for(), book.pulled_by
@@ -45,7 +54,16 @@ def blocks(member: Member, now_ns: int) -> Iterator[BlockRow | None]:
             "remedy": all_reasons()[reason].remedy,
             "approved_by": None,
             "carried_out": None,
+            **_sending(member, QUOTES, pull.ts if pull else 0, now_ns),
         }
+
+
+def _sending(member: Member, what: str, since_ns: int, now_ns: int) -> _Sending:
+    last_ns = member.last_quote_ns if what == QUOTES else member.last_order_ns
+    return {
+        "last_input": utc_text(last_ns) if last_ns else None,
+        "still_sending": last_ns > max(since_ns, now_ns - _STILL_SENDING_NS),
+    }
 
 
 def trips(member: Member, now_ns: int) -> Iterator[TripRow]:
@@ -62,6 +80,8 @@ def evidence(member: Member, trip: Trip, since: list[AuditRow]) -> TripEvidence:
             cause=step.cause,
             amount=step.amount,
             total=step.total,
+            terms=None,
+            is_cause=step.cause == trip.cause,
         )
         for step in trip.steps
     ]
@@ -75,11 +95,17 @@ def evidence(member: Member, trip: Trip, since: list[AuditRow]) -> TripEvidence:
         "events": trip.events,
         "steps": steps,
         "since": since,
+        "terms_trouble": None,
     }
 
 
 def _trip_row(member: Member, trip: Trip) -> TripRow:
     parts = _shown_as_one(member, trip)
+    stands = any(block.id == part.id for block in member.blocks() for part in parts)
+    remedy = "reenable" if stands else None
+    for book in member.maker.books.values():
+        if book.pulled_by in parts and (hold := book.held_out_for()):
+            remedy = remedy or all_reasons()[hold].remedy
     return {
         **scope_fields(member, trip),
         "id": trip.id,
@@ -88,7 +114,8 @@ def _trip_row(member: Member, trip: Trip) -> TripRow:
         "all_markets": trip.all_markets,
         "reason": trip.reason,
         "finding": trip.finding(),
-        "stands": any(block.id == part.id for block in member.blocks() for part in parts),
+        "stands": remedy is not None,
+        "remedy": remedy,
         "approved_by": parts[0].approved_by,
         "leakage": sum(part.leakage for part in parts),
     }

@@ -46,6 +46,7 @@ def classes(member: Member, now_ns: int) -> Iterator[ClassRow]:
                 **scope_fields(member, risk),
                 "state": _class_state(member, book),
                 "trip": pull.id if pull else None,
+                "tripped": pull.reason if pull else None,
                 "leakage": pull.leakage if pull else 0,
                 "period_ms": risk.control.period_ms,
                 "notify_only": risk.is_trial,
@@ -82,6 +83,11 @@ def customers(member: Member, now_ns: int) -> Iterator[CustomerRow | None]:
             daily_pace=round(orders / days_so_far, 1),
             over=orders > limit,
             professional=professional,
+            trading_days_so_far=days_so_far,
+            is_current_month=month == today.year * 12 + today.month - 1,
+            professional_from=month_text(month - month % 3 + 3)
+            if orders > limit and not professional
+            else None,
         )
 
 
