@@ -117,7 +117,7 @@ def _print_dry_run(preview: Preview, as_json: bool) -> int:
 def _warn_of_names(preview: Preview, is_sent: bool) -> None:
     """It comes last, so that a long list of changes does not hide it."""
     unknown = preview.get("unknown_names", [])
-    ending = " It was sent all the same." if is_sent else ""
+    ending = " It was sent all the same: check the spelling." if is_sent else ""
     lines = [f"riskfuse: WARNING: {it['message']}{ending}" for it in unknown[:_NAMES_TOLD]]
     if len(unknown) > _NAMES_TOLD:
         lines.append("riskfuse: WARNING: more names are unknown; the likeliest mistakes are above")

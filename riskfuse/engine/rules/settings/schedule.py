@@ -110,7 +110,7 @@ class Schedule(Saved):
             control, kept = named[3], []
             markets = places.markets_removed(remove, control)
             for change in self.of(control):
-                kept += _without(change, markets) if change is named else [change]
+                kept += _without(change, markets) if change == named else [change]
             self._set(control, kept)
 
     def take_due(self, key: _Key, now_ns: int, appended_ns: int) -> Change | None:
