@@ -79,7 +79,7 @@ async def send_action(args: argparse.Namespace, body: Mapping[str, Any]) -> int:
         note = args.note or "no reason given"
         signed = {"by": args.by or _login_name(), "note": note, **body}
         if args.dry_run:
-            return _print_dry_run(await client.post("/api/preview", signed), args.json)
+            return _print_dry_run(await client.post("/api/preview", signed), args.json, args.new)
         signed |= {"state": args.if_unchanged} if args.if_unchanged else {}
         signed |= {"new": True} if args.new else {}
         receipt: Receipt = await client.post("/api/actions", signed)
@@ -97,14 +97,13 @@ async def send_action(args: argparse.Namespace, body: Mapping[str, Any]) -> int:
         echo(report["summary"] if report else _EFFECTS[outcome["effect"]])
         if "engines" in outcome and "approval" not in receipt["preview"]["counts"]:
             echo(_carrying_out_text(outcome["engines"]))
-    if not args.new:
-        _warn_of_names(receipt["preview"], is_sent=True)
+    _print_warnings(receipt["preview"], is_sent=True, is_new=args.new)
     return 1 if outcome["effect"] == "refused" else 0
 
 
-def _print_dry_run(preview: Preview, as_json: bool) -> int:
+def _print_dry_run(preview: Preview, as_json: bool, is_new: bool) -> int:
     print_preview(preview, as_json)
-    _warn_of_names(preview, is_sent=False)
+    _print_warnings(preview, is_sent=False, is_new=is_new)
     # A worker of release 0.1.0 gives no state.
     if state := preview.get("state"):
         echo(
@@ -114,15 +113,15 @@ def _print_dry_run(preview: Preview, as_json: bool) -> int:
     return 1 if {"refused", "forbidden", "unknown"} & set(preview["counts"]) else 0
 
 
-def _warn_of_names(preview: Preview, is_sent: bool) -> None:
-    """It comes last, so that a long list of changes does not hide it."""
-    unknown = preview.get("unknown_names", [])
+def _print_warnings(preview: Preview, is_sent: bool, is_new: bool) -> None:
+    """They come last, so that a long list of changes does not hide them."""
+    unknown = [] if is_new else preview.get("unknown_names", [])
     ending = " It was sent all the same: check the spelling." if is_sent else ""
     lines = [f"riskfuse: WARNING: {it['message']}{ending}" for it in unknown[:_NAMES_TOLD]]
     if len(unknown) > _NAMES_TOLD:
         lines.append("riskfuse: WARNING: more names are unknown; the likeliest mistakes are above")
     sys.stdout.flush()
-    echo(*lines, file=sys.stderr)
+    echo(*(f"riskfuse: {note}" for note in preview["notes"]), *lines, file=sys.stderr)
 
 
 def _carrying_out_text(engines: list[responses.EngineStatus]) -> str:
@@ -139,7 +138,6 @@ def _carrying_out_text(engines: list[responses.EngineStatus]) -> str:
 
 
 def print_preview(preview: Preview, as_json: bool) -> None:
-    echo(*preview["notes"], file=sys.stderr)
     for change in preview["rows"]:
         if as_json:
             print_json("change", {**change, "control": change["type"]})

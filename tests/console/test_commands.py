@@ -68,3 +68,33 @@ def test_a_loosening_that_takes_two_people_is_not_said_to_have_taken_effect(exch
 
     assert apply("a") == ("It is recorded, but what it loosens waits for a second person.", False)
     assert apply("b") == ("It has taken effect.", True)
+
+
+def test_limits_are_set_scheduled_pruned_and_removed(exchange):
+    exchange.send(order_limit(7, max_order_qty=3), order_limit(7, member="BD2"))
+    at = ("--url", exchange.client().url)
+    until = ("--until", "2016-10-03 16:00")
+    raised = cli.run("limits", "set", "BD1", "order_rate.max=9", "max_order_qty=", *until, *at)
+    assert raised.stdout.startswith("! loosens: limits for BD1: changed")
+    assert "govern until 2016-10-03T20:00:00Z: order_rate 9 in 1 s" in raised.stdout
+    shown = cli.run("limits", "show", "BD1", *at).stdout
+    pruned = cli.run("limits", "apply", "-", "--prune", *at, input=shown)
+    assert "1 changed" in pruned.stdout
+    assert "2 unchanged" in pruned.stdout
+    assert cli.run("limits", "show", *at).stdout.count("[[limits]]") == 2
+    missed = cli.run("limits", "remove", "DB1", *at)
+    assert missed.returncode == 2
+    assert "Did you mean BD1?" in missed.stderr
+    assert cli.run("limits", "remove", "BD1", *at).returncode == 0
+    assert exchange.client().rows("settings") == []
+
+
+def test_what_a_dry_run_showed_is_sent_only_while_it_holds(exchange):
+    exchange.send(order_limit(7))
+    words = ("limits", "set", "BD1", "order_rate.max=5", "--url", exchange.client().url)
+    option = cli.run(*words, "--dry-run").stderr.split()[-2:]
+    exchange.send(order_limit(2))
+    stale = cli.run(*words, *option)
+    assert stale.returncode == 2
+    assert "has changed since the preview" in stale.stderr
+    assert len(exchange.controls) == 2

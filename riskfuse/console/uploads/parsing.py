@@ -1,6 +1,7 @@
 """Turns the body of a preview or an action into controls. Bad input raises `InvalidRecord`."""
 
 import base64
+import re
 import time
 from dataclasses import dataclass, field, replace
 from typing import Any, Final
@@ -10,6 +11,7 @@ from riskfuse.connectors.files.expansion import count_marks
 from riskfuse.connectors.settings import parse_settings
 from riskfuse.console.uploads.times import with_times
 from riskfuse.engine.base.rulebook import ActiveRulebook
+from riskfuse.errors import RiskfuseError
 from riskfuse.schemas.catalog import to_fields
 from riskfuse.schemas.controls import Control, MemberControl, Remove, Rulebook
 from riskfuse.schemas.record import InvalidRecord
@@ -21,6 +23,8 @@ _MAX_VALUES: Final = 1_000_000
 _MAX_EDITS: Final = 20
 _CONTENTS: Final = ("controls", "file", "edits")
 _OPTIONS: Final = ("by", "note", "state", "new", "prune", "then")
+# The readers advise a change to the file, "or" a flag, which an upload does not have.
+_FLAG_ADVICE: Final = re.compile(r", or [a-z ]+ with --[a-z-]+( mdy or dmy)?")
 _DEFAULTS: Final = ActiveRulebook().as_control()
 
 
@@ -105,8 +109,11 @@ def _parse_file(file: Any, rulebook: Rulebook | None) -> tuple[list[Control], li
     except (KeyError, TypeError, ValueError):
         raise InvalidRecord("file must have its bytes in base64") from None
     name = _text_field(file, "name", MAX_NAME_LENGTH) or "the file"
-    settings = parse_settings(data, name, [rulebook] if rulebook else [], check=_future_fault)
-    return settings.controls, list(settings.notes)
+    try:
+        settings = parse_settings(data, name, [rulebook] if rulebook else [], check=_future_fault)
+    except RiskfuseError as error:
+        raise InvalidRecord(_FLAG_ADVICE.sub("", str(error))) from None
+    return settings.controls, [_FLAG_ADVICE.sub("", note) for note in settings.notes]
 
 
 def _future_fault(control: Control) -> str | None:

@@ -82,7 +82,8 @@ def test_the_shard_refuses_an_action_that_another_has_overtaken(
     found = outcome(client, reply)
     assert (found["effect"], found["out_of_date"]) == ("refused", True)
     assert found["refusals"] == [exchange.decisions[-1].message]
-    assert client.rows("blocks") and "order_rate 70 in 1 s" not in summaries(client)
+    assert client.rows("blocks")
+    assert "order_rate 70 in 1 s" not in summaries(client)
 
 
 def test_a_state_is_of_one_action_and_outlasts_trading(exchange, client):
@@ -112,7 +113,8 @@ def test_one_block_is_lifted_alone_and_the_audit_follows(exchange, client):
     lift = REENABLE | {"trip": client.rows("blocks", q="kill")[0]["trip"]}
     assert "by b: runaway" in " ".join(preview(client, lift)["rows"][0]["remarks"])
     result, lines = report(client, lift)
-    assert result == "still_stopped" and "2 orders in 1 s" in lines
+    assert result == "still_stopped"
+    assert "2 orders in 1 s" in lines
     assert [row["reason"] for row in client.rows("blocks")] == ["order_rate"]
     assert report(client, REENABLE | {"market": "ISE"}) == ("done", "BD1 is not stopped anywhere.")
 
@@ -139,7 +141,8 @@ def test_one_change_in_a_long_list_can_be_read_everywhere(exchange, client):
     exchange.send(Appointments(member="MM1", role="primary", classes=classes))
     edit = {"type": "appointments", "member": "MM1", "classes": [*classes[:-1], "NEW"]}
     [field] = client.act(edits=[edit]).body["preview"]["rows"][0]["fields"]
-    assert field["before"].startswith("C59 (") and field["after"].startswith("NEW (")
+    assert field["before"].startswith("C59 (")
+    assert field["after"].startswith("NEW (")
     assert "adds NEW; drops C59" in client.rows("audit")[0]["summary"]
     assert "C58, NEW" in client.get("/api/audit.csv")
 
@@ -157,7 +160,9 @@ def test_a_cut_that_does_not_reach_a_market_says_so_before_and_after(exchange, c
     exchange.send(order_limit(80), order_limit(80, markets=["ISE"]))
     assert "does not reach ISE" in preview(client, limits(1))["rows"][0]["remarks"][-1]
     result, lines = report(client, limits(1))
-    assert result == "partly" and "does not reach ISE" in lines and "order_rate 1 in 1 s" in lines
+    assert result == "partly"
+    assert "does not reach ISE" in lines
+    assert "order_rate 1 in 1 s" in lines
 
 
 @pytest.mark.parametrize(
@@ -198,7 +203,8 @@ def test_a_first_approval_that_waited_for_its_shard_is_reported_as_one(exchange)
 def test_an_act_on_a_misspelt_name_is_refused_unless_it_is_new(exchange, client, control, words):
     exchange.send(order(group="DESK"), quote_limits())
     reply = client.act(control)
-    assert reply.status == 422 and words in reply.body["error"]
+    assert reply.status == 422
+    assert words in reply.body["error"]
     assert client.act(control, new=True).status == 202
 
 
@@ -207,8 +213,10 @@ def test_a_new_members_settings_need_a_word_only_from_a_caller_that_knows_to_giv
     assert client.act(limits(5), state=state).status == 422
     assert client.act(limits(5)).status == 202
     assert client.get("/api/members", name="DB1") | {"members": 0} == {
-        **{"members": 0, "unknown_shards": []},
-        **{"known": False, "nearest": "BD1"},
+        "members": 0,
+        "unknown_shards": [],
+        "known": False,
+        "nearest": "BD1",
     }
 
 
@@ -225,14 +233,17 @@ def test_a_member_is_never_told_another_firms_name(guarded, tokens):
 def test_pruning_removes_what_a_file_lacks_and_lifts_no_block(exchange, client):
     exchange.send(order_limit(5), order_limit(1, markets=["ISE", "ISEE"]), *orders(2))
     exchange.send(order_limit(7, starts_at=at(9_000)), quote_limits(), order_limit(5, member="B2"))
-    file = upload(f"{CSV_HEAD.strip()},markets\nlimits,BD1,5,1000,\nlimits,BD1,1,1000,ISE\n", "a.csv")
+    file = upload(
+        f"{CSV_HEAD.strip()},markets\nlimits,BD1,5,1000,\nlimits,BD1,1,1000,ISE\n", "a.csv"
+    )
     assert client.effect_of(client.act(file=file, prune="BD1")) == "applied"
     assert summaries(client) == ["order_rate 5 in 1 s", "markets ISE; order_rate 1 in 1 s"]
     assert len(client.rows("settings")) == 4
     found = preview(client, file=file, prune=True)
     assert found["risks"] == {"loosening": 2}
     assert client.effect_of(client.act(file=file, prune=True, state=found["state"])) == "applied"
-    assert len(client.rows("settings")) == 2 and len(client.rows("blocks")) == 1
+    assert len(client.rows("settings")) == 2
+    assert len(client.rows("blocks")) == 1
 
 
 def test_nothing_is_pruned_while_a_shard_is_unknown(exchange):
@@ -246,7 +257,8 @@ def test_a_removal_says_what_governs_instead_and_must_name_something(exchange, c
     assert "order_rate 10 in 1 s" in preview(client, removal)["rows"][0]["fields"][0]["after"]
     assert "for each market govern: order_rate 10 in 1 s" in report(client, removal)[1]
     reply = client.act({"type": "remove", "member": "BD1", "what": "speed_bump"})
-    assert reply.status == 422 and "which has: limits for each market" in reply.body["error"]
+    assert reply.status == 422
+    assert "which has: limits for each market" in reply.body["error"]
 
 
 def test_an_idle_members_settings_are_shown_as_they_would_judge_its_next_event(exchange, client):

@@ -9,8 +9,10 @@ from riskfuse.console.api import action_body
 from riskfuse.console.api_error import ApiError
 from riskfuse.console.auth.tokens import Caller
 from riskfuse.console.uploads import parent
+from riskfuse.console.uploads.parsing import parse_body
 from riskfuse.console.uploads.turns import MAX_WAITING, Turns
 from riskfuse.schemas.controls import Kill
+from riskfuse.schemas.record import InvalidRecord
 from tests.support import bombs
 from tests.support.console import upload
 
@@ -66,3 +68,19 @@ def test_a_caller_with_many_uploads_keeps_neither_members_nor_operators_waiting(
     assert isinstance(refusal, ApiError)
     assert refusal.status == 429
     assert started == ["busy", "desk", "other", *["busy"] * (MAX_WAITING - 1)]
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "words"),
+    [
+        ("a.toml", '\n[[limits]]\nmember="A"\nts="2099-01-01 10:00"\n', "a.toml:2: its ts is in"),
+        ("a.toml", '# limits\nmember = "A"\n', "a.toml:2: 'member' belongs under a heading"),
+        ("a.csv", "tpye,membr\nlimits,A\n", "on line 1, is 'tpye' meant for 'type'?"),
+        ("a.csv", "type,member,ends_at\nlimits,A,03/04/2027 10:00\n", "write the year first"),
+    ],
+)
+def test_an_error_names_the_place_and_no_flag(name, text, words):
+    with pytest.raises(InvalidRecord) as raised:
+        parse_body({"file": upload(text, name)}, None)
+    assert words in str(raised.value)
+    assert "--" not in str(raised.value)

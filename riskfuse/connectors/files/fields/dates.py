@@ -83,7 +83,7 @@ class DateReader:
         if self._date_order is None and first != second:
             raise InvalidRecord(
                 f"the date in {display(value)} is ambiguous, since the month or the day may come "
-                "first; say which with --date-order mdy or dmy"
+                "first; write the year first, or say which with --date-order mdy or dmy"
             )
         return (second, first) if self._date_order == "dmy" else (first, second)
 

@@ -6,6 +6,8 @@ from pathlib import PurePath
 from typing import Final
 
 from riskfuse.connectors.files.expansion import count_marks
+from riskfuse.connectors.files.fields.field_specs import all_field_names
+from riskfuse.connectors.files.fields.names import name_key, near_miss
 from riskfuse.connectors.files.formats.csv_format import MAX_HEADER_LENGTH, header_separator
 from riskfuse.connectors.files.formats.documents import is_section
 from riskfuse.connectors.files.formats.lines import MAX_LINE_BYTES
@@ -42,6 +44,7 @@ _BY_SUFFIX: Final = {
     ".json": FileFormat.JSON_LINES,
     ".toml": FileFormat.TOML,
 }
+_LINES_SEARCHED: Final = 3
 _TOML_START: Final = re.compile(r"\[\[?\s*[\"']?([\w -]+)|([\w-]+)[\w.]*\s*=")
 _TOML_HEADING: Final = re.compile(rb"^\[\[?[\w.]+\]\]?[ \r]*$", re.M)
 _NOT_A_COMMENT: Final = re.compile(rb"(?:^|[\r\n])(?!#)[ \t\f\v]*+\S")
@@ -95,8 +98,19 @@ def why_unknown(head: bytes) -> str:
     within = f" (the limit is {MAX_TITLE_LINES:,} lines above it)" * (len(lines) > MAX_TITLE_LINES)
     return (
         "is not JSON, TOML, FIX, Avro or xlsx, nor CSV with a header of field names such as "
-        f"type, ts and member{within}; it starts {first_line!r}"
+        f"type, ts and member{within}; it starts {first_line!r}{_typo_in(lines)}"
     )
+
+
+def _typo_in(lines: list[bytes]) -> str:
+    """Names the first cell near the top that seems to be a misspelt field."""
+    known = all_field_names()
+    for number, line in enumerate(lines[:_LINES_SEARCHED], 1):
+        cells = re.split("[,;\t|]", line[:200].decode(errors="replace"))
+        for cell in cells if len(cells) > 1 else ():
+            if name_key(cell) not in known and (meant := near_miss(cell, known.values())):
+                return f"; on line {number}, is {cell.strip()!r} meant for {meant!r}?"
+    return ""
 
 
 def _format_of_line(line: str, number: int) -> FileFormat | None:

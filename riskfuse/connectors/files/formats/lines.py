@@ -39,11 +39,14 @@ class TextFormat:
         except UnicodeDecodeError as error:
             problem = f"byte 0x{data[error.start]:02x} is not {self._encoding or 'UTF-8'}"
         if self._encoding is None and (text := _decode_windows_1252(data)) is not None:
-            note = "text that is not UTF-8 is read as Windows-1252; --encoding names another"
-            self.summary.note(note, location)
+            note = "text that is not UTF-8 is read as Windows-1252; if that is wrong"
+            self.summary.note(f"{note}, {_ENCODING_ADVICE}", location)
             return text
-        self.summary.skip(location, f"{problem}; name the file's encoding with --encoding")
+        self.summary.skip(location, f"{problem}; {_ENCODING_ADVICE}")
         return None
+
+
+_ENCODING_ADVICE: Final = "save the file as UTF-8, or name its encoding with --encoding"
 
 
 class LineFormat(TextFormat):

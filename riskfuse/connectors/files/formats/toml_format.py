@@ -55,7 +55,7 @@ class TomlFormat(TextFormat):
             try:
                 rows = list(records_in(name, section))
             except InvalidRecord as error:
-                self.summary.skip(locations[0] if locations else 0, str(error))
+                self.summary.skip(locations[0] if locations else _key_line(name, lines), str(error))
                 continue
             has_lines = len(locations) == len(rows)
             for index, row in enumerate(rows, 1):
@@ -85,6 +85,12 @@ def _parse(text: str) -> dict[str, Any]:
 def _line_at_fault(text: str, message: str) -> str:
     found = re.search(r"at line (\d+)", message)
     return ": " + text.split("\n")[int(found[1]) - 1 if found else -1].strip()[:80]
+
+
+def _key_line(name: str, lines: list[str]) -> int:
+    """The line of a key that stands above every heading, or 0."""
+    key = re.compile(rf"\s*[\"']?{re.escape(name)}[\"']?\s*[=.]")
+    return next((number for number, line in enumerate(lines, 1) if key.match(line)), 0)
 
 
 def _heading_lines(lines: list[str]) -> defaultdict[str, deque[int]]:
