@@ -6,12 +6,13 @@ every control that names no member. The records of all the shards are merged by 
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 from riskfuse.engine.base.rulebook import ActiveRulebook
 from riskfuse.engine.core import Engine
 from riskfuse.schemas.catalog import Input
-from riskfuse.schemas.controls import Control
+from riskfuse.schemas.controls import Control, MemberControl
 from riskfuse.schemas.decisions import Decision
 from riskfuse.schemas.events import Event
 
@@ -58,9 +59,23 @@ class History:
             else:
                 ts = _control_time(record, appended_ns, latest_ts[shard], engine.rulebook)
             repeats = engine.repeats
-            decisions = engine.apply(record, appended_ns)
+            decisions = self.apply(engine, record, appended_ns)
             if engine.repeats == repeats:
                 yield AppliedRecord(shard, engine, record, ts, decisions)
+
+    def apply(self, engine: Engine, record: Input, appended_ns: int) -> list[Decision]:
+        """The `settings` were never on the log, so they must put no guard there out of date."""
+        if not isinstance(record, MemberControl) or id(record) not in self._setting_ids:
+            return engine.apply(record, appended_ns)
+        mark = engine.members[record.member].mark if record.member in engine.members else ""
+        decisions = engine.apply(record, appended_ns)
+        if record.member in engine.members:
+            engine.members[record.member].mark = mark
+        return decisions
+
+    @cached_property
+    def _setting_ids(self) -> set[int]:
+        return set(map(id, self.settings))
 
 
 def _control_time(

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from riskfuse.reports.obligations.daily_report import obligations
-from riskfuse.schemas.controls import Appointments, Kill, Listings, Rulebook
+from riskfuse.schemas.controls import Appointments, Kill, Listings, Remove, Rulebook
 from riskfuse.schemas.events import Fill, Leg, OrderClosed, QuoteEntry
 from tests.support import build
 from tests.support.build import at, call
@@ -216,3 +216,18 @@ def test_the_three_forms_have_the_same_rows(tmp_path):
     assert [(row["type"], row["met"] == "true") for row in as_csv] == verdicts
     table = riskfuse("report", "obligations", path).out
     assert table.split()[-8:] == ["MM1", "primary", "2016-Q4", "5", "30", "85.71", "10", "no"]
+
+
+def test_a_member_whose_appointments_are_removed_has_no_more_obligations():
+    removal = Remove(ts=at(DAY_MS - TENTH), member="MM1", what="appointments")
+    records = [*settings(), WHOLE_CHAIN, removal, build.quote(DAY_MS, chain())]
+    days = {row.day for row in obligations(history_of(records)).rows if hasattr(row, "day")}
+    assert list(map(str, days)) == ["2016-10-03"]
+
+
+def test_settings_that_are_given_beside_a_history_put_none_of_its_guards_out_of_date():
+    given = build.quote_limits(option_class="*")
+    previewed = Appointments(member="MM1", role="primary", classes=["XYZ"], guard="/a/0/0")
+    history = history_of([given, previewed])
+    history.settings = [given]
+    assert [it.decisions for it in history.play()] == [[], []]

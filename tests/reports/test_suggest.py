@@ -11,7 +11,7 @@ from riskfuse.engine.core import Engine
 from riskfuse.reports.suggest.page import to_html
 from riskfuse.reports.suggest.suggest_options import OPTIONAL_LIMITS, Periods, SuggestOptions
 from riskfuse.reports.suggest.suggestion import suggest
-from riskfuse.schemas.controls import Limits, Rate, Reenable, Replenish, Rulebook, SpeedBump
+from riskfuse.schemas.controls import Limits, Rate, Reenable, Remove, Replenish, Rulebook, SpeedBump
 from riskfuse.schemas.events import Fill, Leg, OrderClosed, QuoteEntry
 from tests.support import build, cli
 from tests.support.build import at, call, put
@@ -247,3 +247,10 @@ def test_a_wrong_call_is_refused_with_its_cause(words, cause, tmp_path, monkeypa
     outcome = riskfuse("suggest", saved([build.order()], "a.jsonl"), *words)
     assert (outcome.status, outcome.out) == (2, "")
     assert cause in outcome.err
+
+
+def test_a_removal_in_the_history_does_not_stop_the_measuring():
+    burst = [build.order(ms) for ms in range(7)]
+    records = [build.order_limit(99), burst[0], Remove(member="BD1"), *burst[1:]]
+    [control] = suggest(history_of(records), SuggestOptions(headroom_percent=Fraction(0))).controls
+    assert control.order_rate.max == 7

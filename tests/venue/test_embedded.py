@@ -128,3 +128,10 @@ def test_a_kill_clears_orders_and_quotes_on_every_market():
         buy("B", 5, C, None, market="GEMX"),
     ]
     assert traded(play(steps, EmbeddedVenue())) == {"MM": "refused: kill"}
+
+
+def test_a_killed_group_loses_its_orders_and_the_rest_of_the_member_trades_on():
+    resting = [sell("S", 5, A, 1, id="killed", group="G"), sell("S", 5, A, 2, id="spared")]
+    later = [Kill(member="S", group="G"), sell("S", 5, A, 1, id="later", group="G")]
+    output = play([*resting, *later, buy("B", 15, A, 2)], EmbeddedVenue())
+    assert [it.order_id for it in executions(output, "S")] == ["spared"]

@@ -60,7 +60,7 @@ class FirstPass:
                     rulebook = self.engines[shard].rulebook
                     self._add_event(record.member, rulebook.event_time(record.ts, appended_ns))
                 else:
-                    self.engines[shard].apply(record, appended_ns)
+                    history.apply(self.engines[shard], record, appended_ns)
                     self._add_control(record)
                 value = avro.encode(record)
                 out.write(_FRAME.pack(shard, appended_ns, len(value)) + value)

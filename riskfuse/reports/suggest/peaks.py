@@ -15,7 +15,7 @@ from riskfuse.reports.suggest.first_pass import FirstPass
 from riskfuse.reports.suggest.scopes import LimitsControl
 from riskfuse.reports.suggest.suggest_options import Periods, SuggestOptions
 from riskfuse.schemas.catalog import Input
-from riskfuse.schemas.controls import QuoteLimits
+from riskfuse.schemas.controls import Appointments, GuardedControl, QuoteLimits, Remove
 from riskfuse.schemas.events import BOOKS, Execution, Order, Quote
 
 SLICES: Final = 120
@@ -59,6 +59,13 @@ class PeakFinder:
         engine = self.engines[shard]
         if isinstance(record, LimitsControl):
             return
+        # Limits are left out here, so no guard would hold, and no limits may be removed.
+        if isinstance(record, GuardedControl):
+            record = replace(record, guard=None)
+        if isinstance(record, Remove):
+            if record.what not in (None, Appointments.type):
+                return
+            record = replace(record, what=Appointments.type)
         if not isinstance(record, Order | Quote | Execution):
             engine.apply(record, appended_ns)
             return

@@ -5,8 +5,9 @@ import pytest
 from riskfuse.engine import views
 from riskfuse.engine.base.rulebook import EDITION
 from riskfuse.engine.core import Engine
+from riskfuse.engine.rules.settings.guards import Guard
 from riskfuse.errors import RiskfuseError
-from riskfuse.schemas.controls import Rate, Reenable, Rulebook
+from riskfuse.schemas.controls import Rate, Reenable, Remove, Rulebook
 from riskfuse.topology.replay.overrides import Overrides
 from riskfuse.topology.replay.trip_changes import TripChanges
 from tests.support import build
@@ -108,3 +109,15 @@ def test_the_files_settings_need_no_second_person_and_make_no_logged_control_nee
 def test_a_setting_that_the_rulebook_of_the_time_refuses_is_an_error():
     with pytest.raises(RiskfuseError, match=r"order_rate\.period_ms"):
         held(order_limit(5, order_rate=Rate(5, 10)))
+
+
+def test_a_logged_removal_takes_all_but_the_files_settings():
+    engine, _ = held(order_limit(5), order_limit(9, group="desk"), Remove(member="BD1"))
+    assert views.settings(engine.members["BD1"]) == [order_limit(5)]
+
+
+def test_guards_hold_and_fail_as_they_did_live_though_the_file_overrides_a_control():
+    fresh, stale = (Guard("start+1", action, 0, 0).text() for action in ("a", "b"))
+    logged = [order_limit(1, group=name, guard=it) for name, it in (("A", fresh), ("B", stale))]
+    engine, _ = held(order_limit(5), order_limit(9), *logged)
+    assert views.settings(engine.members["BD1"]) == [order_limit(5), order_limit(1, group="A")]

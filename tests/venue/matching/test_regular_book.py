@@ -2,7 +2,7 @@
 
 import pytest
 
-from riskfuse.schemas.controls import Appointments, Rulebook
+from riskfuse.schemas.controls import Appointments, Remove, Rulebook
 from riskfuse.schemas.events import Fill
 from riskfuse.schemas.record import InvalidRecord
 from riskfuse.venue import Venue
@@ -108,6 +108,13 @@ QUOTES = {
     "a market maker quotes only where it is appointed": (
         [Appointments(member="MM", role="primary", classes=["ABC"]), market(), buy("B", 5, A, 4)],
         {"MM": "refused: not_appointed"},
+    ),
+    "and anywhere once its appointments are removed": (
+        [
+            *(Appointments(member="MM", role="primary", classes=["ABC"]), Remove(member="MM")),
+            *(quote("MM", entry(A, 1, 1.1)), buy("B", 5, A, 4)),
+        ],
+        {"MM": "5@1.10", "B": "5@1.10"},
     ),
     "quotes lapse with the day": ([market(), DAY_MS, buy("B", 5, A, 4)], {}),
 }
