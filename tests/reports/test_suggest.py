@@ -252,5 +252,7 @@ def test_a_wrong_call_is_refused_with_its_cause(words, cause, tmp_path, monkeypa
 def test_a_removal_in_the_history_does_not_stop_the_measuring():
     burst = [build.order(ms) for ms in range(7)]
     records = [build.order_limit(99), burst[0], Remove(member="BD1"), *burst[1:]]
-    [control] = suggest(history_of(records), SuggestOptions(headroom_percent=Fraction(0))).controls
+    [control] = suggest(
+        history_of(records), SuggestOptions(headroom_percent=Fraction(0)), restate=False
+    ).controls
     assert control.order_rate.max == 7
