@@ -18,6 +18,7 @@ from riskfuse.schemas.text import printable
 
 COMMANDS = {
     "demo": "trade a simulated market with and without protection; needs no broker",
+    "examples": "write a sample day, its limits and other sample files to a folder",
     "check": "run the rules over files, and report what tripped",
     "explain": "show the limit, the events and the running total behind a decision",
     "report": "report on Professional order tallies, quoting obligations or preferencing",
@@ -27,6 +28,7 @@ COMMANDS = {
     "publish": "send the events and controls of files to their topics",
     "worker": "run the monitor; start more to scale out",
     "watch": "print commands, alerts, dead letters or what stands",
+    "notify": "send alerts to people, by webhook, e-mail or chat",
     "replay": "replay the journal, to verify past decisions or to try other limits",
     "venue": "run the reference matching engine on the topics",
     "status": "show who is blocked, and the workers' health",

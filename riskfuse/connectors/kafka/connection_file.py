@@ -76,13 +76,21 @@ def _from_environment(environ: Mapping[str, str]) -> dict[str, str]:
     return {name: environ[variable] for variable, name in settings.items() if environ.get(variable)}
 
 
-def _from_file(path: Path) -> dict[str, str]:
+def read_toml(path: Path) -> dict[str, Any]:
+    """A small file that may hold secrets, so an error says where the fault is and not what."""
     try:
-        document = tomllib.loads(_read_text(path))
-        settings = list(_flattened(document))
+        return tomllib.loads(read_text(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         location = re.search(r"\(at [^()]*\)$", str(error))
         raise RiskfuseError(f"{path}: not valid TOML {location[0] if location else ''}") from None
+
+
+def _from_file(path: Path) -> dict[str, str]:
+    document = read_toml(path)
+    try:
+        settings = list(_flattened(document))
+    except RecursionError:
+        raise RiskfuseError(f"{path}: not valid TOML") from None
     if not document:
         raise RiskfuseError(f"{path}: holds no settings")
     values = {}
@@ -117,7 +125,7 @@ def _flattened(document: dict[str, Any]) -> Iterator[tuple[str, Any]]:
             yield f"{name.lower()}.{key}", inner
 
 
-def _read_text(path: Path) -> str:
+def read_text(path: Path) -> str:
     try:
         with path.open("rb") as stream:
             data = stream.read(MAX_FILE_BYTES + 1)
@@ -147,7 +155,7 @@ def _secret(section: dict[str, str], name: str) -> Secret | None:
         return Secret(section[name]) if name in section else None
     if name in section:
         raise RiskfuseError(f"give {name} or {name}_file, not both")
-    return Secret(_read_text(Path(file)).rstrip("\n"))
+    return Secret(read_text(Path(file)).rstrip("\n"))
 
 
 def _tls(section: dict[str, str]) -> Tls:
