@@ -1,14 +1,18 @@
 # One Kafka and two workers on one machine, with every port on loopback.
 #
 #   docker compose -f docker/compose.yml run --rm --build token    # once; prints a console token
-#   docker compose -f docker/compose.yml up
+#   docker compose -f docker/compose.yml --profile demo up         # with a simulated market
 
 name: riskfuse
 
+# All services share one image. Each of the commands above has one service that builds it.
+x-build: &build
+  context: ..
+  dockerfile: docker/Dockerfile
+
 x-riskfuse: &riskfuse
-  build:
-    context: ..
-    dockerfile: docker/Dockerfile
+  image: riskfuse:local
+  pull_policy: never
   environment:
     RISKFUSE_BOOTSTRAP: kafka:19092
   volumes:
@@ -21,6 +25,8 @@ x-worker: &worker
   stop_grace_period: 30s
   depends_on:
     topics:
+      condition: service_completed_successfully
+    token-check:
       condition: service_completed_successfully
   healthcheck:
     test:
@@ -61,6 +67,7 @@ services:
 
   topics:
     <<: *riskfuse
+    build: *build
     command: topics create
     depends_on:
       kafka:
@@ -68,8 +75,22 @@ services:
 
   token:
     <<: *riskfuse
+    build: *build
     profiles: [setup]
     command: token create ops-desk --role operator --tokens /etc/riskfuse/tokens
+
+  # With no tokens file this fails once and ends `up`, where a worker would restart for ever.
+  token-check:
+    <<: *riskfuse
+    command: token list --tokens /etc/riskfuse/tokens
+
+  traffic:
+    <<: *riskfuse
+    profiles: [demo]
+    command: simulate --seconds 3600 --executions --incident all
+    depends_on:
+      worker-1:
+        condition: service_healthy
 
   worker-1:
     <<: *worker
