@@ -1,9 +1,11 @@
-"""The handler of /metrics. No label names a member, so more members mean no more series."""
+"""The handler of /metrics. Members are named only while in trouble, and only so many of them."""
 
 import time
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import accumulate
+from typing import Final
 
 from prometheus_client import Metric, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
@@ -12,7 +14,12 @@ from riskfuse.console.api.context import ApiContext, ApiRequest
 from riskfuse.console.backends.backend import Backend
 from riskfuse.console.backends.commit_counters import DELAY_BUCKETS_S
 from riskfuse.console.time_slice import TimeSlice
+from riskfuse.schemas.decisions import CRITICAL
 from riskfuse.topology.formats.journal import TOPICS
+
+RECENT_S: Final = 900
+MAX_NAMED: Final = 50
+OTHERS: Final = "(others)"
 
 
 @dataclass
@@ -23,10 +30,29 @@ class _Collector:
         return self.families
 
 
+class _ByMember:
+    """Values by reason and member. Past MAX_NAMED members of one reason, the rest share a label."""
+
+    def __init__(self) -> None:
+        self.values: dict[tuple[str, str], float] = {}
+        self._named = Counter[str]()
+
+    def keep_first(self, reason: str, member: str, value: float) -> None:
+        if (reason, member) not in self.values:
+            self._named[reason] += 1
+            label = member if self._named[reason] <= MAX_NAMED else OTHERS
+            self.values.setdefault((reason, label), value)
+
+    def add_to(self, family: GaugeMetricFamily, *labels: str) -> Metric:
+        for key, value in self.values.items():
+            family.add_metric([*labels, *key], value)
+        return family
+
+
 async def scrape(context: ApiContext, request: ApiRequest) -> bytes:
     process, backend = ProcessCollector(registry=None), context.backend
     families = [*process.collect(), *_commit_metrics(backend), *await _shard_metrics(backend)]
-    families += _feed_metrics(backend)
+    families += [*_feed_metrics(backend), *await _alert_metrics(backend)]
     return generate_latest(_Collector(families))
 
 
@@ -68,6 +94,28 @@ def _feed_metrics(backend: Backend) -> list[Metric]:
     return [age, silent]
 
 
+async def _alert_metrics(backend: Backend) -> list[Metric]:
+    """Ages, read from the alerts topic for all shards.
+
+    A counter would hide a series' first trip from `increase`, and would die with its worker.
+    """
+    trips, others, time_slice, now_ns = _ByMember(), _ByMember(), TimeSlice(), time.time_ns()
+    for appended_ns, alert in backend.alert_feed.newest_first():
+        age_s = max(0, now_ns - appended_ns) / 1e9
+        if age_s > RECENT_S:
+            break
+        if alert.severity == CRITICAL:
+            (trips if alert.trip else others).keep_first(alert.reason, alert.member or "", age_s)
+        await time_slice.yield_if_due()
+    return [
+        ages.add_to(GaugeMetricFamily(f"riskfuse_{name}", meaning, labels=["reason", "member"]))
+        for name, meaning, ages in (
+            ("trip_age_seconds", "Of the latest block or pull.", trips),
+            ("critical_alert_age_seconds", "Of the latest that is not a trip.", others),
+        )
+    ]
+
+
 async def _shard_metrics(backend: Backend) -> list[Metric]:
     """The present state of each shard. A value that is unknown has no sample, instead of a 0."""
     by_shard = ["shard"]
@@ -75,6 +123,9 @@ async def _shard_metrics(backend: Backend) -> list[Metric]:
     lag = GaugeMetricFamily("riskfuse_lag_records", "Offsets still to take.", labels=by_shard)
     blocked = GaugeMetricFamily("riskfuse_blocked_members", "With a block.", labels=by_shard)
     late = CounterMetricFamily("riskfuse_late_events", "Too late to count.", labels=by_shard)
+    named = GaugeMetricFamily(
+        "riskfuse_member_blocked", "1 while it is.", labels=["shard", "reason", "member"]
+    )
     time_slice = TimeSlice()
     for shard in backend.own_shards():
         labels, progress, engine = [str(shard)], backend.progress(shard), backend.engine(shard)
@@ -85,14 +136,18 @@ async def _shard_metrics(backend: Backend) -> list[Metric]:
         if progress.lag is not None:
             lag.add_metric(labels, progress.lag)
         late_events = blocked_members = 0
+        blocks = _ByMember()
         for member in list(engine.members.values()):
             late_events += member.out.late_events
-            blocked_members += bool(member.blocks())
+            blocked_members += bool(trips := member.blocks())
+            for trip in trips:
+                blocks.keep_first(trip.reason, trip.member, 1)
             await time_slice.yield_if_due()
         late.add_metric(labels, late_events)
         blocked.add_metric(labels, blocked_members)
+        blocks.add_to(named, *labels)
     return [
         GaugeMetricFamily("riskfuse_ready", "1 while /readyz answers 200.", not backend.trouble()),
         GaugeMetricFamily("riskfuse_shards", "Of all workers together.", backend.shard_count),
-        *(live, lag, blocked, late),
+        *(live, lag, blocked, named, late),
     ]

@@ -1,13 +1,16 @@
 """The API's description, the probes, the metrics, and the alert rules that use them."""
 
 import re
+import time
 
 import yaml
 from jsonschema import Draft202012Validator
 from openapi_spec_validator import validate
 from prometheus_client.parser import text_string_to_metric_families
 
-from riskfuse.schemas.controls import Kill, Rulebook
+from riskfuse.console.api.metrics import MAX_NAMED, OTHERS, RECENT_S
+from riskfuse.schemas.controls import Kill, Reenable, Rulebook
+from riskfuse.schemas.decisions import Alert
 from tests.support import ROOT
 from tests.support.build import execution, order, order_limit, quote, quote_limits
 
@@ -86,9 +89,42 @@ def test_metrics_count_what_this_worker_has_committed(exchange):
     assert {key: samples.get(key) for key in expected} == expected
 
 
+def labels_of(client, name):
+    return {key[1:] for key in samples_of(client) if key[0] == name}
+
+
+def test_every_worker_names_the_recent_trips_and_the_owner_names_the_blocks(exchange):
+    now_ns = time.time_ns()
+    exchange.appended_ns = now_ns - (RECENT_S + 1) * 10**9
+    exchange.send(Kill(member="LONG-AGO"), Reenable(member="LONG-AGO"))
+    exchange.appended_ns = now_ns
+    exchange.send(order_limit(1), order(0), order(1), quote_limits(volume=1), quote())
+    exchange.send(execution(2, 3, member="MM1", quote_book="simple"))
+    exchange.feed.add(0, now_ns, Alert(reason="unacknowledged", severity="critical"))
+    for client in (exchange.client(shard=0), exchange.client(shard=1)):
+        trips = labels_of(client, "riskfuse_trip_age_seconds")
+        assert trips == {("BD1", "order_rate"), ("MM1", "volume")}
+        assert labels_of(client, "riskfuse_critical_alert_age_seconds") == {("", "unacknowledged")}
+    owner = exchange.client(shard=1)
+    assert labels_of(owner, "riskfuse_member_blocked") == {("BD1", "order_rate", "1")}
+    exchange.send(Reenable(member="BD1"))
+    assert labels_of(owner, "riskfuse_member_blocked") == set()
+
+
+def test_a_flood_of_trips_makes_few_series_and_hides_no_other_reason(exchange):
+    exchange.appended_ns = time.time_ns()
+    exchange.send(order_limit(1), order(0), order(1))
+    exchange.send(*(Kill(member=f'M"{number}') for number in range(4 * MAX_NAMED)))
+    for name in ("riskfuse_trip_age_seconds", "riskfuse_member_blocked"):
+        found = {labels[:2] for labels in labels_of(exchange.client(shard=1), name)}
+        assert len(found) == MAX_NAMED + 2
+        assert {("BD1", "order_rate"), (OTHERS, "kill")} <= found
+
+
 def test_the_alert_rules_use_only_metrics_that_are_served(exchange):
     [group] = yaml.safe_load((ROOT / "docker" / "alerts.yml").read_text())["groups"]
-    used = {name for rule in group["rules"] for name in re.findall(r"riskfuse_\w+", rule["expr"])}
+    expressions = " ".join(rule["expr"] for rule in group["rules"])
+    used = set(re.findall(r"(?<!:)riskfuse_\w+", expressions))
     assert len(used) >= 6
     # A metric with labels may have no sample yet.
     families = text_string_to_metric_families(exchange.client().get("/metrics"))
