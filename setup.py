@@ -44,6 +44,7 @@ HOT_PATH = [
     "riskfuse/schemas/symbols.py",
     "riskfuse/schemas/validation.py",
     "riskfuse/schemas/wire.py",
+    "riskfuse/topology/archive/entries.py",
     "riskfuse/topology/loop/*.py",
 ]
 # Seldom run, and slow to compile.

@@ -5,14 +5,22 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 from riskfuse.cli.inputs import add_input_arguments, open_inputs
-from riskfuse.cli.kafka_options import add_kafka_options, connection_from
 from riskfuse.cli.output import print_notes
+from riskfuse.cli.source_options import (
+    add_date_options,
+    add_source_options,
+    dates_from,
+    open_topics,
+)
 from riskfuse.connectors.files.fields.numbers import NumberReader
+from riskfuse.connectors.files.rulebook_tracker import RulebookTracker
 from riskfuse.connectors.settings import read_settings
 from riskfuse.engine.core import Engine
 from riskfuse.engine.rule_table.bounds import LONGEST_PERIOD_MS
+from riskfuse.errors import RiskfuseError
 from riskfuse.reports.history import History, HistoryRecord
 from riskfuse.schemas.controls import Control
 from riskfuse.schemas.record import InvalidRecord
@@ -28,30 +36,47 @@ class OpenHistory(NamedTuple):
     finish: Callable[[int], int]
 
 
-def add_history_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "With no FILE, the history is read from the topics."
+def add_history_arguments(parser: argparse.ArgumentParser, *, has_dates: bool = True) -> None:
+    parser.epilog = "With no FILE, the history is read from the topics, or from --archive."
     add_input_arguments(parser, required=False)
-    add_kafka_options(parser)
+    if has_dates:
+        add_date_options(parser)
+    add_source_options(parser)
+
+
+def require_one_source(args: argparse.Namespace) -> None:
+    if args.files and args.archive is not None:
+        raise RiskfuseError("give either FILEs or --archive, and not both")
 
 
 @contextmanager
 def open_history(args: argparse.Namespace) -> Iterator[OpenHistory]:
+    require_one_source(args)
     if args.files:
         with open_inputs(args) as inputs:
             records = (HistoryRecord(0, it, 0) for it in inputs)
             history = History(records, [Engine()], inputs.settings)
+            rulebook = RulebookTracker()
+            for control in inputs.settings:
+                rulebook.apply(control)
+            history.narrow(*dates_from(args, rulebook.zone))
             yield OpenHistory(history, lambda repeats: inputs.finish(repeats, to_stderr=True))
         return
-    topics = RetainedTopics(connection_from(args))
-    settings = [] if args.limits is None else settings_for(topics, args.limits)
-    source = TopicHistory(topics, settings)
+    with open_topics(args) as topics:
+        settings = [] if args.limits is None else settings_for(topics, args.limits)
+        has_dates = args.start is not None or args.end is not None
+        dates = (
+            dates_from(args, ZoneInfo(topics.rulebook().timezone)) if has_dates else (None, None)
+        )
+        source = TopicHistory(topics, settings, *dates)
+        source.history.narrow(*dates)
 
-    def finish(repeats: int) -> int:
-        sys.stdout.flush()
-        print(*map(printable, source.summary_lines(repeats)), sep="\n", file=sys.stderr)
-        return int(source.skipped > 0)
+        def finish(repeats: int) -> int:
+            sys.stdout.flush()
+            print(*map(printable, source.summary_lines(repeats)), sep="\n", file=sys.stderr)
+            return int(source.skipped > 0)
 
-    yield OpenHistory(source.history, finish)
+        yield OpenHistory(source.history, finish)
 
 
 def settings_for(topics: RetainedTopics, path: str) -> list[Control]:

@@ -1,8 +1,9 @@
-"""A progress bar over the files being read, shown on a terminal and nowhere else."""
+"""Progress bars, shown on a terminal and nowhere else."""
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 from riskfuse.connectors.files.opening import InputFile
 
@@ -14,17 +15,46 @@ def progress_bar(files: Sequence[InputFile]) -> Iterator[None]:
         return
     # rich is slow to import, and only a terminal needs it.
     from rich import progress
-    from rich.console import Console, RenderableType
-    from rich.live import Live
 
     sizes = [file.size for file in files if file.size is not None]
-    console = Console(stderr=True, soft_wrap=True)
+    total = sum(sizes) if len(sizes) == len(files) else None
     columns = progress.BarColumn(), progress.TaskProgressColumn(), progress.DownloadColumn()
-    bar = progress.Progress("Reading", *columns, progress.TimeRemainingColumn(), console=console)
-    task = bar.add_task("", total=sum(sizes) if len(sizes) == len(files) else None)
+
+    def count() -> tuple[int, int | None]:
+        return sum(file.bytes_read for file in files), total
+
+    with _showing("Reading", (*columns, progress.TimeRemainingColumn()), count):
+        yield
+
+
+@contextmanager
+def progress_of(what: str, count: Callable[[], tuple[int, int | None]]) -> Iterator[None]:
+    """`count` gives how much is done, and out of how much if that is known."""
+    if not sys.stderr.isatty():
+        yield
+        return
+    from rich import progress
+
+    columns = progress.BarColumn(), progress.TextColumn("{task.completed:,}")
+    with _showing(what, (*columns, progress.TimeElapsedColumn()), count):
+        yield
+
+
+@contextmanager
+def _showing(
+    what: str, columns: Sequence[Any], count: Callable[[], tuple[int, int | None]]
+) -> Iterator[None]:
+    from rich.console import Console, RenderableType
+    from rich.live import Live
+    from rich.progress import Progress
+
+    console = Console(stderr=True, soft_wrap=True)
+    bar = Progress(what, *columns, console=console)
+    task = bar.add_task("", total=count()[1])
 
     def drawn() -> RenderableType:
-        bar.update(task, completed=sum(file.bytes_read for file in files))
+        done, total = count()
+        bar.update(task, completed=done, total=total)
         return bar
 
     # Other output appears above the bar, unless standard output is a file or a pipe.

@@ -58,7 +58,13 @@ class Engine:
         member = self.members.get(name)
         if member is None:
             member = self.members[name] = Member(name, self.rulebook, self._evidence_sink)
+            self.skip_ids(member.out)
         return member
+
+    def skip_ids(self, out: Outbox) -> None:
+        """Makes the outbox's numbering go on from the rulebook's `ids_after`, if there is one."""
+        for letter in "CAKX" if self.rulebook.ids_after else "":
+            out.counts[letter] = max(out.counts.get(letter) or 0, self.rulebook.ids_after)
 
     def _admit(self, name: str, known: Member | None) -> Member | None:
         """The member, unless it is new and there are `max_members` already."""

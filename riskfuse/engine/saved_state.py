@@ -39,6 +39,7 @@ def dump_exchange(engine: Engine) -> bytes:
     rulebook = engine.rulebook
     state = {
         "edition": rulebook.edition,
+        "ids": [rulebook.ids_after, rulebook.id_suffix],
         "rulebook": dump_value(rulebook.as_control(), {}),
         "rate_setters": {field: dump_value(it, {}) for field, it in rulebook.rate_setters.items()},
         "out": engine.out.dump({}),
@@ -50,6 +51,7 @@ def dump_exchange(engine: Engine) -> bytes:
 def load_exchange(engine: Engine, blob: bytes) -> None:
     state = _unpack("exchange", blob)
     engine.rulebook.edition = state["edition"]
+    engine.rulebook.ids_after, engine.rulebook.id_suffix = state.get("ids", (0, ""))
     engine.rulebook.change(load_value(state["rulebook"], {}))
     setters = state["rate_setters"]
     engine.rulebook.rate_setters = {field: load_value(it, {}) for field, it in setters.items()}

@@ -7,6 +7,7 @@ every control that names no member. The records of all the shards are merged by 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 from riskfuse.engine.base.rulebook import ActiveRulebook
@@ -62,6 +63,33 @@ class History:
             decisions = self.apply(engine, record, appended_ns)
             if engine.repeats == repeats:
                 yield AppliedRecord(shard, engine, record, ts, decisions)
+
+    def narrow(self, start_ns: int | None, end_ns: int | None) -> None:
+        """Leaves only the records of that time. The engines are first given the earlier ones."""
+        records = iter(self.records)
+        if start_ns is not None:
+            for taken in records:
+                if self._time_of(taken) >= start_ns:
+                    records = chain([taken], records)
+                    break
+                self.apply(self.engines[taken.shard], taken.record, taken.appended_ns)
+            self.starts_after_ns = start_ns
+            for engine in self.engines:
+                engine.repeats = 0
+        self.records = records if end_ns is None else self._before(records, end_ns)
+
+    def _before(self, records: Iterator[HistoryRecord], end_ns: int) -> Iterator[HistoryRecord]:
+        """A control with no time goes with the record before it."""
+        is_past = [False] * len(self.engines)
+        for taken in records:
+            if ts := self._time_of(taken):
+                is_past[taken.shard] = ts >= end_ns
+            if not is_past[taken.shard]:
+                yield taken
+
+    def _time_of(self, taken: HistoryRecord) -> int:
+        ts = taken.record.ts
+        return ts and self.engines[taken.shard].rulebook.event_time(ts, taken.appended_ns)
 
     def apply(self, engine: Engine, record: Input, appended_ns: int) -> list[Decision]:
         """The `settings` were never on the log, so they must put no guard there out of date."""

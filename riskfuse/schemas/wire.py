@@ -130,6 +130,9 @@ class AvroWriter:
             magnitude >>= 7
         self._data.append(u8(byte))
 
+    def raw(self, data: bytes) -> None:
+        self._data.write(data)
+
     def sized(self, data: bytes) -> None:
         self.long(len(data))
         self._data.write(data)

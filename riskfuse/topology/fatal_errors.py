@@ -6,7 +6,7 @@ from riskfuse.engine.base.rulebook import EDITION
 from riskfuse.errors import RiskfuseError
 
 _START_AFRESH: Final = (
-    "start afresh under a new --prefix, and publish the settings and the standing blocks again"
+    "start afresh under a new --prefix, with what `riskfuse state export --salvage` can save"
 )
 
 

@@ -8,8 +8,8 @@ from datetime import tzinfo
 from zoneinfo import ZoneInfo
 
 from riskfuse.cli.history_options import settings_for
-from riskfuse.cli.kafka_options import add_kafka_options, connection_from
 from riskfuse.cli.output import print_decision, print_notes
+from riskfuse.cli.source_options import add_source_options, open_topics
 from riskfuse.reports.formatting import counted
 from riskfuse.schemas.controls import Control
 from riskfuse.schemas.text import printable
@@ -42,11 +42,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--limits", metavar="FILE", help="show how the trips would differ under these settings"
     )
     parser.add_argument("--json", action="store_true", help="print JSON Lines")
-    add_kafka_options(parser)
+    add_source_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    topics = RetainedTopics(connection_from(args))
+    with open_topics(args) as topics:
+        return _replay(topics, args)
+
+
+def _replay(topics: RetainedTopics, args: argparse.Namespace) -> int:
     zone = ZoneInfo(topics.rulebook().timezone)
     replay_range = ReplayRange(
         parse_bound("--from", args.start, zone, topics.shards),
@@ -55,9 +59,9 @@ def run(args: argparse.Namespace) -> int:
     settings = None if args.limits is None else settings_for(topics, args.limits)
     shards = replay_range.shards(topics.shards)
     replays = [ShardReplay(topics, shard, replay_range) for shard in shards]
+    is_verified = True
     if args.verify:
-        if not _verify(replays, args.json):
-            return 1
+        is_verified = _verify(replays, args.json)
     elif settings is not None:
         _what_if(replays, settings, zone, args.json)
     else:
@@ -65,7 +69,7 @@ def run(args: argparse.Namespace) -> int:
             print_decision(decision, args.json)
     print_notes(note for replay in replays for note in replay.notes())
     print_notes([f"replayed {counted(sum(replay.records for replay in replays), 'record')}"])
-    return 0
+    return 0 if is_verified else 1
 
 
 def _verify(replays: list[ShardReplay], as_json: bool) -> bool:
@@ -76,17 +80,22 @@ def _verify(replays: list[ShardReplay], as_json: bool) -> bool:
         agreed.update(verifier.agreed)
         if found is not None:
             break
+    is_empty = found is None and not any(replay.records for replay in replays)
     if as_json:
         difference = found and asdict(found) | {"fields": found.fields()}
-        result = {"type": "verification", "verified": found is None, **agreed}
+        result = {"type": "verification", "verified": found is None and not is_empty, **agreed}
         print(json.dumps(result | {"difference": difference}))
     elif found is not None:
         print(*map(printable, difference_lines(found)), sep="\n")
+    elif is_empty:
+        print(
+            "Nothing was verified: there is no decided record in that range, or all have aged out."
+        )
     else:
         commands = counted(agreed["commands"], "command")
         alerts = counted(agreed["alerts"], "alert")
         print(f"Verified: {commands} and {alerts} are exactly as published.")
-    return found is None
+    return found is None and not is_empty
 
 
 def _what_if(

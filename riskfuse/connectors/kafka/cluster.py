@@ -126,3 +126,13 @@ def _diagnose(connection: Connection, errors: list[KafkaError]) -> str:
     if "refused" in latest.get(KafkaError._TRANSPORT, ""):
         return f"cannot reach {where}: connection refused; is it running, and is --bootstrap right?"
     return f"cannot reach {where}: no answer; check --bootstrap, and the TLS and SASL settings"
+
+
+def has_members(connection: Connection, group: str) -> bool:
+    """Whether the prefix's consumer group has any. True if the broker will not say."""
+    admin, name = connect(connection)[0], f"{connection.prefix}.{group}"
+    try:
+        futures = admin.describe_consumer_groups([name], request_timeout=REQUEST_TIMEOUT_S)
+        return bool(futures[name].result().members)
+    except KafkaException as error:
+        return bool(error.args[0].code() != KafkaError.GROUP_ID_NOT_FOUND)

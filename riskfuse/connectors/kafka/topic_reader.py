@@ -35,7 +35,6 @@ _SETTINGS: Final = {
     "group.id": "riskfuse-reader",  # the client insists on a name, but `assign` never joins
     "enable.auto.commit": False,
     "enable.auto.offset.store": False,
-    "isolation.level": "read_committed",
     "auto.offset.reset": "error",
     "enable.partition.eof": True,
     "fetch.wait.max.ms": 100,
@@ -96,15 +95,17 @@ class TopicReader:
         topics: str | Sequence[str],
         start: Start = "start",
         until: Until = "end",
+        *,
+        is_committed: bool = True,
     ) -> None:
         self._connection = connection
         counts = partition_counts(connection, [topics] if isinstance(topics, str) else topics)
         self._names = {connection.topic(name): name for name in counts}
         self.partitions = [(name, index) for name in counts for index in range(counts[name])]
         self._is_down = False
-        self._consumer = Consumer(
-            connection.confluent_settings(_SETTINGS | {"error_cb": self._note_error})
-        )
+        isolation = "read_committed" if is_committed else "read_uncommitted"
+        own = {"error_cb": self._note_error, "isolation.level": isolation}
+        self._consumer = Consumer(connection.confluent_settings(_SETTINGS | own))
         try:
             self._attach(start, until)
         except BaseException:
@@ -169,7 +170,7 @@ class TopicReader:
 
     def messages(self) -> Iterator[Message]:
         """Yields confluent-kafka's own messages, which is faster than iterating over records."""
-        return chain.from_iterable(self._batches())
+        return chain.from_iterable(self.batches())
 
     def close(self) -> None:
         self._consumer.close()
@@ -180,7 +181,7 @@ class TopicReader:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _batches(self) -> Iterator[list[Message]]:
+    def batches(self) -> Iterator[list[Message]]:
         progressed_s = time.monotonic()
         while not self.finished:
             batch = self._poll(0.2)

@@ -27,6 +27,9 @@ class ActiveRulebook:
 
     def __init__(self) -> None:
         self.edition = EDITION
+        # These two keep ids apart from those of the topics that the state was imported from.
+        self.ids_after = 0
+        self.id_suffix = ""
         self.values: dict[str, Any] = {
             field: setting.default
             for field, setting in settings_of(Rulebook.type).items()

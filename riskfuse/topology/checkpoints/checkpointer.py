@@ -104,11 +104,14 @@ class Checkpointer:
             if not state.knows_manifest:
                 state.manifest, state.knows_manifest = await self._store.latest(self._shard), True
             previous, is_lost = state.manifest, losses != self._losses
-            if state.position.step == (previous.begun.step if previous and not is_lost else 0):
-                return
             now_ms = time.time_ns() // 1_000_000
             archived_ms = previous.archived_ms if previous else 0
             is_snapshot = now_ms - archived_ms >= snapshots.INTERVAL_MS
+            # A shard that has gone idle takes one more, so that the next day begins at a snapshot.
+            is_owed = is_snapshot and state.position.sealed_ms > archived_ms
+            saved_step = previous.begun.step if previous and not is_lost else 0
+            if state.position.step == saved_step and not is_owed:
+                return
             # One bucket in turn is rewritten even if unchanged, which repairs unnoticed damage.
             self._checkpoints_taken += 1
             rewritten = frozenset({self._checkpoints_taken % pages.BUCKETS})

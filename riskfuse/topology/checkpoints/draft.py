@@ -17,14 +17,19 @@ from riskfuse.engine.base.segments import Segment
 from riskfuse.engine.core import Engine
 from riskfuse.topology.checkpoints.pace import Pace
 from riskfuse.topology.checkpoints.pages import (
+    BUCKETS,
+    CHUNK_BYTES,
     COMMON,
     FIRST_SEGMENT_SLOT,
     Manifest,
     PageRef,
     TableKey,
+    bucket_of,
+    manifest_key,
     segment_fields,
 )
 from riskfuse.topology.formats import envelope
+from riskfuse.topology.formats.journal import JournalPosition
 from riskfuse.topology.loop.shard_state import ShardState
 
 _SLICE_S: Final = 0.001
@@ -109,6 +114,12 @@ class Draft:
             await asyncio.to_thread(self._pack_pages, self._dumped[first:][:_PAGES_AT_A_TIME])
             await pace.rest()
 
+    def pack_at_once(self) -> None:
+        """`pack`, for an engine that is not deciding."""
+        for read in self._slices():
+            self._pack_segments(read)
+        self._pack_pages(self._dumped)
+
     def close(self) -> None:
         for _, _, segment in self._awaited:
             segment.release()
@@ -150,3 +161,27 @@ class Draft:
             ref = self.pages[place] = PageRef.for_page(*place, packed, previous, self._chunk_bytes)
             if ref != previous or page.is_rewritten:
                 self.records.update(ref.split(self._shard, packed))
+
+
+def whole_checkpoint(
+    engine: Engine,
+    shard_state: ShardState,
+    position: JournalPosition,
+    shard: int,
+    shards: int,
+    chunk_bytes: int = CHUNK_BYTES,
+) -> dict[TableKey, bytes]:
+    """The records of an engine that stands at `position`, with the manifest last."""
+    draft, buckets = Draft(shard, None, chunk_bytes), defaultdict[int, list[str]](list)
+    for name in engine.members:
+        buckets[bucket_of(name)].append(name)
+    try:
+        draft.dump_common(engine, shard_state)
+        for bucket, members in buckets.items():
+            draft.dump_bucket(engine, bucket, members, is_rewritten=True)
+        draft.pack_at_once()
+    finally:
+        draft.close()
+    stamps, pages = [position.moves] * (BUCKETS + 1), list(draft.pages.values())
+    manifest = Manifest(shards, position, position, stamps, pages, position.sealed_ms)
+    return draft.records | {manifest_key(shard): manifest.pack()}

@@ -4,14 +4,11 @@ Both recovery and replay use this. It only reads, and joins no consumer group.
 """
 
 import logging
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 
-from riskfuse.connectors.kafka.cluster import connect
 from riskfuse.connectors.kafka.connection import Connection
-from riskfuse.connectors.kafka.topic_reader import Offsets, TopicReader
-from riskfuse.engine import saved_state
 from riskfuse.engine.base.outbox import EvidenceSink
 from riskfuse.engine.base.rulebook import EDITION
 from riskfuse.engine.core import Engine
@@ -20,9 +17,8 @@ from riskfuse.schemas.decisions import Decision
 from riskfuse.schemas.text import error_text
 from riskfuse.topology import fatal_errors
 from riskfuse.topology.checkpoints import pages
+from riskfuse.topology.checkpoints.logs import Logs, logs_of
 from riskfuse.topology.checkpoints.pages import COMMON, Manifest, TableRecords, bucket_of
-from riskfuse.topology.checkpoints.snapshots import read_snapshots
-from riskfuse.topology.checkpoints.topic_ids import TopicIds
 from riskfuse.topology.formats.envelope import Unreadable
 from riskfuse.topology.formats.journal import ORIGIN, TOPICS, JournalPosition, JournalStep
 from riskfuse.topology.loop.decider import member_of_record
@@ -30,7 +26,6 @@ from riskfuse.topology.loop.follower import (
     JournaledRecord,
     JournalFollower,
     decide_all,
-    input_record_of,
 )
 from riskfuse.topology.loop.record_batches import InputRecord
 from riskfuse.topology.loop.shard_state import ShardState
@@ -81,18 +76,19 @@ class StepFollower:
 
     def __init__(
         self,
-        connection: Connection,
+        logs: Logs,
         shard: int,
         state: RestoredShard,
         lanes: Sequence[Iterator[InputRecord]],
     ) -> None:
         self._state = state
-        self._where = f"{connection.topic('journal')} partition {shard}"
-        self._topic_ids = TopicIds(connection)
-        self._topic_ids.require_same(state.shard_state.topic_ids, state.position.offsets)
+        self._where = logs.where("journal", shard)
+        self._topic_ids = logs.topic_ids()
+        if self._topic_ids is not None:
+            self._topic_ids.require_same(state.shard_state.topic_ids, state.position.offsets)
         known_moves = state.source.stamps[COMMON] if state.source else 0
         self._follower = JournalFollower(
-            connection, shard, state.shard_state, state.engine.rulebook, lanes, known_moves
+            logs.connection, shard, state.shard_state, state.engine.rulebook, lanes, known_moves
         )
 
     def unpack(self, value: bytes | None, journal_offset: int) -> JournalStep:
@@ -112,7 +108,8 @@ class StepFollower:
             raise fatal_errors.unreadable_journal(self._where, journal_offset, cause)
         if step.edition > EDITION:
             raise fatal_errors.later_edition(f"step {step.number} of {self._where}", step.edition)
-        self._topic_ids.require_same(step.topic_ids, step.ends)
+        if self._topic_ids is not None:
+            self._topic_ids.require_same(step.topic_ids, step.ends)
         state.engine.rulebook.edition = step.edition
         entries = self._follower.entries(step, state.position.moves)
         if not state.is_consistent:
@@ -128,8 +125,8 @@ class StepFollower:
 
 
 class ShardHistory:
-    def __init__(self, connection: Connection, shard: int) -> None:
-        self._connection = connection
+    def __init__(self, source: Connection | Logs, shard: int) -> None:
+        self._logs = logs_of(source)
         self._shard = shard
 
     def restore(
@@ -152,11 +149,11 @@ class ShardHistory:
         evidence_sink: EvidenceSink | None = None,
     ) -> RestoredShard:
         """Like `restore`, but the result may not be consistent."""
-        state = self._load(self._read_tables(), is_wanted, evidence_sink)
+        state = self._load(self._logs.tables(self._shard), is_wanted, evidence_sink)
         if state is not None:
             state.manifest = state.source
             return state
-        for records in read_snapshots(self._connection, self._shard, is_wanted):
+        for records in self._logs.snapshots(self._shard, is_wanted):
             state = self._load(records, is_wanted, evidence_sink)
             if state is not None:
                 return state
@@ -166,18 +163,18 @@ class ShardHistory:
         self, state: RestoredShard
     ) -> Iterator[tuple[JournalStep, Iterator[JournaledRecord]]]:
         """Yields each step from `state.position` to the journal's end, with its `entries`."""
+        logs, shard = self._logs, self._shard
+        # Each topic has its own reader, opened on first use, so that none runs far ahead.
         with ExitStack() as readers:
             lanes = [
-                readers.enter_context(closing(self._input_records(topic, offset)))
+                readers.enter_context(closing(logs.inputs(topic, shard, offset)))
                 for topic, offset in zip(TOPICS, state.position.offsets, strict=True)
             ]
             follower = self.follower(state, lanes)
-            journal = readers.enter_context(self._open("journal", state.position.next_step_offset))
-            if state.position.journal_offset > journal.end_offsets["journal", self._shard]:
-                raise fatal_errors.truncated(self._where("journal"), state.position.journal_offset)
-            for stored in journal:
+            for stored in readers.enter_context(closing(logs.journal(shard, state.position))):
                 step = follower.unpack(stored.value, stored.offset)
                 entries = follower.entries(step, stored.offset)
+                logs.moves_read += len(step.moves)
                 yield step, entries
                 for _ in entries:  # advance the lanes past any entries that the caller left
                     pass
@@ -186,12 +183,12 @@ class ShardHistory:
     def follower(
         self, state: RestoredShard, lanes: Sequence[Iterator[InputRecord]]
     ) -> StepFollower:
-        return StepFollower(self._connection, self._shard, state, lanes)
+        return StepFollower(self._logs, self._shard, state, lanes)
 
     def latest_manifest(self) -> Manifest | None:
         """That of the checkpoint in the changelogs, if it is intact."""
         try:
-            return pages.checked_manifest(self._shard, self._read_tables())
+            return pages.checked_manifest(self._shard, self._logs.tables(self._shard))
         except Unreadable:
             return None
 
@@ -217,35 +214,3 @@ class ShardHistory:
             log.warning("shard %d passes over a checkpoint: %s", self._shard, cause)
             return None
         return state
-
-    def _read_tables(self) -> TableRecords:
-        """With a changelog missing there is no checkpoint, but the shard can do without."""
-        tables = {pages.changelog_of(table): table for table in saved_state.TABLES}
-        _, counts = connect(self._connection)
-        if any(counts.get(self._connection.topic(it), 0) <= self._shard for it in tables):
-            return {}
-
-        def starts(firsts: Offsets, _: Offsets) -> Offsets:
-            return {tp: first for tp, first in firsts.items() if tp[1] == self._shard}
-
-        with TopicReader(self._connection, list(tables), starts) as reader:
-            return {(tables[it.topic], it.key or b""): it.value or b"" for it in reader}
-
-    def _input_records(self, topic: str, offset: int) -> Generator[InputRecord, None, None]:
-        """Reads one topic, on first use. Each has its own reader, so that none runs far ahead."""
-        with self._open(topic, offset) as reader:
-            yield from map(input_record_of, reader.messages())
-
-    def _open(self, topic: str, offset: int) -> TopicReader:
-        tp = (topic, self._shard)
-        try:
-            return TopicReader(self._connection, topic, {tp: offset})
-        except RiskfuseError:
-            with TopicReader(self._connection, topic, {}) as reader:
-                first = reader.first_offsets[tp]
-            if offset < first:
-                raise fatal_errors.aged_out(self._where(topic), offset, first) from None
-            raise
-
-    def _where(self, topic: str) -> str:
-        return f"{self._connection.topic(topic)} partition {self._shard}"

@@ -38,18 +38,18 @@ def read_snapshots(
     while end > first:
         start, is_chosen = end - 1, False
         for last in read(end - 1, end):
-            index, key = _parse(last)
+            index, key = parse_key(last.key)
             start = max(first, last.offset - index)
             with suppress(Unreadable):
                 is_manifest = key == manifest_key(shard)
                 is_chosen = is_manifest and is_wanted(Manifest.unpack(last.value).finished)
         if is_chosen:
-            yield {_parse(record)[1]: record.value or b"" for record in read(start, end)}
+            yield {parse_key(record.key)[1]: record.value or b"" for record in read(start, end)}
         end = start
 
 
-def _parse(record: KafkaRecord) -> tuple[int, TableKey]:
-    parts = (record.key or b"").split(b"/", 2)
+def parse_key(key: bytes | None) -> tuple[int, TableKey]:
+    parts = (key or b"").split(b"/", 2)
     if len(parts) < 3 or not parts[0].isdigit():
         return 0, ("", b"")
     return int(parts[0]), (parts[1].decode(errors="replace"), parts[2])

@@ -7,6 +7,7 @@ a clock, and gives the same decisions in every later release.
 """
 
 import hashlib
+import re
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from typing import Any, Final, Self
@@ -42,6 +43,8 @@ ALIKE: Final = 36  # like the SUMMED before it, with which it shares a remark
 
 MAX_FAILURES: Final = 3
 
+_DAY_IN_ID: Final = re.compile(r"-(\d{8})-[CAKX]\d+\Z")
+
 
 @dataclass
 class StepRemark:
@@ -54,7 +57,14 @@ class StepRemark:
     count: int = 0
     reason: str = ""
 
-    def alert(self, outcome: int, topic: str, shard: int) -> Alert | None:
+    def alert(self, outcome: int, topic: str, shard: int, id_suffix: str = "") -> Alert | None:
+        """Offsets begin again in new topics, so after an import the ids have a suffix."""
+        alert = self._alert(outcome, topic, shard)
+        if alert is not None:
+            alert.id += id_suffix
+        return alert
+
+    def _alert(self, outcome: int, topic: str, shard: int) -> Alert | None:
         """Old steps are verified against these alerts, so their wording never changes."""
         if outcome in (SUMMED, ALIKE):
             return None
@@ -168,6 +178,11 @@ class JournalStep:
     registration: Registration | None = None
     control_schemas: list[Meaning] = field(default_factory=list)
 
+    @property
+    def is_import(self) -> bool:
+        """Whether it stands for state that was brought from other topics, and decides nothing."""
+        return self.number == 1 and any(self.starts)
+
     def gave(self, decisions: list[Decision]) -> bool:
         """Whether these are the step's decisions. A step of version 1 has only their number."""
         if len(decisions) != self.decided:
@@ -188,6 +203,20 @@ class JournalStep:
         fields["schemas"] = {int(schema_id): text for schema_id, text in fields["schemas"].items()}
         fields["registration"] = Registration.from_fields(fields["registration"])
         return cls(**fields)
+
+
+def step_of(headers: Iterable[tuple[str, bytes | None]]) -> int | None:
+    """The step number in a decision's headers, or None if no worker wrote the record."""
+    for name, value in headers:
+        if name == STEP_HEADER and value is not None and value.isdigit() and len(value) < 20:
+            return int(value)
+    return None
+
+
+def day_of(decision_id: str) -> str | None:
+    """The trading day in the id of a member's decision, such as `20261005`."""
+    match = _DAY_IN_ID.search(decision_id)
+    return None if match is None else match[1]
 
 
 def digest_of(values: Iterable[bytes]) -> bytes:

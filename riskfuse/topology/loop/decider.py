@@ -258,7 +258,7 @@ class Decider:
         self.pending.move(lane | outcome)
         self.pending.remarks.append(remark)
         self.pending.last_remark_move = lane | outcome
-        alert = remark.alert(outcome, TOPICS[lane], self._shard)
+        alert = remark.alert(outcome, TOPICS[lane], self._shard, self._engine.rulebook.id_suffix)
         if alert is not None:
             self.pending.add([alert])
 

@@ -140,7 +140,7 @@ class JournalFollower:
                 remark = step.remarks[remarks_used - 1]
                 if is_new:
                     self._note_remark(remark, lane, outcome)
-                alert = remark.alert(outcome, topic, self._shard)
+                alert = remark.alert(outcome, topic, self._shard, self._rulebook.id_suffix)
                 yield JournaledRecord(
                     self._shard, move, code, remark.offset, remark.appended_ns, None, alert
                 )

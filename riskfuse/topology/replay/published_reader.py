@@ -11,34 +11,27 @@ from contextlib import contextmanager
 from typing import Final
 
 from riskfuse.connectors.kafka.connection import Connection
-from riskfuse.connectors.kafka.topic_reader import STALL_TIMEOUT_S, KafkaRecord, TopicReader
+from riskfuse.connectors.kafka.topic_reader import STALL_TIMEOUT_S, KafkaRecord
 from riskfuse.engine.base.days import NS_PER_MS
 from riskfuse.errors import RiskfuseError
-from riskfuse.topology.formats.journal import STEP_HEADER, JournalStep
+from riskfuse.topology.checkpoints.logs import Logs, Tail, logs_of
+from riskfuse.topology.formats.journal import JournalStep, step_of
 
 GRACE_S: Final = 5.0
 
 
-def step_of(stored: KafkaRecord) -> int | None:
-    """The step number in the record's header, or None if no worker wrote the record."""
-    for name, value in stored.headers:
-        if name == STEP_HEADER and value is not None and value.isdigit() and len(value) < 20:
-            return int(value)
-    return None
-
-
 @contextmanager
-def open_published(connection: Connection, topic: str, shard: int) -> Iterator["PublishedReader"]:
-    with TopicReader(connection, topic, {}) as reader:
-        start = {(topic, shard): reader.first_offsets[topic, shard]}
-    with TopicReader(connection, topic, start, until=None) as reader:
+def open_published(
+    source: Connection | Logs, topic: str, shard: int, after_step: int = 0
+) -> Iterator["PublishedReader"]:
+    with logs_of(source).tail(topic, shard, after_step) as reader:
         yield PublishedReader(reader, topic, shard)
 
 
 class PublishedReader:
     """Reads one partition. Open it before the journal, so that the journal covers `end_offset`."""
 
-    def __init__(self, reader: TopicReader, topic: str, shard: int) -> None:
+    def __init__(self, reader: Tail, topic: str, shard: int) -> None:
         self.topic = topic
         self.first_offset = reader.first_offsets[topic, shard]
         self.end_offset = reader.end_offsets[topic, shard]
@@ -54,11 +47,11 @@ class PublishedReader:
         """The step's records, and any from other producers that were appended during the step."""
         records: list[KafkaRecord] = []
         while (head := self._head(GRACE_S if len(records) < expected else 0)) is not None:
-            is_in_the_way = len(records) < expected and step_of(head) is None
+            is_in_the_way = len(records) < expected and step_of(head.headers) is None
             if not is_in_the_way and not _is_due(head, step.number, step.sealed_ms):
                 break
             # A late record belongs to a step that was skipped before its decisions arrived.
-            is_late = head.offset >= self.end_offset and step_of(head) != step.number
+            is_late = head.offset >= self.end_offset and step_of(head.headers) != step.number
             self._take()
             records += [] if is_late else [head]
         return records
@@ -69,7 +62,7 @@ class PublishedReader:
             yield self._take()
 
     def _take(self) -> KafkaRecord:
-        self.has_seen_decision |= step_of(self._fetched[0]) is not None
+        self.has_seen_decision |= step_of(self._fetched[0].headers) is not None
         return self._fetched.popleft()
 
     def _head(self, wait_s: float) -> KafkaRecord | None:
@@ -91,5 +84,5 @@ class PublishedReader:
 
 
 def _is_due(stored: KafkaRecord, step: int, sealed_ms: int) -> bool:
-    number = step_of(stored)
+    number = step_of(stored.headers)
     return stored.appended_ns // NS_PER_MS < sealed_ms if number is None else number <= step

@@ -1,11 +1,12 @@
 """Finds where a replay can start: a checkpoint, or step 1, whose later records are all retained."""
 
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import closing, suppress
+from itertools import islice
 
 from riskfuse.connectors.kafka.connection import Connection
 from riskfuse.connectors.kafka.encoding.codec import fingerprint_in
-from riskfuse.connectors.kafka.topic_reader import TopicReader
+from riskfuse.engine.base.days import NS_PER_MS
 from riskfuse.engine.base.outbox import EvidenceSink
 from riskfuse.engine.base.rulebook import ActiveRulebook
 from riskfuse.engine.control_validation import refusal_of
@@ -14,10 +15,11 @@ from riskfuse.errors import RiskfuseError
 from riskfuse.schemas.controls import Rulebook
 from riskfuse.schemas.record import InvalidRecord
 from riskfuse.schemas.text import utc_text
+from riskfuse.topology.checkpoints.logs import Logs, logs_of
 from riskfuse.topology.checkpoints.recovery import RestoredShard, ShardHistory
 from riskfuse.topology.fatal_errors import FatalError
-from riskfuse.topology.formats.journal import ORIGIN, TOPICS, JournalPosition
-from riskfuse.topology.preflight import shard_count
+from riskfuse.topology.formats.envelope import Unreadable
+from riskfuse.topology.formats.journal import ORIGIN, TOPICS, JournalPosition, JournalStep
 
 
 class AgedOut(RiskfuseError):
@@ -27,14 +29,14 @@ class AgedOut(RiskfuseError):
 class RetainedTopics:
     """The topics of one prefix, with their first and end offsets as of this object's creation."""
 
-    def __init__(self, connection: Connection) -> None:
-        self.connection = connection
-        self.shards = shard_count(connection)
-        with TopicReader(connection, [*TOPICS, "journal"], {}) as reader:
-            self.first_offsets, self.end_offsets = reader.first_offsets, reader.end_offsets
+    def __init__(self, source: Connection | Logs) -> None:
+        self.logs = logs_of(source)
+        self.connection = self.logs.connection
+        self.shards = self.logs.shard_count()
+        self.first_offsets, self.end_offsets = self.logs.bounds([*TOPICS, "journal"])
 
     def history(self, shard: int) -> ShardHistory:
-        return ShardHistory(self.connection, shard)
+        return ShardHistory(self.logs, shard)
 
     def newest(
         self,
@@ -91,14 +93,31 @@ class RetainedTopics:
             state = self.history(0).restore()
             start = max(state.position.offsets[0], self.first_offsets[tp])
             rulebook = state.engine.rulebook
-        decoder = self.connection.decoder()
-        with TopicReader(self.connection, "controls", {tp: start}) as reader:
-            for stored in reader:
+        decoder = self.logs.decoder()
+        # Past a hole in an archive, the rulebook from before it will do.
+        with suppress(FatalError):
+            for stored in self.logs.records("controls", 0, start):
                 with suppress(InvalidRecord, RiskfuseError):
                     control = decoder.decode(stored.value, fingerprint_in(stored.headers))
                     if isinstance(control, Rulebook) and refusal_of(control, rulebook) is None:
                         rulebook.change(control)
         return rulebook
+
+    def before(self, shard: int, start_ts: int, end_ts: int | None) -> RestoredShard:
+        """The newest state that has nothing of the time from `start_ts` to `end_ts`."""
+        # A control with no time, or a dead letter, counts by the broker's clock.
+        if end_ts is None or end_ts > self.logs.earliest_ms * NS_PER_MS:
+            with suppress(AgedOut):
+                return self.newest(
+                    shard, lambda at: max(at.latest_ts, at.sealed_ms * NS_PER_MS) < start_ts
+                )
+        return self.newest(shard, lambda at: at.latest_ts < start_ts)
+
+    def start_text(self, shard: int, position: JournalPosition) -> str:
+        """Why history begins at a checkpoint."""
+        is_import = position.step == 1 and position.moves == 0
+        cause = "begins with an import, at" if is_import else "has aged out before"
+        return f"partition {shard} {cause} {self.describe(shard, position)}"
 
     def _aged_out_partition(self, shard: int, position: JournalPosition) -> str | None:
         """Names a partition that has lost records needed after `position`, if there is one."""
@@ -107,7 +126,14 @@ class RetainedTopics:
         for topic, offset in zip([*TOPICS, "journal"], needed, strict=True):
             if offset < self.first_offsets[topic, shard]:
                 return f"{self.connection.topic(topic)} partition {shard}"
+        if position.step == 0 and self._begins_with_import(shard):
+            return self.logs.where("journal", shard)
         return None
+
+    def _begins_with_import(self, shard: int) -> bool:
+        with closing(self.logs.journal(shard, ORIGIN)) as journal, suppress(Unreadable):
+            return any(JournalStep.unpack(it.value).is_import for it in islice(journal, 1))
+        return False
 
 
 def _at_step(step: int) -> Callable[[JournalPosition], bool]:

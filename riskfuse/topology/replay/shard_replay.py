@@ -2,7 +2,6 @@
 
 import heapq
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from typing import Final, NamedTuple
 
 from riskfuse.engine.base.days import NS_PER_MS
@@ -12,7 +11,7 @@ from riskfuse.topology.checkpoints.recovery import RestoredShard
 from riskfuse.topology.formats.journal import TOPICS, JournalPosition, JournalStep
 from riskfuse.topology.loop.follower import JournaledRecord
 from riskfuse.topology.replay.replay_range import RangeBound, ReplayRange
-from riskfuse.topology.replay.retained_topics import AgedOut, RetainedTopics
+from riskfuse.topology.replay.retained_topics import RetainedTopics
 
 # How long after the end of a range the journal is still searched for late records.
 LATENESS_MS: Final = 3_600_000
@@ -48,7 +47,9 @@ class ShardReplay:
             yield step, self._items(entries)
             if step.edition < EDITION and self.records > records_before:
                 self._old_editions.add(step.edition)
-            self.has_ended |= self._is_long_after_end(sealed_ms, step)
+            self.has_ended |= is_past(
+                self.topics, self.shard, self.replay_range.end.ts, sealed_ms, self.state.position
+            )
             if self.has_ended:
                 return
             sealed_ms = step.sealed_ms
@@ -65,8 +66,7 @@ class ShardReplay:
     def notes(self) -> Iterator[str]:
         """Says what the replay could not cover. Call it after the steps have been read."""
         if self.replay_range.start == RangeBound() and self.began_at.step:
-            start = self.topics.describe(self.shard, self.began_at)
-            yield f"partition {self.shard} has aged out before {start}, and is replayed from there"
+            yield f"{self.topics.start_text(self.shard, self.began_at)}, and is replayed from there"
         for edition in sorted(self._old_editions):
             yield (
                 f"partition {self.shard} has records that were decided under edition {edition} of "
@@ -91,31 +91,34 @@ class ShardReplay:
             self.records += is_inside
             yield ReplayItem(entry, ts, is_inside)
 
-    def _is_long_after_end(self, sealed_before_ms: int, step: JournalStep) -> bool:
-        """Whether the workers' clock passed the range's end plus `LATENESS_MS` in this step.
-
-        That never happens for an old day that was published later, which is thus read to its end.
-        """
-        end_ts = self.replay_range.end.ts
-        if end_ts is None or step.latest_ts < end_ts:
-            return False
-        return 0 < sealed_before_ms <= end_ts // NS_PER_MS + LATENESS_MS < step.sealed_ms
-
     def _restore(self) -> RestoredShard:
         start_ts = self.replay_range.start.ts
         if start_ts is not None:
-            # A control with no time, or a dead letter, counts by the broker's clock.
-            with suppress(AgedOut):
-                return self.topics.newest(
-                    self.shard, lambda at: max(at.latest_ts, at.sealed_ms * NS_PER_MS) < start_ts
-                )
-            return self.topics.newest(self.shard, lambda at: at.latest_ts < start_ts)
+            return self.topics.before(self.shard, start_ts, self.replay_range.end.ts)
         if self._starts:
             return self.topics.newest(self.shard, self._is_before_offsets)
         return self.topics.oldest(self.shard)
 
     def _is_before_offsets(self, position: JournalPosition) -> bool:
         return all(position.offsets[TOPICS.index(it)] <= at for it, at in self._starts.items())
+
+
+def is_past(
+    topics: RetainedTopics,
+    shard: int,
+    end_ts: int | None,
+    sealed_before_ms: int,
+    at: JournalPosition,
+) -> bool:
+    """Whether the journal need not be read past the step that has led to `at`.
+
+    That is so if an archive knows it, or if the workers' clock passed `end_ts` plus `LATENESS_MS`
+    in that step. It never does for an old day that was published later.
+    """
+    if end_ts is None:
+        return False
+    is_late = 0 < sealed_before_ms <= end_ts // NS_PER_MS + LATENESS_MS < at.sealed_ms
+    return (is_late and at.latest_ts >= end_ts) or topics.logs.is_past(shard, at, end_ts)
 
 
 def in_time_order(streams: Iterable[Iterable[Decision]]) -> Iterator[Decision]:

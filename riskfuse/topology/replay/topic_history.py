@@ -2,11 +2,10 @@
 
 import heapq
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from typing import Final
 
 from riskfuse.connectors.kafka.partitioning import partition_of
-from riskfuse.connectors.kafka.topic_reader import TopicReader
 from riskfuse.engine.base.rulebook import EDITION
 from riskfuse.reports.formatting import counted
 from riskfuse.reports.history import History, HistoryRecord
@@ -17,9 +16,9 @@ from riskfuse.schemas.record import InvalidRecord
 from riskfuse.schemas.validation import validate_contents, validate_name, validate_time
 from riskfuse.topology.formats.journal import TOPICS
 from riskfuse.topology.loop.decider import member_of_record, origin_partition_of
-from riskfuse.topology.loop.follower import input_record_of
 from riskfuse.topology.loop.record_batches import NOT_FORWARDED, InputRecord
 from riskfuse.topology.replay.retained_topics import RetainedTopics
+from riskfuse.topology.replay.shard_replay import is_past
 from riskfuse.topology.replay.what_if import shards_for
 
 MAX_SKIPS_SHOWN: Final = 5
@@ -28,13 +27,25 @@ _Head = tuple[InputRecord, Input]
 
 
 class TopicHistory:
-    def __init__(self, topics: RetainedTopics, settings: Sequence[Control]) -> None:
+    def __init__(
+        self,
+        topics: RetainedTopics,
+        settings: Sequence[Control],
+        start_ns: int | None = None,
+        end_ns: int | None = None,
+    ) -> None:
+        """Its records include all those from `start_ns` to `end_ns`, and may have more."""
+        self._end_ns = end_ns
+        self._has_start = start_ns is not None
         self.skipped = 0
         self._topics = topics
-        self._decoder = topics.connection.decoder()
+        self._decoder = topics.logs.decoder()
         self._read = 0
         self._skips: list[str] = []
-        self._states = [topics.oldest(shard) for shard in range(topics.shards)]
+        self._states = [
+            topics.oldest(shard) if start_ns is None else topics.before(shard, start_ns, end_ns)
+            for shard in range(topics.shards)
+        ]
         self._starts = [state.position for state in self._states]
         given = [
             HistoryRecord(shard, it, 0)
@@ -56,9 +67,8 @@ class TopicHistory:
         )
         yield from (f"  skipped {skip}" for skip in self._skips)
         for shard, position in enumerate(self._starts):
-            if position.step:
-                start = self._topics.describe(shard, position)
-                yield f"  note: partition {shard} has aged out before {start}"
+            if position.step and not self._has_start:
+                yield f"  note: {self._topics.start_text(shard, position)}"
 
     def _time_of(self, taken: HistoryRecord) -> int:
         return self._states[taken.shard].engine.rulebook.event_time(
@@ -66,13 +76,18 @@ class TopicHistory:
         )
 
     def _records(self, shard: int) -> Iterator[HistoryRecord]:
-        for _, entries in self._topics.history(shard).steps(self._states[shard]):
+        state = self._states[shard]
+        sealed_ms = state.position.sealed_ms
+        for _, entries in self._topics.history(shard).steps(state):
             for entry in entries:
                 if entry.record is not None:
                     self._read += 1
                     yield HistoryRecord(shard, entry.record, entry.appended_ns)
                 elif entry.is_dead_letter:
                     self._skip(entry.topic, shard, entry.offset, "it went to dead letters")
+            if is_past(self._topics, shard, self._end_ns, sealed_ms, state.position):
+                return
+            sealed_ms = state.position.sealed_ms
         self._states[shard].engine.rulebook.edition = EDITION  # as a worker would decide the rest
         for raw, record in self._backlog(shard):
             self._read += 1
@@ -84,10 +99,9 @@ class TopicHistory:
         with ExitStack() as stack:
             lanes = []
             for topic, offset in zip(TOPICS, self._states[shard].position.offsets, strict=True):
-                start, end = {(topic, shard): offset}, self._topics.end_offsets
-                if offset < end[topic, shard]:
+                if offset < (end := self._topics.end_offsets[topic, shard]):
                     reader = stack.enter_context(
-                        TopicReader(self._topics.connection, topic, start, end)
+                        closing(self._topics.logs.inputs(topic, shard, offset, end))
                     )
                     lanes.append(self._valid_records(reader, topic, shard))
             heads = {lane: head for lane in lanes if (head := next(lane, None))}
@@ -111,9 +125,11 @@ class TopicHistory:
             must_wait = not record.ts and any(it.appended_ns < raw.appended_ns for it in others)
         return must_wait, self._time_of(HistoryRecord(shard, record, raw.appended_ns))
 
-    def _valid_records(self, reader: TopicReader, topic: str, shard: int) -> Iterator[_Head]:
+    def _valid_records(
+        self, reader: Iterator[InputRecord], topic: str, shard: int
+    ) -> Iterator[_Head]:
         rulebook = self._states[shard].engine.rulebook
-        for raw in map(input_record_of, reader.messages()):
+        for raw in reader:
             try:
                 record = self._decoder.decode(raw.value, raw.fingerprint)
                 if not isinstance(record, Input) or TOPIC_OF[record.type] != topic:

@@ -13,12 +13,11 @@ from riskfuse.connectors.kafka.topic_reader import KafkaRecord, TopicReader
 from riskfuse.schemas.catalog import TOPIC_OF
 from riskfuse.schemas.decisions import Decision
 from riskfuse.schemas.text import json_fields
-from riskfuse.topology.formats.journal import JournalStep
+from riskfuse.topology.formats.journal import JournalStep, step_of
 from riskfuse.topology.replay.published_reader import (
     GRACE_S,
     PublishedReader,
     open_published,
-    step_of,
 )
 from riskfuse.topology.replay.retained_topics import AgedOut
 from riskfuse.topology.replay.shard_replay import ShardReplay
@@ -54,13 +53,15 @@ class Verifier:
         self.agreed: Counter[str] = Counter()
         self._replay = replay
         self._connection = replay.topics.connection
-        self._decoder = self._connection.decoder()
+        self._decoder = replay.topics.logs.decoder()
 
     def first_difference(self) -> Difference | None:
         replay = self._replay
         with ExitStack() as stack:
             outputs = [
-                stack.enter_context(open_published(self._connection, topic, replay.shard))
+                stack.enter_context(
+                    open_published(replay.topics.logs, topic, replay.shard, replay.began_at.step)
+                )
                 for topic in OUTPUTS
             ]
             for output in outputs:
@@ -105,8 +106,8 @@ class Verifier:
         last_step = newest_step = self._replay.state.position.step
         end_ts = self._replay.replay_range.end.ts
         for stored in output.leftovers():
-            step = step_of(stored)
-            if step is not None and step > newest_step:
+            step = step_of(stored.headers)
+            if step is not None and step > newest_step and not self._replay.topics.logs.is_archive:
                 newest_step = self._newest_step(step)
             is_newer = step is not None and last_step < step <= newest_step
             if not is_newer and (end_ts is None or stored.appended_ns < end_ts):
