@@ -10,8 +10,9 @@ from riskfuse.engine.base.trips import Trip
 from riskfuse.engine.member import Member
 from riskfuse.engine.rule_table.bounds import ControlRefused
 from riskfuse.engine.rules.blocks import two_people
+from riskfuse.engine.rules.common import guards
 from riskfuse.engine.rules.names.member_names import check_kill
-from riskfuse.engine.rules.settings import guards, outranking, removal, replacing
+from riskfuse.engine.rules.settings import outranking, removal, replacing
 from riskfuse.engine.rules.settings.approvals import Approvals, alert_of_waiting, takes_two_people
 from riskfuse.engine.rules.settings.comparison import looser_settings, scope_text, setting_text
 from riskfuse.engine.rules.settings.places import names_one, subject_of

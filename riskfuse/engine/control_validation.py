@@ -8,8 +8,8 @@ from riskfuse.engine.rule_table.bounds import ControlRefused, RulebookValues
 from riskfuse.engine.rule_table.table import settings_of
 from riskfuse.engine.rules.blocks.two_people import check_sender
 from riskfuse.engine.rules.common.exchange import check_period_order
+from riskfuse.engine.rules.common.guards import guard_of
 from riskfuse.engine.rules.common.trading import check_session_order
-from riskfuse.engine.rules.settings.guards import guard_of
 from riskfuse.engine.rules.settings.removal import check_scope
 from riskfuse.engine.rules.settings.schedule import check_times
 from riskfuse.schemas.controls import Control, GuardedControl, Rulebook

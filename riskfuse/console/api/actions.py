@@ -26,7 +26,7 @@ from riskfuse.console.time_slice import time_sliced, wait_until
 from riskfuse.console.uploads.parsing import ParsedBody
 from riskfuse.engine.base.rulebook import ActiveRulebook
 from riskfuse.engine.control_validation import refusal_of
-from riskfuse.engine.rules.settings.guards import Guard
+from riskfuse.engine.rules.common.guards import Guard
 from riskfuse.engine.rules.settings.removal import REMOVABLE
 from riskfuse.errors import RiskfuseError
 from riskfuse.schemas.controls import Control, GuardedControl, Kill, Rulebook

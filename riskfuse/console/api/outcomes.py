@@ -14,7 +14,7 @@ from riskfuse.console.backends.link_view import is_carried_out
 from riskfuse.console.preview.aftermath import Finding, findings
 from riskfuse.console.preview.member_copy import as_of, finish
 from riskfuse.console.time_slice import time_sliced
-from riskfuse.engine.rules.settings.guards import OUT_OF_DATE
+from riskfuse.engine.rules.common.guards import OUT_OF_DATE
 from riskfuse.schemas.controls import Kill, Reenable
 
 Ranges = dict[int, tuple[int, int]]

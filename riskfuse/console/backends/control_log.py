@@ -19,8 +19,8 @@ from riskfuse.console.responses import AuditRow, Effect
 from riskfuse.engine.base.keyed_table import BoundedTable
 from riskfuse.engine.core import Engine
 from riskfuse.engine.rule_table.bounds import ControlRefused
+from riskfuse.engine.rules.common.guards import guard_of
 from riskfuse.engine.rules.settings.approvals import PENDING
-from riskfuse.engine.rules.settings.guards import guard_of
 from riskfuse.schemas.controls import (
     Acknowledge,
     Appointments,

@@ -123,7 +123,7 @@ class ArchivedLogs(Logs):
         self, shard: int, is_wanted: Callable[[JournalPosition], bool]
     ) -> Iterator[TableRecords]:
         parts = self._parts.get((snapshots.TOPIC, shard), [])
-        for part in sorted(parts, key=lambda it: -it["position"]["step"]):
+        for part in sorted(reversed(parts), key=lambda it: -it["position"]["step"]):
             if is_wanted(JournalPosition(**part["position"])):
                 stored = self._records_in(part)
                 yield {snapshots.parse_key(it.key)[1]: it.value or b"" for it in stored}

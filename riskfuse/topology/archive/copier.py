@@ -91,7 +91,8 @@ class Copier:
                     raise fatal_errors.unreadable_journal(
                         where, stored.offset, str(error)
                     ) from None
-                writer.make_room(step.latest_ts or step.sealed_ms * NS_PER_MS)
+                if step.latest_ts:
+                    writer.make_room(step.latest_ts)
                 writer.add(stored)
                 part = writer.part
                 moves = part.get("last", {}).get("moves", 0) + len(step.moves)

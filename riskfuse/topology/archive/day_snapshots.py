@@ -44,7 +44,8 @@ def add_day_snapshots(index: Index, shard: int) -> None:
 
 def _steps_due(index: Index, shard: int) -> Iterator[int]:
     """The last step of each such day, where enough has been decided since the last of them."""
-    have = {part["position"]["step"] for part in index.parts[TOPIC, shard]}
+    # A worker's own takes offsets of the topic, and may need the steps that it was taken during.
+    have = {it["position"]["step"] for it in index.parts[TOPIC, shard] if it["start"] == it["end"]}
     moves = 0
     for part, following in pairwise(it for it in index.parts["journal", shard] if "last" in it):
         last = part["last"]

@@ -92,8 +92,9 @@ class PartWriter:
             return
         if self._file is None:
             topic, shard = part["topic"], part["shard"]
+            day = block.day if block.day >= 0 else part["first_ms"] * NS_PER_MS // NS_PER_UTC_DAY
             # Every reading needs the controls, whatever its day.
-            folder = topic if topic == "controls" else _EPOCH + timedelta(max(0, block.day))
+            folder = topic if topic == "controls" else _EPOCH + timedelta(day)
             number = len(self._index.parts[topic, shard]) + 1
             part["name"] = f"{folder}/{topic}-{shard}-{number:06}.avro"
             self._file = ContainerWriter(self._index.unfinished(part["name"]), topic, shard)

@@ -15,7 +15,7 @@ from riskfuse.engine.control_validation import check_control, refusal_of
 from riskfuse.engine.core import Engine
 from riskfuse.engine.member import Member
 from riskfuse.engine.rule_table.bounds import ControlRefused
-from riskfuse.engine.rules.settings.guards import mark_after
+from riskfuse.engine.rules.common.guards import mark_after
 from riskfuse.errors import RiskfuseError
 from riskfuse.schemas.controls import (
     Appointments,

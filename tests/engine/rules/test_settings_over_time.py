@@ -6,7 +6,7 @@ import pytest
 
 from riskfuse.engine import views
 from riskfuse.engine.core import Engine
-from riskfuse.engine.rules.settings.guards import Guard
+from riskfuse.engine.rules.common.guards import Guard
 from riskfuse.schemas.controls import (
     Acknowledge,
     Appointments,

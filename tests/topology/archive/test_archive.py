@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import tomllib
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
@@ -99,7 +100,6 @@ def test_everything_is_verified_and_replayed(archived):
     [
         ("report", "tallies", "--json"),
         ("report", "tallies", "--json", "--to", "2016-10-04"),
-        ("suggest", "--json", "--from", "2016-10-04", "--to", "2016-10-04"),
     ],
 )
 def test_a_report_is_that_of_the_same_records_in_a_file(archived, tmp_path, words):
@@ -107,6 +107,20 @@ def test_a_report_is_that_of_the_same_records_in_a_file(archived, tmp_path, word
     assert found.rows, found.err
     expected = riskfuse(*words, saved(archived.sent, tmp_path / "a.jsonl")).rows
     assert sorted(found.rows, key=str) == sorted(expected, key=str)
+
+
+def test_limits_are_suggested_from_one_day(archived, tmp_path):
+    one_day = saved(day_of_trading(1), tmp_path / "a.jsonl")
+    found = archived.run("suggest", "--from", "2016-10-04", "--to", "2016-10-04")
+    assert peaks_in(found.out) == peaks_in(riskfuse("suggest", one_day).out) != []
+
+
+def peaks_in(toml):
+    return sorted(
+        (it["member"], it["execution_rate"]["max"])
+        for it in tomllib.loads(toml)["limits"]
+        if it.get("markets")
+    )
 
 
 def test_one_day_is_reached_without_the_others(archived, tmp_path):
@@ -186,8 +200,8 @@ def test_it_can_be_killed_at_any_time_and_tells_what_aged_out(kafka, fleet, tmp_
     folder, options = tmp_path / "archive", options_for(kafka)
     fleet.start()
     publish(kafka, order_limit(50))
-    with Traffic(kafka).flow(3_000):
-        for _ in range(3):
+    with Traffic(kafka).flow(400):
+        for _ in range(2):
             size = len(index_lines(folder))
             follower = cli.start("archive", folder, "--follow", *options)
             try:

@@ -30,6 +30,7 @@ def by_member(decisions):
 def test_a_move_to_more_partitions_changes_no_decision(kafka, make_topics, make_fleet, tmp_path):
     file, new, books = tmp_path / "state", make_topics(None), Books()
     old_worker, traffic = make_fleet(kafka).start(), Traffic(kafka)
+    wait_for(old_worker.shards)
     first = [Kill(member="BD0"), Listings(option_class="XYZ", series=[call()])]
     with books.follow(kafka) as link:
         traffic.send(2_500, first)
@@ -122,7 +123,7 @@ def test_an_import_that_fails_leaves_nothing_and_can_be_repeated(
     kafka, make_topics, fleet, tmp_path, monkeypatch
 ):
     file, new = tmp_path / "state", make_topics(2)
-    fleet.start()
+    wait_for(fleet.start().shards)
     publish(kafka, Kill(member="BD1"), Kill(member="MM1"))
     assert state("export", file, kafka).status == 0
     whole = file.read_bytes()

@@ -5,7 +5,7 @@ import pytest
 from riskfuse.engine import views
 from riskfuse.engine.base.rulebook import EDITION
 from riskfuse.engine.core import Engine
-from riskfuse.engine.rules.settings.guards import Guard
+from riskfuse.engine.rules.common.guards import Guard
 from riskfuse.errors import RiskfuseError
 from riskfuse.schemas.controls import Rate, Reenable, Remove, Rulebook
 from riskfuse.topology.replay.overrides import Overrides

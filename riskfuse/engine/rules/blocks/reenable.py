@@ -6,7 +6,7 @@ from riskfuse.engine.limits.program_set import ProgramSet
 from riskfuse.engine.rule_table.bounds import ControlRefused, one_of
 from riskfuse.engine.rule_table.rule import Rule, Setting
 from riskfuse.engine.rules.blocks import two_people
-from riskfuse.engine.rules.settings.guards import guard_of
+from riskfuse.engine.rules.common.guards import guard_of
 from riskfuse.schemas.controls import Reenable
 from riskfuse.schemas.decisions import ORDERS, QUOTES, Unblock
 
