@@ -6,6 +6,7 @@ const SLOW_TIMEOUT_MS = 60_000;
 /** Who is signed in, and the data that every page needs. Calling `changed` refreshes the page. */
 export const session = { role: null, schemas: null, rulebook: null, changed() {} };
 
+/** `status` is 0 unless the worker itself answered, since a proxy cannot say what it did. */
 class ApiError extends Error {
   constructor(status, message) {
     super(message);
@@ -16,22 +17,22 @@ class ApiError extends Error {
 export const isOperator = () => session.role === "operator";
 export const mayAct = () => isOperator() || session.role === "member";
 
-export function useToken(token) {
-  if (token) sessionStorage.setItem("token", token);
-  else sessionStorage.removeItem("token");
-}
-
 export function queryOf(parameters) {
   const given = Object.entries(parameters).filter(([, value]) => value);
   return given.length ? `?${new URLSearchParams(given)}` : "";
 }
 
 export async function get(name, parameters = {}) {
-  return (await call(name + queryOf(parameters), READ_TIMEOUT_MS)).json();
+  return jsonOf(await call(name + queryOf(parameters), READ_TIMEOUT_MS));
+}
+
+/** Gets a table. The result keeps its query, since that decides what an empty table means. */
+export async function getTable(name, query) {
+  return { ...(await get(name, query)), query };
 }
 
 export async function post(name, body) {
-  return (await call(name, SLOW_TIMEOUT_MS, JSON.stringify(body))).json();
+  return jsonOf(await call(name, SLOW_TIMEOUT_MS, JSON.stringify(body)));
 }
 
 export async function download(name, parameters, fileName) {
@@ -54,6 +55,15 @@ async function call(path, timeoutMs, body) {
     throw new ApiError(0, "the worker does not answer");
   }
   if (response.ok) return response;
-  const problem = await response.json().catch(() => ({ error: response.statusText }));
-  throw new ApiError(response.status, problem.error);
+  const problem = await jsonOf(response);
+  throw typeof problem?.error === "string"
+    ? new ApiError(response.status, problem.error)
+    : unreadable(response);
 }
+
+function jsonOf(response) {
+  return response.json().catch(() => Promise.reject(unreadable(response)));
+}
+
+const unreadable = ({ status }) =>
+  new ApiError(0, `the answer, with status ${status}, is not the worker's or was cut short`);

@@ -1,51 +1,68 @@
-// Draws a trip's chart: the count in the window after each event, against the limit.
+// Draws a trip's chart: the count after each event, against the limit. Places are percentages, so
+// that the labels keep their size at any width.
 
-import { svg } from "./dom.js";
-import { figure } from "./words.js";
+import { h, svg } from "./dom.js";
+import { figure, shortFigure } from "./words.js";
 
-const [WIDTH, HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [800, 270, 60, 780, 16, 240];
 const MAX_DOTS = 60;
+const UNITS = [[3_600_000, "h"], [60_000, "min"], [1_000, "s"]];
 
 export function chart(trip) {
-  const { steps, limit } = trip;
-  const times = steps.map((step) => step.before_trip_ms);
-  // If a late event caused the trip, the window also has events from after the trip.
-  const [earliest, latest] = [Math.max(...times, 1) * 1.04, Math.min(...times, 0)];
-  const highest = Math.max(limit, ...steps.map((step) => step.total), 4) * 1.1;
-  const x = (beforeMs) => RIGHT - ((beforeMs - latest) / (earliest - latest)) * (RIGHT - LEFT);
-  const y = (value) => BOTTOM - (value / highest) * (BOTTOM - TOP);
-  const stairs = steps.map((step) => `H${x(step.before_trip_ms)}V${y(step.total)}`).join("");
-  const line = `M${LEFT},${BOTTOM}${stairs}H${RIGHT}`;
+  const points = pointsOf(trip.steps);
+  const earliest = Math.max(points[0].beforeMs, 1) * 1.04;
+  const highest = Math.max(trip.limit, ...points.map((it) => it.total), 4) * 1.12;
+  const x = (beforeMs) => 100 - (100 * beforeMs) / earliest;
+  const y = (value) => 100 - (100 * value) / highest;
+  const stairs = points.map((it) => `H${x(it.beforeMs)}V${y(it.total)}`).join("");
+  const line = `M0,${y(Math.max(0, points[0].total - points[0].amount))}${stairs}H100`;
   const lineAt = (value, kind) =>
-    svg("line", { class: kind, x1: LEFT, x2: RIGHT, y1: y(value), y2: y(value) });
-  const label = (text, x, y, anchor, kind) =>
-    svg("text", { x, y, "text-anchor": anchor, class: kind }, text);
-  const dot = (step, r, kind) =>
+    svg("line", { class: kind, x2: "100%", y1: `${y(value)}%`, y2: `${y(value)}%` });
+  const label = (text, x, y, more) => svg("text", { x: `${x}%`, y: `${y}%`, ...more }, text);
+  const dot = (point, r, kind) =>
     svg(
       "circle",
-      { class: kind, cx: x(step.before_trip_ms), cy: y(step.total), r },
-      svg("title", {}, `${step.cause}: ${figure(step.total)}`),
+      { class: kind, cx: `${x(point.beforeMs)}%`, cy: `${y(point.total)}%`, r },
+      svg("title", {}, `${point.cause}: ${figure(point.total)}`),
     );
-  const [unitMs, unit] = earliest > 5_000 ? [1_000, "s"] : [1, "ms"];
-  const timeLabel = (value) =>
-    label(value ? `−${figure(value)} ${unit}` : "trip", x(value * unitMs), HEIGHT - 10, "middle");
-  return svg(
+  const [unitMs, unit] = UNITS.find(([size]) => earliest > 4 * size) ?? [1, "ms"];
+  const timeLabel = (value) => {
+    const text = value ? `−${figure(value)} ${unit}` : "trip";
+    return label(text, x(value * unitMs), 100, { dy: 18, "text-anchor": "middle" });
+  };
+  const countLabel = (value) =>
+    label(shortFigure(value), 0, y(value), { dx: -8, dy: 4, "text-anchor": "end" });
+  const drawing = svg(
     "svg",
-    { class: "chart", viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": trip.finding },
-    ticks(highest).map((it) => [lineAt(it, "grid"), label(figure(it), LEFT - 8, y(it) + 4, "end")]),
-    ticks(earliest / unitMs).map(timeLabel),
-    svg("path", { class: "area", d: `${line}V${BOTTOM}Z` }),
-    svg("path", { class: "count", d: line }),
-    lineAt(limit, "limit"),
-    label(`limit ${figure(limit)}`, LEFT + 6, y(limit) - 6, "start", "limit"),
-    steps.length <= MAX_DOTS && steps.map((step) => dot(step, 2.5, "event")),
-    dot(steps.at(-1), 4.5, "last"),
+    { role: "img", "aria-label": trip.finding },
+    ticks(highest, 6).map((it) => [lineAt(it, "grid"), countLabel(it)]),
+    ticks(earliest / unitMs, 5).map(timeLabel),
+    svg(
+      "svg",
+      { viewBox: "0 0 100 100", preserveAspectRatio: "none" },
+      svg("path", { class: "area", d: `${line}V100H0Z` }),
+      svg("path", { class: "count", d: line }),
+    ),
+    lineAt(trip.limit, "limit"),
+    label(`limit ${figure(trip.limit)}`, 0, y(trip.limit), { dx: 6, dy: -6, class: "limit" }),
+    points.length <= MAX_DOTS && points.map((it) => dot(it, 2.5, "event")),
+    points.filter((it) => it.is_cause).map((it) => dot(it, 4.5, "cause")),
   );
+  return h("div", { class: "chart" }, drawing);
 }
 
-/** Round values from 0 up to `max`. */
-function ticks(max) {
-  const power = 10 ** Math.floor(Math.log10(max / 6));
-  const step = [1, 2, 5, 10].map((it) => it * power).find((it) => max / it <= 6);
+/** A late event is drawn where it was counted, after those that have later times. */
+function pointsOf(steps) {
+  const latest = Math.min(...steps.map((step) => step.before_trip_ms), 0);
+  let reached = Infinity;
+  return steps.map((step) => {
+    reached = Math.min(reached, step.before_trip_ms);
+    return { ...step, beforeMs: reached - latest };
+  });
+}
+
+/** Round values from 0 up to `max`, with at most `most` steps between them. */
+function ticks(max, most) {
+  const power = 10 ** Math.floor(Math.log10(max / most));
+  const step = [1, 2, 5, 10].map((it) => it * power).find((it) => max / it <= most);
   return Array.from({ length: Math.floor(max / step) + 1 }, (_, index) => index * step);
 }

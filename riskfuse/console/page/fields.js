@@ -1,11 +1,13 @@
 // A form for any control, made from its Avro schema. Values are sent as typed: the server reads
 // them as it reads a settings file, and says what is wrong.
 
+import { session } from "./api.js";
 import { h } from "./dom.js";
-import { figure, period, plain } from "./words.js";
+import { dateAndTime, figure, period, plain, zone } from "./words.js";
 
 const HINTS = { array: "with commas between", map: "name=value, ..." };
-const ENVELOPE = ["ts", "member", "by", "note"];
+const ENVELOPE = ["ts", "member", "by", "note", "guard"];
+const TIMES = { starts_at: "From", ends_at: "Until" };
 
 /** A schema counts prices in its own units, but here they are shown and typed in dollars. */
 export const descriptionOf = ({ doc }) =>
@@ -18,60 +20,70 @@ export function textOf(value) {
   return inputText(value) || "none";
 }
 
-/** The form's rows, and a function that reads the control from them. */
-export function fieldsFor(schema, control) {
-  const fields = schema.fields
-    .filter((field) => !ENVELOPE.includes(field.name))
-    .map((field) => ({ ...field, ...editor(field, control[field.name]) }));
-  const rows = fields.map(({ name, doc, inputs }) => [
-    h("label", { for: `field-${name}` }, plain(name)),
-    h("div", { class: "inputs" }, inputs),
-    h("span", { class: "quiet", id: `doc-${name}` }, descriptionOf({ doc })),
-  ]);
-  function read() {
-    // A rulebook control changes only the fields that it has. Any other replaces all its settings.
-    const isPartial = control.type === "rulebook";
-    const result = isPartial ? { type: control.type } : { ...control };
-    for (const field of fields.filter((it) => it.isChanged())) {
-      result[field.name] = field.value() ?? (isPartial ? field.empty : undefined);
-    }
-    return result;
-  }
-  return { element: h("div", { class: "fields" }, rows), read };
+/**
+ * The form, and a function that reads the fields that were changed in it. Null clears a field.
+ * A form that `isBlank` does not know the present values, so it must not show a switch as off.
+ */
+export function fieldsFor(control, { leaveOut = [], isBlank = false }) {
+  const fields = session.schemas[control.type].fields
+    .filter((field) => ![...ENVELOPE, ...leaveOut].includes(field.name))
+    .map((field) => ({ ...field, ...editor(field, control, isBlank) }));
+  const row = ({ name, doc, inputs }) => {
+    const times = name in TIMES && ` A date and time in ${zone()}, or 16:00, open or close.`;
+    return h(
+      "div",
+      { class: "field" },
+      h("label", { for: `field-${name}` }, TIMES[name] ?? plain(name)),
+      h("div", { class: "inputs" }, inputs),
+      h("span", { class: "quiet", id: `doc-${name}` }, descriptionOf({ doc }), times),
+    );
+  };
+  const oninput = ({ target }) => target.classList.toggle("touched", isTouched(target));
+  const touched = () => {
+    const changed = fields.filter((it) => it.boxes.some(isTouched));
+    return Object.fromEntries(changed.map((it) => [it.name, it.value()]));
+  };
+  return { element: h("div", { class: "fields", oninput }, fields.map(row)), touched };
 }
 
-function editor(field, value) {
+function isTouched(box) {
+  if (box.type === "checkbox") return box.checked !== box.defaultChecked;
+  return box.value.trim() !== (box.defaultValue ?? "").trim();
+}
+
+function editor(field, control, isBlank) {
+  const value = control[field.name];
   const type = [field.type].flat().find((it) => it !== "null");
   const kind = type === "Rate" ? "record" : (type.type ?? type);
   const common = { id: `field-${field.name}`, "aria-describedby": `doc-${field.name}` };
-  if (kind === "boolean") {
-    const box = h("input", { ...common, type: "checkbox", checked: Boolean(value) });
-    const isChanged = () => box.checked !== Boolean(value);
-    return { inputs: box, isChanged, value: () => box.checked };
-  }
   const input = (initial, more) =>
     h("input", { ...common, value: inputText(initial), autocomplete: "off", ...more });
-  const isChanged = (...boxes) => () => boxes.some((box) => box.value !== box.defaultValue);
-  if (kind === "record") {
-    const max = input(value?.max);
-    const ms = input(value?.period_ms, {
-      id: `field-${field.name}-period`,
-      "aria-label": `${plain(field.name)}: period in milliseconds`,
-    });
-    const rate = () => ({ max: max.value.trim(), period_ms: ms.value.trim() });
-    return {
-      inputs: [max, "in", ms, "ms"],
-      isChanged: isChanged(max, ms),
-      value: () => (rate().max || rate().period_ms ? rate() : undefined),
-    };
+  const typed = (box) => box.value.trim() || null;
+  const single = (box, value) => ({ inputs: box, boxes: [box], value });
+  if (kind === "boolean" && isBlank && field.name !== "notify_only") {
+    const choices = [["", "as it is"], ["true", "on"], ["false", "off"]];
+    const box = h("select", common, choices.map(([value, text]) => h("option", { value }, text)));
+    return single(box, () => box.value === "true");
   }
-  const box = input(value, { placeholder: HINTS[kind] ?? field.default });
-  return {
-    inputs: box,
-    isChanged: isChanged(box),
-    value: () => box.value.trim() || undefined,
-    empty: { array: [], map: {} }[kind],
-  };
+  if (kind === "boolean") {
+    const box = h("input", { ...common, type: "checkbox", checked: Boolean(value) });
+    return single(box, () => box.checked);
+  }
+  if (kind === "record") {
+    const label = `${plain(field.name)}: period in milliseconds`;
+    const max = input(value?.max);
+    const ms = input(value?.period_ms, { id: `${common.id}-period`, "aria-label": label });
+    const halves = () => Object.entries({ max, period_ms: ms }).filter(([, it]) => isTouched(it));
+    const rate = () => Object.fromEntries(halves().map(([half, box]) => [half, typed(box)]));
+    const rateOrNull = () => (typed(max) || typed(ms) ? rate() : null);
+    return { inputs: [max, "in", ms, "ms"], boxes: [max, ms], value: rateOrNull };
+  }
+  const isTime = field.name in TIMES;
+  const placeholder = isTime ? "yyyy-mm-dd hh:mm" : (HINTS[kind] ?? (!isBlank && field.default));
+  const box = input(isTime && value ? dateAndTime(value) : value, { placeholder });
+  // To a rulebook, a field that is absent is one that does not change.
+  const empty = control.type === "rulebook" ? { array: [], map: {} }[kind] : null;
+  return single(box, () => typed(box) ?? empty ?? null);
 }
 
 function inputText(value) {

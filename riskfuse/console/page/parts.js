@@ -1,13 +1,15 @@
 // The pieces that every page is made of.
 
-import { queryOf } from "./api.js";
+import { queryOf, session } from "./api.js";
 import { h, svg } from "./dom.js";
-import { figure, percent } from "./words.js";
+import { figure, percent, plain, withLocalTimes } from "./words.js";
 
 const NEAR_SHARE = 0.8;
 
 export const pathOf = (page, parameters = {}) => `#/${page}${queryOf(parameters)}`;
 export const name = (text) => h("bdi", { class: "name", title: text }, text);
+/** The server's own words, with its times in the zone of all the others. */
+export const prose = (text) => h("bdi", {}, withLocalTimes(text));
 export const tag = (text, tone = "") => h("span", { class: `tag ${tone}` }, text);
 export const quiet = (...text) => h("span", { class: "quiet" }, text);
 export const memberLink = (member) => h("a", { href: pathOf("member", { member }) }, name(member));
@@ -20,6 +22,17 @@ export function button(label, onclick, attributes = {}) {
 export function panel(title, aside, ...content) {
   const head = h("div", { class: "head" }, h("h2", {}, title), h("div", { class: "aside" }, aside));
   return h("section", { "data-key": title, "aria-label": title }, head, content);
+}
+
+export function columns(...stacks) {
+  const wrapped = stacks.map((stack) => h("div", {}, stack));
+  return h("div", { class: "columns", "data-key": "columns" }, wrapped);
+}
+
+/** Each fact is `[term, value]`, or is falsy and left out. */
+export function factList(facts) {
+  const pair = ([term, value]) => [h("dt", {}, term), h("dd", {}, value)];
+  return h("dl", {}, facts.filter(Boolean).map(pair));
 }
 
 /** A bar for the share of a limit in use, with a tick at the peak. */
@@ -40,21 +53,42 @@ export function meter(share, peakShare = 0) {
 export function table(columns, rows, keyOf) {
   const shown = columns.filter(Boolean);
   const heads = shown.map(([title, , kind]) => h("th", { scope: "col", class: kind }, title));
-  const cellsOf = (row) => shown.map(([, cell, kind]) => h("td", { class: kind }, cell(row)));
+  const cellsOf = (row) =>
+    shown.map(([title, cell, kind]) => {
+      const element = h("td", { class: kind, "data-label": title }, cell(row));
+      // A narrow screen leaves empty cells out, with their labels.
+      element.classList.toggle("empty", !element.textContent);
+      return element;
+    });
   const body = rows.map((row) => h("tr", { "data-key": JSON.stringify(keyOf(row)) }, cellsOf(row)));
   const whole = h("table", {}, h("thead", {}, h("tr", {}, heads)), h("tbody", {}, body));
   return h("div", { class: "scroll" }, whole);
 }
 
-/** Builds a table from an API result. `emptyText` is shown only if every shard has answered. */
+/** A table whose rows are all at hand, with only those that show every word of the search. */
+export function searchedTable(columns, rows, keyOf, q = "") {
+  const [whole, words] = [table(columns, rows, keyOf), plain(q).toLowerCase().split(/\s+/)];
+  for (const row of whole.querySelectorAll("tbody tr")) {
+    const text = plain([...row.cells].map((it) => it.textContent).join(" ")).toLowerCase();
+    if (!words.every((word) => text.includes(word))) row.remove();
+  }
+  return whole.querySelector("tbody tr") ? whole : h("p", { class: "nothing" }, noMatch(q));
+}
+
+const noMatch = (q) => ["Nothing here matches “", name(q), "”."];
+
+/** Builds a table from an API result. `emptyText` is shown only where it is sure to be true. */
 export function listing(result, columns, keyOf, emptyText) {
   const unknown = result.unknown_shards ?? [];
   const shards = `shard${unknown.length > 1 ? "s" : ""} ${unknown.join(", ")}`;
   const warning = unknown.length ? `nothing is known of the members on ${shards}` : result.trouble;
+  const q = result.query?.q?.trim();
+  const stranger = session.isStranger && ["No such member: ", name(session.member), "."];
+  const nothing = stranger || (q ? noMatch(q) : emptyText);
   return [
     warning && h("p", { class: "doubt" }, tag("unknown", "unknown"), " ", warning),
     result.rows.length > 0 && table(columns, result.rows, keyOf),
-    result.rows.length === 0 && !warning && h("p", { class: "nothing" }, emptyText),
+    result.rows.length === 0 && !warning && h("p", { class: "nothing" }, nothing),
   ];
 }
 

@@ -1,37 +1,39 @@
 // A trip's page: its chart, the events behind it, the leakage, and the controls sent since.
 
-import { remedy } from "./actions.js";
-import { get, isOperator } from "./api.js";
+import { get } from "./api.js";
+import { approvalTag, remedyButtons } from "./block_tables.js";
 import { chart } from "./chart.js";
 import { h } from "./dom.js";
-import { button, memberLink, name, panel, quiet, table, tag } from "./parts.js";
-import { audit } from "./tables.js";
-import { counted, figure, plain, sentence, time, where } from "./words.js";
+import { audit } from "./log_tables.js";
+import {
+  columns, factList, memberLink, name, panel, prose, quiet, searchedTable, tag,
+} from "./parts.js";
+import { counted, figure, fullSentence, plain, sentence, time, where } from "./words.js";
 
-export async function tripPage({ id }) {
+export async function tripPage({ id, q }) {
   const trip = await get("trip", { id });
-  const lift = () => remedy({ ...trip, remedy: "reenable" });
+  const buttons = trip.stands && remedyButtons({ ...trip, trip: trip.id });
   const title = h(
     "div",
     { class: "title" },
     h("h1", {}, memberLink(trip.member), ` · ${plain(trip.reason)}`),
     statusTags(trip),
-    h("div", { class: "aside" }, trip.stands && isOperator() && button("Re-enable", lift)),
+    h("div", { class: "aside" }, buttons),
   );
   const emptyText = "Nobody has done anything.";
   const since = audit({ rows: trip.since }, { onMemberPage: true, emptyText });
+  const hasSteps = trip.steps.length > 0;
   const left = [
-    panel(sentence(trip.finding), null, trip.steps.length > 0 && chart(trip), facts(trip)),
+    panel(sentence(trip.finding), null, hasSteps && chart(trip), facts(trip)),
     panel("Since the trip", null, since),
   ];
-  const right = trip.steps.length > 0 && h("div", {}, events(trip));
-  return [title, h("div", { class: "columns", "data-key": id }, h("div", {}, left), right)];
+  return [title, hasSteps ? columns(left, events(trip, q)) : left];
 }
 
 function statusTags(trip) {
   if (!trip.stands) return trip.class ? tag("quotes were pulled", "warn") : tag("no block stands");
-  const approval = trip.approved_by && ["1 of 2 approvals: ", name(trip.approved_by)];
-  return [tag(`${trip.what} blocked`, "bad"), approval && tag(approval, "warn")];
+  if (trip.remedy !== "reenable") return tag("the hold stands: quotes are rejected", "bad");
+  return [tag(`${trip.what} blocked`, "bad"), approvalTag(trip)];
 }
 
 function facts(trip) {
@@ -39,25 +41,27 @@ function facts(trip) {
   const why = setter?.note && [": ", name(setter.note)];
   const signature = setter && [name(setter.by ?? "unsigned"), why];
   const leakage = `${counted(trip.leakage, "contract")} executed after the pull`;
-  const facts = [
+  const cause = trip.steps.find((step) => step.is_cause);
+  const isLate = cause && trip.steps.some((step) => step.ts > cause.ts);
+  const lateness = isLate && quiet(" (it came late, and is drawn where it was counted)");
+  const terms = cause?.terms && [": ", name(cause.terms)];
+  return factList([
     ["When", time(trip.ts, 6)],
     ["Where", name(where(trip))],
-    trip.cause && ["Tripped by", name(trip.cause)],
+    trip.cause && ["Tripped by", [name(trip.cause), terms, lateness]],
     ["Leakage", trip.what === "quotes" ? leakage : quiet("applies to quotes only")],
     [trip.reason === "kill" ? "Sent by" : "Limit set by", signature ?? "the rulebook's default"],
-    setter?.summary && ["Settings", name(setter.summary)],
+    setter?.summary && ["Settings", prose(setter.summary)],
     ["Decision", name(trip.id)],
-  ];
-  const pair = ([term, value]) => [h("dt", {}, term), h("dd", {}, value)];
-  return h("dl", {}, facts.filter(Boolean).map(pair));
+  ]);
 }
 
-function events(trip) {
-  const total = (step) =>
-    step.cause === trip.cause ? tag(figure(step.total), "bad") : figure(step.total);
-  const columns = [
+function events(trip, q) {
+  const total = (step) => (step.is_cause ? tag(figure(step.total), "bad") : figure(step.total));
+  const event = (step) => [name(step.cause), step.terms && [" ", quiet(name(step.terms))]];
+  const eventColumns = [
     ["Time", (step) => time(step.ts, 6), "time"],
-    ["Event", (step) => name(step.cause), "wide clipped"],
+    ["Event", event, "wide"],
     ["Added", (step) => figure(step.amount), "number"],
     ["Count", total, "number"],
   ];
@@ -65,7 +69,10 @@ function events(trip) {
     trip.events > trip.steps.length
       ? `${trip.steps.length} of ${figure(trip.events)}; riskfuse explain lists all`
       : counted(trip.events, "event");
-  const rows = table(columns, trip.steps.toReversed(), (step) => [step.cause, step.total]);
+  const keyOf = (step) => [step.cause, step.total];
+  const rows = searchedTable(eventColumns, trip.steps.toReversed(), keyOf, q);
+  const { terms_trouble: why } = trip;
+  const trouble = why && h("p", { class: "nothing" }, fullSentence(why));
   const scrolling = h("div", { class: "tall", tabindex: 0 }, rows);
-  return panel("The events in the window", quiet(count), scrolling);
+  return panel("The events in the window", quiet(count), trouble, scrolling);
 }

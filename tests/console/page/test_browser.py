@@ -1,62 +1,16 @@
-"""The page, in headless Chromium."""
+"""The page in headless Chromium: the main ways through it, and what it keeps out."""
 
 import pytest
-from selenium.common.exceptions import StaleElementReferenceException
-from selenium.webdriver import ActionChains, Keys
-from selenium.webdriver.common.by import By
-from selenium.webdriver.support.wait import WebDriverWait
+from selenium.webdriver import Keys
 
 from riskfuse.schemas.controls import Kill, Rulebook
-from tests.support.build import order, order_limit, quote, quote_limits
+from tests.support.build import order, order_limit
 from tests.support.console import eventually, serving
-from tests.support.console_browser import chromium
+from tests.support.console_browser import section
 
 pytestmark = pytest.mark.browser
 
-BLOCKED = "section[aria-label=Blocked]"
-
-
-class Page:
-    def __init__(self, browser, downloads):
-        self.browser, self.downloads = browser, downloads
-        self._wait = WebDriverWait(browser, 60, 0.05, [StaleElementReferenceException])
-
-    def open(self, url, token=None):
-        self.browser.get(url)
-        if token:
-            self.find("#token").send_keys(token, Keys.ENTER)
-
-    def find(self, selector, text=""):
-        def first(browser):
-            found = browser.find_elements(By.CSS_SELECTOR, selector)
-            return next((it for it in found if it.is_displayed() and text in it.text), None)
-
-        return self._wait.until(first, f"no {selector} says {text!r}")
-
-    def count(self, selector):
-        return len(self.browser.find_elements(By.CSS_SELECTOR, selector))
-
-    def press(self, *keys):
-        ActionChains(self.browser).send_keys(*keys).perform()
-
-    def fill(self, selector, *keys):
-        self.find(selector).send_keys(Keys.CONTROL, "a", Keys.NULL, *keys)
-
-
-@pytest.fixture(scope="module")
-def browser(tmp_path_factory):
-    downloads = tmp_path_factory.mktemp("downloads")
-    with chromium(downloads) as browser:
-        yield browser, downloads
-
-
-@pytest.fixture
-def page(browser):
-    page = Page(*browser)
-    yield page
-    page.open("about:blank")
-    # A refused request is logged too, and some tests cause those. A breach of the CSP is not one.
-    assert [it for it in page.browser.get_log("browser") if it["source"] != "network"] == []
+BLOCKED = section("Blocked")
 
 
 def test_a_trip_appears_an_operator_reenables_by_keyboard_and_orders_flow_again(page):
@@ -70,13 +24,16 @@ def test_a_trip_appears_an_operator_reenables_by_keyboard_and_orders_flow_again(
 
         eventually(lambda: orders_counted() == 0)
         page.press("/", "algo")
-        eventually(lambda: page.count("section[aria-label='Use of limits'] tbody tr") == 2)
-        page.press(Keys.ENTER, Keys.TAB, Keys.ENTER)
+        page.press(Keys.ENTER)
+        page.find("a:focus", "ALGO-1")
+        page.press(Keys.TAB, Keys.ENTER)
         page.find(".chart text", "limit 100")
         page.find("section", "101 events")
         page.find("button", "Re-enable").send_keys(Keys.ENTER)
         page.find(".preview", "Orders of ALGO-1 on ISE are re-enabled")
-        page.press("ops-desk", Keys.TAB, "loop fixed", Keys.ENTER)
+        page.press("ops-desk", Keys.TAB, "loop fixed")
+        page.find("#confirm:enabled")
+        page.press(Keys.ENTER)
         page.find(".notice", "has taken effect")
         page.find("section[aria-label='Since the trip'] tr", "loop fixed")
         assert eventually(orders_counted) > 0
@@ -86,7 +43,7 @@ def test_a_trip_appears_an_operator_reenables_by_keyboard_and_orders_flow_again(
         assert {it["name"].startswith(client.url) for it in loaded} == {True}
 
 
-def test_names_and_notes_stay_text_in_the_page_and_its_export(page, exchange):
+def test_names_and_notes_stay_text_in_the_page_and_its_export(page, exchange, downloads):
     name, note = '<img src=x id="intruder">', '=1+1<script id="intruder">'
     exchange.send(Kill(member=name, by=note, note=note))
     page.open(exchange.client().url)
@@ -97,7 +54,7 @@ def test_names_and_notes_stay_text_in_the_page_and_its_export(page, exchange):
     assert page.count("#intruder") == 0
     page.press("6")
     page.find("button", "Export CSV").click()
-    export = page.downloads / "riskfuse-audit.csv"
+    export = downloads / "riskfuse-audit.csv"
     eventually(lambda: export.exists() and "'=1+1<script" in export.read_text())
 
 
@@ -122,11 +79,13 @@ def test_a_file_is_previewed_then_applied_and_the_page_waits_for_its_effect(
     page.find("input[type=file]").send_keys(str(file))
     page.find(".preview", "order rate 7 in 1 s → 5 in 1 s")
     assert len(exchange.controls) == 1
-    page.press("ops-desk", Keys.TAB, "review", Keys.ENTER)
+    page.confirm("review")
     page.find(".notice", "has not taken effect yet")
     exchange.catch_up()
     page.find(".notice", "has taken effect")
-    assert exchange.controls[1] == order_limit(5, by="ops-desk", note="review")
+    sent = exchange.controls[1]
+    assert sent.guard is not None
+    assert sent == order_limit(5, by="ops-desk", note="review", guard=sent.guard)
 
 
 def test_the_rulebooks_form_sends_only_what_was_changed(page, exchange):
@@ -135,8 +94,8 @@ def test_the_rulebooks_form_sends_only_what_was_changed(page, exchange):
     page.find("button", "Edit").click()
     page.fill("#field-warn_at", Keys.DELETE)
     page.fill("#field-price_buffers", "box=0.05, vertical=0.10")
-    page.find("#field-two_person_reenable").click()
-    page.fill("#by", "ops-desk", Keys.TAB, "review", Keys.ENTER)
+    page.click("#field-two_person_reenable")
+    page.confirm("review")
     page.find(".notice", "has taken effect")
     changed = {"warn_at": [], "price_buffers": {"box": 500, "vertical": 1_000}}
     changed |= {"two_person_reenable": True, "by": "ops-desk", "note": "review"}
@@ -153,38 +112,13 @@ def test_a_member_signs_in_and_may_tighten_but_neither_loosen_nor_reenable(page,
     assert "Re-enable" not in page.find("main").text
     page.fill("#field-order_rate", "2")
     page.find(".preview", "rises from 1 to 2")
+    page.find("#confirm:disabled")
     page.fill("#field-order_rate", "0")
     page.fill("#field-max_order_qty", "50")
-    page.fill("#note", "safer", Keys.ENTER)
-    page.find(".notice", "has taken effect")
-    signed = {"by": "bd1-risk", "note": "safer"}
+    page.confirm("safer")
+    page.find(".notice.bad", "still stopped")
+    signed = {"by": "bd1-risk", "note": "safer", "guard": guarded.controls[-1].guard}
     assert guarded.controls[-1] == order_limit(0, cancel_all=True, max_order_qty=50, **signed)
-
-
-def test_a_first_approval_and_a_trial_are_shown_as_such(page, guarded, tokens):
-    guarded.send(Rulebook(two_person_reenable=True), order_limit(0))
-    guarded.send(order_limit(9, notify_only=True), order())
-    page.open(guarded.client().url, tokens["ops-desk"])
-    page.find("section[aria-label='Use of limits'] tr", "on trial")
-    page.find(f"{BLOCKED} button", "Re-enable").click()
-    page.press("checked", Keys.ENTER)
-    page.find(".notice", "the block still stands")
-    page.find(BLOCKED, "1 of 2 approvals: ops-desk")
-
-
-def test_the_quotes_table_has_a_column_for_each_limit_in_use_in_the_schemas_order(page, exchange):
-    exchange.send(quote_limits(), quote())
-    page.open(exchange.client().url + "/#/classes")
-
-    def limit_columns():
-        headings = page.browser.find_elements(By.CSS_SELECTOR, "th.bar")
-        return [it.get_attribute("textContent") for it in headings]
-
-    page.find("th.bar")
-    assert limit_columns() == ["volume", "percentage", "delta", "vega"]
-    exchange.send(quote_limits(member="MM2", contract_limit=9), quote(member="MM2"))
-    page.find("td", "MM2")
-    assert limit_columns() == ["volume", "percentage", "delta", "vega", "contract limit"]
 
 
 def test_a_page_of_another_origin_gets_nothing_and_does_nothing(page, exchange):

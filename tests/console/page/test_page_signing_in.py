@@ -1,0 +1,72 @@
+"""Signing in and out, and what a member's token is shown."""
+
+import json
+
+import pytest
+from selenium.webdriver import Keys
+
+from riskfuse.console.auth.tokens import revoke_token
+from riskfuse.schemas.controls import Kill
+from tests.support.build import order_limit
+from tests.support.console_browser import section
+
+pytestmark = pytest.mark.browser
+
+BLOCKED = section("Blocked")
+
+
+def test_a_revocation_signs_a_paused_tab_out_and_nothing_outlives_it(
+    page, guarded, tokens, tmp_path
+):
+    guarded.send(order_limit(5), order_limit(5, member="MM1"))
+    page.open(guarded.client().url + "/#/member?member=MM1", tokens["ops-desk"])
+    guarded.is_paused = True
+    page.click("button", "Kill")
+    page.confirm()
+    page.find(".notice", "has not taken effect yet")
+    page.until(lambda: page.count("dialog") == 0)
+    page.press("p")
+    page.find("#banner", "Paused")
+    revoke_token(tmp_path / "tokens.json", "ops-desk")
+    page.find(".gate", "has been revoked. An action was under way")
+    guarded.catch_up()
+    page.find("#token").send_keys(tokens["bd1-risk"], Keys.ENTER)
+    page.find(BLOCKED, "BD1 is not blocked. Other firms are not shown.")
+    assert "MM1" not in page.browser.page_source + page.browser.current_url
+    assert page.text("#banner") == ""
+    page.click("button", "Sign out")
+    page.find("#token")
+    assert page.run("return sessionStorage.length") == 0
+
+
+def test_a_token_file_that_is_unreadable_or_behind_signs_nobody_out_for_a_while(
+    page, guarded, tokens, tmp_path
+):
+    file = tmp_path / "tokens.json"
+    whole = file.read_text()
+    guarded.send(Kill(member="BD1"))
+    page.open(guarded.client().url, tokens["wallboard"])
+    page.find(BLOCKED, "BD1")
+    assert page.count("main button") == 0
+    behind = json.dumps(json.loads(whole) | {"tokens": []})
+    for text, words in (("{", "cannot read its token file"), (behind, "not known to this worker")):
+        file.write_text(text)
+        page.find("#banner", words)
+        page.find("main.stale")
+    page.browser.refresh()
+    page.find("#banner", "not known to this worker")
+    file.write_text(whole)
+    page.find(f"main:not(.stale) {BLOCKED}", "BD1")
+    file.write_text(behind)
+    page.find("#banner", "not known to this worker")
+    page.run("const now = performance.now(); performance.now = () => now + 31000")
+    page.find(".gate", "not known to this worker")
+
+
+def test_the_token_of_a_firm_that_is_unknown_is_told_so(page, guarded, tokens):
+    page.open(guarded.client().url, tokens["bd1-risk"])
+    page.find("#banner", "No such member: BD1")
+    page.find(BLOCKED, "No such member")
+    guarded.send(order_limit(5))
+    page.find(BLOCKED, "BD1 is not blocked")
+    assert page.text("#banner") == ""
