@@ -140,7 +140,10 @@ class Meter(TypedDict):
 
 
 class UsageRow(RowScope, Meter):
-    """One limit of one member. `markets` is empty until an event has counted towards it."""
+    """One limit of one member. No `markets` means each market, none of which has had an event.
+
+    For a limit on a single order, `observed` is the last order's figure for a minute, and then 0.
+    """
 
     period_ms: int | None
     notify_only: bool

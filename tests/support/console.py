@@ -20,9 +20,11 @@ from riskfuse.console.backends.alert_feed import AlertFeed
 from riskfuse.console.backends.backend import Backend, ShardProgress
 from riskfuse.console.backends.control_log import ControlLog, ControlOffset
 from riskfuse.console.server import mount
+from riskfuse.engine import saved_state
 from riskfuse.engine.core import Engine
 from riskfuse.schemas.controls import Control
 from riskfuse.schemas.decisions import Alert
+from riskfuse.schemas.events import Execution, Order
 from riskfuse.topology.shard.worker_view import Commit
 from tests.support import cli
 from tests.support.build import at
@@ -119,6 +121,7 @@ class Exchange:
         self.now_ns = self.appended_ns = at(0)
         self.is_paused = False
         self.controls, self.decisions, self.committed, self._waiting = [], [], [0, 0], []
+        self.committed_at_stop = {}
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
         self._thread.start()
@@ -142,6 +145,8 @@ class Exchange:
         self.appended_ns = max(self.appended_ns, record.ts) + 1
         if not isinstance(record, Control):
             self.now_ns = max(self.now_ns, record.ts)
+            if isinstance(record, Order | Execution):
+                self.backends[shards[0]].remembered_terms.note_event(record)
             return self._decide(shards[0], record)
         offsets = [ControlOffset(shard, self.log.read_to[shard]) for shard in shards]
         self.controls.append(record)
@@ -158,7 +163,11 @@ class Exchange:
             self._decide(shard, control)
             self.committed[shard] += 1
 
+    def recover(self):
+        self.engines = [recovered(engine) for engine in self.engines]
+
     def stop(self, shard):
+        self.committed_at_stop[shard] = self.committed[shard]
         self.run(self._runners.pop(shard).cleanup())
 
     def close(self):
@@ -222,6 +231,9 @@ class _ShardBackend(Backend):
             members=len(engine.members),
         )
 
+    async def look_up_commits(self, shards):
+        self.control_log.note_committed(self._exchange.committed_at_stop)
+
     async def publish(self, controls):
         return [offset for control in controls for offset in self._exchange.put(control)]
 
@@ -230,3 +242,16 @@ class _ShardBackend(Backend):
 
     async def run(self):
         await asyncio.Event().wait()
+
+
+def pick(rows, *names):
+    return [tuple(row[name] for name in names) for row in rows]
+
+
+def recovered(engine):
+    """A new engine, loaded from a checkpoint of this one."""
+    copy = Engine()
+    saved_state.load_exchange(copy, saved_state.dump_exchange(engine))
+    for name in engine.members:
+        saved_state.load_member(copy, name, saved_state.dump_member(engine, name))
+    return copy

@@ -29,7 +29,6 @@ def run(args: argparse.Namespace) -> int:
 
 async def _run(args: argparse.Namespace) -> int:
     async with client_from(args) as client:
-        status: responses.Status = await client.get("/api/status", member=args.member)
         blocks: responses.Listing = await client.get("/api/blocks", member=args.member)
         if blocks["total"] > len(blocks["rows"]):
             blocks = await client.get("/api/blocks", member=args.member, limit=MAX_ROWS)
@@ -39,6 +38,8 @@ async def _run(args: argparse.Namespace) -> int:
         coverage: responses.Listing = await client.get(
             "/api/coverage", member=args.member, limit=MAX_ROWS
         )
+        # Without a worker, a shard's last input is known only once a table has been read.
+        status: responses.Status = await client.get("/api/status", member=args.member)
     unknown = blocks["unknown_shards"]
     if args.json:
         for row in status["shards"]:
@@ -74,10 +75,11 @@ def _print_blocks(blocks: list[responses.BlockRow], unknown: list[int], is_behin
 
 
 def _block_row(row: responses.BlockRow) -> tuple[object, ...]:
-    where = "every market" if row["all_markets"] else _where(row)
-    since = row["ts"] and row["ts"][:19] + "Z"
+    where = _where(row | {"markets": ["every market"]} if row["all_markets"] else row)
+    since = _to_the_second(row["ts"])
     pending = f"; {row['approved_by']} has re-enabled, and a second person must"
     why = row["finding"] + (pending if row["approved_by"] else "")
+    why += "; still sending" if row.get("still_sending") else ""
     state = "carried out" if row.get("carried_out") else "decided"
     return row["member"], row["what"], where, since, row["reason"], why, state
 
@@ -104,13 +106,18 @@ def _where(row: responses.RowScope) -> str:
 def _print_shards(status: responses.Status) -> None:
     echo("", "Shards")
     print_table(
-        ("shard", "state", "lag", "worker", ""),
-        (
-            (row["shard"], row["state"], row["lag"], row["worker"], row["detail"] or "")
-            for row in status["shards"]
-        ),
+        ("shard", "state", "lag", "last input", "worker", ""), map(_shard_row, status["shards"])
     )
     echo(*status["troubles"])
+
+
+def _shard_row(row: responses.ShardStatus) -> tuple[object, ...]:
+    last_input = _to_the_second(row.get("last_input"))
+    return row["shard"], row["state"], row["lag"], last_input, row["worker"], row["detail"] or ""
+
+
+def _to_the_second(ts: str | None) -> str | None:
+    return ts and ts[:19] + "Z"
 
 
 def _print_engines(status: responses.Status) -> None:

@@ -7,17 +7,24 @@ from typing import Final, cast
 
 from riskfuse.console import responses
 from riskfuse.console.api.context import ApiContext, ApiRequest
-from riskfuse.console.api.queries import committed_offsets
+from riskfuse.console.api.queries import committed_offsets, search_in
 from riskfuse.console.api_error import ApiError
 from riskfuse.console.backends.alert_feed import in_view
 from riskfuse.console.backends.backend import Backend
-from riskfuse.console.backends.control_log import MAX_CONTROLS_PER_SHARD, ControlLog, LoggedControl
-from riskfuse.console.tables.table_builder import has_all_words, search_words
-from riskfuse.console.tables.trip_rows import evidence
+from riskfuse.console.backends.control_log import (
+    MAX_CONTROLS_PER_SHARD,
+    CommittedOffsets,
+    ControlLog,
+    LoggedControl,
+)
+from riskfuse.console.backends.trip_terms import TripTerms
+from riskfuse.console.preview.member_copy import finish
+from riskfuse.console.tables.search import text_of
+from riskfuse.console.tables.trip_rows import evidence, find_trip
 from riskfuse.console.time_slice import time_sliced
-from riskfuse.engine import views
 from riskfuse.engine.base.outbox import member_of
 from riskfuse.engine.base.trips import Trip
+from riskfuse.schemas.decisions import Alert
 from riskfuse.schemas.text import csv_cell, json_fields, utc_text
 
 _MAX_CONTROLS_SINCE_TRIP: Final = 100
@@ -26,12 +33,15 @@ _TRUNCATED: Final = f"only the latest {MAX_CONTROLS_PER_SHARD:,} controls of a s
 
 async def alerts(context: ApiContext, request: ApiRequest) -> responses.Alerts:
     feed = context.backend.alert_feed
-    member, words = request.member, search_words(request.query["q"])
-    matches = []
-    async for _, alert in time_sliced(feed.newest_first()):
-        texts = (alert.member, alert.reason, alert.severity, alert.message)
-        if member in (None, alert.member) and has_all_words(words, *texts):
-            matches.append(alert)
+    member, search = request.member, search_in(context, request)
+    acknowledged = context.backend.control_log.acknowledged
+    matches = [
+        alert
+        async for _, alert in time_sliced(feed.newest_first())
+        if member in (None, alert.member)
+        if not search.words
+        or search.finds(_alert_text(alert, acknowledged.get(alert.id)), alert.ts)
+    ]
     shown = in_view(matches, request.query["limit"])
     rows = [json_fields(alert) async for alert in time_sliced(shown)]
     seen = [
@@ -39,17 +49,17 @@ async def alerts(context: ApiContext, request: ApiRequest) -> responses.Alerts:
             alert=alert.id, ts=utc_text(entry.appended_ns), by=control.by, note=control.note
         )
         for alert in shown
-        if (entry := context.backend.control_log.acknowledged.get(alert.id))
+        if (entry := acknowledged.get(alert.id))
         if (control := entry.control)
     ]
     return responses.Alerts(rows=rows, total=len(matches), trouble=feed.problem, acknowledged=seen)
 
 
 async def audit(context: ApiContext, request: ApiRequest) -> responses.Audit:
-    control_log, committed = context.backend.control_log, await committed_offsets(context, request)
+    control_log, committed = context.backend.control_log, await _committed(context, request)
     problem = control_log.problem or (_TRUNCATED if control_log.is_truncated else None)
     result = responses.Audit(rows=[], total=0, trouble=problem)
-    async for entry in _matching_controls(control_log, request):
+    async for entry in _matching_controls(context, request, committed):
         result["total"] += 1
         if result["total"] <= request.query["limit"]:
             result["rows"].append(control_log.row(entry, committed))
@@ -60,13 +70,13 @@ async def audit(context: ApiContext, request: ApiRequest) -> responses.Audit:
 
 
 async def audit_csv(context: ApiContext, request: ApiRequest) -> bytes:
-    control_log, committed = context.backend.control_log, await committed_offsets(context, request)
+    control_log, committed = context.backend.control_log, await _committed(context, request)
     if control_log.problem is not None:
         raise ApiError(503, f"the export would be incomplete: {control_log.problem}")
     columns = list(responses.AuditRow.__annotations__)
     # The byte order mark tells a spreadsheet that this is UTF-8.
     lines = ["\N{BYTE ORDER MARK}".encode(), _csv_line(columns)]
-    async for entry in _matching_controls(control_log, request):
+    async for entry in _matching_controls(context, request, committed):
         lines.append(_csv_line(control_log.row(entry, committed, whole=True).values()))
     if control_log.is_truncated:
         lines.append(_csv_line(_TRUNCATED if column == "note" else None for column in columns))
@@ -87,25 +97,40 @@ async def trip(context: ApiContext, request: ApiRequest) -> responses.TripEviden
                 raise reply
             return cast(responses.TripEvidence, reply)
         raise ApiError(503, f"shard {shard} is unknown: no worker answers for it")
-    if (member := engine.members.get(name)) is not None:
-        for found in views.trips(member):
-            if found.id == trip_id:
-                entries = await _controls_since(backend, found)
-                committed = {shard: progress.controls_offset}
-                since = [backend.control_log.row(entry, committed) for entry in entries]
-                return evidence(member, found, since)
-    raise ApiError(404, f"{trip_id} is not among the latest trips; try `riskfuse explain`")
+    member = engine.members.get(name)
+    shown = await finish(find_trip(member, trip_id, progress.now_ns)) if member else None
+    if member is None or shown is None:
+        raise ApiError(404, f"{trip_id} is not among the latest trips; try `riskfuse explain`")
+    found = shown.parts[trip_id]
+    alerted_ns = await _alerted_ns(backend, found)
+    entries = await _controls_since(backend, found, alerted_ns or found.ts)
+    since = [backend.control_log.row(it, {shard: progress.controls_offset}) for it in entries]
+    terms = await backend.terms_of(found, shard, alerted_ns) if found.steps else TripTerms({})
+    return evidence(member, shown, found, since, *terms)
 
 
-async def _controls_since(backend: Backend, trip: Trip) -> list[LoggedControl]:
+async def _committed(context: ApiContext, request: ApiRequest) -> CommittedOffsets:
+    """Also has the log learn how far those shards came that do not answer now."""
+    committed = await committed_offsets(context, request)
+    context.backend.control_log.note_committed(committed)
+    await context.backend.look_up_commits([it for it in committed if committed[it] is None])
+    return committed
+
+
+async def _alerted_ns(backend: Backend, trip: Trip) -> int | None:
+    """When Kafka appended the trip's alert, if that is still among the latest."""
+    alerted_ns = None
+    async for appended_ns, alert in time_sliced(backend.alert_feed.newest_first()):
+        if alert.trip == trip.id and alert.reason == trip.reason:
+            alerted_ns = appended_ns
+    return alerted_ns
+
+
+async def _controls_since(backend: Backend, trip: Trip, alerted_ns: int) -> list[LoggedControl]:
     """The member's controls after a trip, newest first.
 
     For a control with no `ts`, Kafka's append time is compared with that of the trip's alert.
     """
-    alerted_ns = trip.ts
-    async for appended_ns, alert in time_sliced(backend.alert_feed.newest_first()):
-        if alert.trip == trip.id and alert.reason == trip.reason:
-            alerted_ns = appended_ns
     entries = []
     async for entry in time_sliced(backend.control_log.newest_first(trip.member)):
         if entry.control is not None and entry.member == trip.member:
@@ -116,12 +141,31 @@ async def _controls_since(backend: Backend, trip: Trip) -> list[LoggedControl]:
     return entries[:_MAX_CONTROLS_SINCE_TRIP]
 
 
-async def _matching_controls(log: ControlLog, request: ApiRequest) -> AsyncIterator[LoggedControl]:
-    member, words = request.member, search_words(request.query["q"])
+async def _matching_controls(
+    context: ApiContext, request: ApiRequest, committed: CommittedOffsets
+) -> AsyncIterator[LoggedControl]:
+    log, member, search = context.backend.control_log, request.member, search_in(context, request)
     async for it in time_sliced(log.newest_first(member)):
-        texts = (it.control.type, it.control.by, it.control.note) if it.control else ("unreadable",)
-        if member in (None, it.member) and has_all_words(words, it.member, it.refusal, *texts):
+        if member in (None, it.member) and (
+            not search.words or search.finds(_control_text(log, it, committed), it.appended_ns)
+        ):
             yield it
+
+
+def _control_text(log: ControlLog, entry: LoggedControl, committed: CommittedOffsets) -> str:
+    if not entry.search_text:
+        row = log.row(entry, committed, whole=True)
+        shown = {"by": row["by"] or "unsigned", "member": row["member"] or "the exchange"}
+        entry.search_text = text_of({**row, **shown, "effect": None})
+    return f"{entry.search_text} {log.effect(entry, committed)}"
+
+
+def _alert_text(alert: Alert, seen: LoggedControl | None) -> str:
+    """Its message has its figures."""
+    texts = [alert.member, alert.reason, alert.severity, alert.message]
+    if seen is not None and seen.control is not None:
+        texts += ["acknowledged by", seen.control.by, seen.control.note]
+    return text_of({"texts": list(filter(None, texts))})
 
 
 def _csv_line(cells: Iterable[object]) -> bytes:

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import riskfuse
@@ -11,7 +12,9 @@ from riskfuse.console.api.context import ApiContext, ApiRequest, successful
 from riskfuse.console.api_error import ApiError
 from riskfuse.console.backends.backend import Backend
 from riskfuse.console.backends.control_log import CommittedOffsets
+from riskfuse.console.backends.link_view import LinkView
 from riskfuse.console.control_text import unsigned_json
+from riskfuse.console.tables.search import Search
 from riskfuse.console.tables.table_builder import build_table
 from riskfuse.console.tables.table_specs import Row, TableSpec
 from riskfuse.engine.base.days import NS_PER_MS
@@ -55,8 +58,10 @@ async def table_rows(
     missing = set(shards)
     rows: list[Row] = []
     total = age_ms = 0
+    link = await context.backend.link() if table.name == "blocks" else None
+    amend = None if link is None else partial(_with_carried_out, link)
     for shard in sorted(shards):
-        progress, engine = context.backend.progress(shard), context.backend.engine(shard)
+        engine, progress = context.backend.engine(shard), context.backend.progress(shard)
         # A shard that cannot tell its lag has lost Kafka, so its state may be out of date.
         if progress is None or engine is None or progress.lag is None:
             continue
@@ -68,7 +73,7 @@ async def table_rows(
         else:
             now_ns, offset = progress.now_ns, progress.controls_offset
             built = await context.tables.get(table, shard, engine, now_ns, offset)
-        first_rows, matches = await built.search(request.query["q"], max_rows)
+        first_rows, matches = await built.search(search_in(context, request), max_rows, amend)
         rows += first_rows
         total += matches
         age_ms = max(age_ms, round((time.monotonic() - built.began_s) * 1_000))
@@ -79,14 +84,17 @@ async def table_rows(
         total += part["total"]
         age_ms = max(age_ms, part["age_ms"])
     rows = sorted(rows, key=table.sort_key)[:max_rows]
-    if table.name == "blocks" and (link := await context.backend.link()):
-        rows = [
-            {**row, "carried_out": link.has_carried_out(row["member"], row["trip"])}
-            if row["remedy"] == "reenable"
-            else row
-            for row in rows
-        ]
     return {"rows": rows, "total": total, "unknown_shards": sorted(unknown), "age_ms": age_ms}
+
+
+def search_in(context: ApiContext, request: ApiRequest) -> Search:
+    return Search(request.query["q"], context.backend.control_log.timezone)
+
+
+def _with_carried_out(link: LinkView, row: Row) -> Row:
+    if row["remedy"] != "reenable":
+        return row
+    return {**row, "carried_out": link.has_carried_out(row["member"], row["trip"])}
 
 
 async def status(context: ApiContext, request: ApiRequest) -> responses.Status:

@@ -8,6 +8,8 @@ from riskfuse.console.backends.alert_feed import AlertFeed
 from riskfuse.console.backends.commit_counters import CommitCounters
 from riskfuse.console.backends.control_log import ControlLog, ControlOffset
 from riskfuse.console.backends.link_view import LinkView
+from riskfuse.console.backends.trip_terms import RememberedTerms, TripTerms
+from riskfuse.engine.base.trips import Trip
 from riskfuse.engine.core import Engine
 from riskfuse.schemas.controls import Control, Rulebook
 from riskfuse.topology.loop.feed_watch import Feed
@@ -35,6 +37,7 @@ class Backend(ABC):
         self.control_log = ControlLog(shard_count)
         self.alert_feed = AlertFeed(shard_count)
         self.counters = CommitCounters()
+        self.remembered_terms = RememberedTerms()
 
     def trouble(self) -> str | None:
         """Why it is not protecting all the members of its shards, or None if it is."""
@@ -42,6 +45,13 @@ class Backend(ABC):
 
     async def look_for_stalls(self) -> None:  # noqa: B027
         """Brings `held` up to date, for a backend that has to ask."""
+
+    async def look_up_commits(self, shards: list[int]) -> None:  # noqa: B027
+        """Tells the control log how far these shards have committed, without their workers."""
+
+    async def terms_of(self, trip: Trip, shard: int, alerted_ns: int | None) -> TripTerms:
+        """`alerted_ns` is when Kafka appended the trip's alert, if that is known."""
+        return self.remembered_terms.of(trip)
 
     def own_shards(self) -> list[int]:
         return list(range(self.shard_count))

@@ -60,6 +60,7 @@ class LoggedControl:
     refusal: str | None
     is_waiting: bool = False  # It loosens something, and was only the first person's.
     difference: str = ""  # What it changed in lists that are too long for its summary.
+    search_text: str = ""  # It is made by the first search.
 
     @property
     def member(self) -> str | None:
@@ -80,6 +81,8 @@ class ControlLog:
             deque[LoggedControl](maxlen=MAX_CONTROLS_PER_SHARD) for _ in range(shard_count)
         ]
         self._engines = [Engine() for _ in range(shard_count)]
+        # For each shard, how far it is known to have committed, even if it does not answer now.
+        self._committed_to = [0] * shard_count
         self._partial_broadcasts: dict[str, list[dict[int, int]]] = {}
         # By alert, the first control that acknowledged it.
         self.acknowledged: BoundedTable[str, LoggedControl] = BoundedTable()
@@ -109,6 +112,14 @@ class ControlLog:
             outcome = self._outcome(at.shard, control, appended_ns)
             self._append(LoggedControl(at, offsets, appended_ns, control, *outcome))
 
+    @property
+    def timezone(self) -> str:
+        return self._engines[0].rulebook.timezone
+
+    def note_committed(self, committed: CommittedOffsets) -> None:
+        for shard, offset in committed.items():
+            self._committed_to[shard] = max(self._committed_to[shard], offset or 0)
+
     def size(self) -> int:
         return sum(map(len, self._shards))
 
@@ -134,8 +145,6 @@ class ControlLog:
         """With `whole`, no list in its summary is cut short."""
         control = entry.control
         ending = entry.difference + _WAITING * entry.is_waiting
-        shards = range(len(self._shards)) if control and not entry.member else [entry.at.shard]
-        effect = effect_of({shard: entry.offsets.get(shard) for shard in shards}, committed)
         return AuditRow(
             id=f"{entry.at.shard}-{entry.at.offset}",
             ts=utc_text(entry.appended_ns),
@@ -144,9 +153,19 @@ class ControlLog:
             by=control.by if control else None,
             note=control.note if control else None,
             summary=summary(control, whole=whole) + ending if control else "",
-            effect="refused" if entry.refusal and effect == "applied" else effect,
+            effect=self.effect(entry, committed),
             refusal=entry.refusal,
         )
+
+    def effect(self, entry: LoggedControl, committed: CommittedOffsets) -> Effect:
+        is_broadcast = entry.control is not None and not entry.member
+        in_doubt = {
+            shard: offset
+            for shard in (range(len(self._shards)) if is_broadcast else [entry.at.shard])
+            if (offset := entry.offsets.get(shard)) is None or offset >= self._committed_to[shard]
+        }
+        effect = effect_of(in_doubt, committed)
+        return "refused" if entry.refusal and effect == "applied" else effect
 
     def _append(self, entry: LoggedControl) -> None:
         entries = self._shards[entry.at.shard]

@@ -11,8 +11,8 @@ from riskfuse.engine.base.days import NS_PER_SECOND, trading_days
 from riskfuse.engine.core import Engine
 from riskfuse.schemas.catalog import Record
 from riskfuse.schemas.controls import Control
-from riskfuse.schemas.decisions import Alert, Decision
-from riskfuse.schemas.events import BUY, PRIORITY_CUSTOMER, Leg, Order
+from riskfuse.schemas.decisions import Alert, Block, Decision, PullQuotes
+from riskfuse.schemas.events import BUY, PRIORITY_CUSTOMER, Execution, Leg, Order
 from riskfuse.simulator import INCIDENTS, Simulation
 from riskfuse.topology.shard.worker_view import Commit
 
@@ -66,6 +66,12 @@ class DemoBackend(Backend):
                 self.control_log.add(ControlOffset(0, self._end()), record.ts, record)
             elif isinstance(record, Alert):
                 self.alert_feed.add(0, record.ts, record)
+            elif isinstance(record, Order | Execution):
+                self.remembered_terms.note_event(record)
+            elif isinstance(record, Block | PullQuotes):
+                trips = self._market.engine.member(record.member).out.trips
+                for trip in (it for it in trips if it.id == record.id):
+                    self.remembered_terms.of(trip)
         decisions = [record for record in records if isinstance(record, Decision)]
         counted = [(decision, 1) for decision in decisions]
         self.counters.count(Commit(0, len(records) - len(decisions), 0, counted, []))

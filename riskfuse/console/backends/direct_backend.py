@@ -14,14 +14,15 @@ from riskfuse.connectors.kafka.connection import Connection
 from riskfuse.connectors.kafka.topic_reader import TopicReader
 from riskfuse.console.backends.backend import ShardProgress
 from riskfuse.console.backends.control_log import ControlOffset
-from riskfuse.console.backends.kafka_backend import KafkaBackend, event_clock_ns
+from riskfuse.console.backends.event_clock import EventClock, last_input_ns
+from riskfuse.console.backends.kafka_backend import KafkaBackend
 from riskfuse.console.backends.last_step import last_step
 from riskfuse.console.backends.link_view import LinkView
 from riskfuse.console.backends.silent_shards import stalls
 from riskfuse.engine.core import Engine
 from riskfuse.schemas.controls import Control
-from riskfuse.topology.checkpoints.recovery import ShardHistory
-from riskfuse.topology.formats.journal import CONTROLS, TOPICS, JournalStep
+from riskfuse.topology.checkpoints.recovery import RestoredShard, ShardHistory
+from riskfuse.topology.formats.journal import CONTROLS, ORIGIN, TOPICS, JournalStep
 from riskfuse.topology.loop.follower import decide_all
 
 
@@ -30,7 +31,7 @@ class DirectBackend(KafkaBackend):
         self._offsets = TopicReader(connection, [*TOPICS, "journal"], {})
         shard_count = sum(topic == "controls" for topic, _ in self._offsets.partitions)
         super().__init__(connection, "(read from Kafka)", shard_count)
-        self._engines: dict[int, Engine] = {}
+        self._restored: dict[int, RestoredShard] = {}
         self._stalls: dict[int, str] = {}
         self._last_steps: dict[int, tuple[int, JournalStep | None]] = {}
 
@@ -46,33 +47,38 @@ class DirectBackend(KafkaBackend):
             self._stalls = await stalls(await self.link(), self._offsets, self.shard_count)
 
     def engine(self, shard: int) -> Engine:
-        engines = self._engines  # A build that outlasts a `publish` is not kept.
-        if shard not in engines:
+        restored = self._restored  # A build that outlasts a `publish` is not kept.
+        if shard not in restored:
             history = ShardHistory(self._connection, shard)
             state = history.restore()
             for _, entries in history.steps(state):
                 decide_all(entries, state.engine)
-            engines[shard] = state.engine
-        return engines[shard]
+            restored[shard] = state
+        return restored[shard].engine
 
     async def ready_engine(self, shard: int) -> Engine:
         return await asyncio.to_thread(self.engine, shard)
 
     async def publish(self, controls: list[Control]) -> list[ControlOffset]:
-        self._engines = {}
+        self._restored = {}
         return await super().publish(controls)
 
     def progress(self, shard: int) -> ShardProgress:
+        """Only a rebuilt engine comes with the time of its last input, and so with a true clock."""
         ends = self._offsets.current_ends()
         step = self._last_step(shard, ends["journal", shard])
         offsets = [0] * len(TOPICS) if step is None else step.ends
         lags = (max(0, ends[topic, shard] - at) for topic, at in zip(TOPICS, offsets, strict=True))
+        state = self._restored.get(shard)
+        feeds = state.shard_state.feed_watch.feeds.values() if state else ()
+        position = state.position if state else step or ORIGIN
         return ShardProgress(
             controls_offset=offsets[CONTROLS],
-            now_ns=event_clock_ns(step.latest_ts, step.sealed_ms) if step else 0,
+            now_ns=EventClock(position.latest_ts, position.sealed_ms, feeds).now_ns(),
             lag=sum(lags),
             members=None,
             held=self._stalls.get(shard) if self.has_workers else "no worker is running",
+            last_input_ns=last_input_ns(feeds),
         )
 
     @cached_property

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import time
+from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Final
@@ -14,17 +15,19 @@ from riskfuse.console.backends.backend import Backend
 from riskfuse.console.backends.control_log import ControlOffset
 from riskfuse.console.backends.last_step import last_step
 from riskfuse.console.backends.link_view import LinkView
+from riskfuse.console.backends.terms_reader import TermsReader
 from riskfuse.console.backends.topic_follower import AlertFollower, TopicFollower
+from riskfuse.console.backends.trip_terms import TripTerms
 from riskfuse.console.time_slice import time_sliced
-from riskfuse.engine.base.days import NS_PER_MS
 from riskfuse.engine.base.rulebook import EDITION
+from riskfuse.engine.base.trips import Trip
 from riskfuse.errors import RiskfuseError
 from riskfuse.schemas.controls import Control, Rulebook
 from riskfuse.schemas.decisions import Alert
 from riskfuse.schemas.record import InvalidRecord
 from riskfuse.topology.fatal_errors import later_edition
 from riskfuse.topology.formats.editions import starts_with_todays
-from riskfuse.topology.formats.journal import CONTROLS
+from riskfuse.topology.formats.journal import CONTROLS, JournalStep
 
 log = logging.getLogger(__name__)
 
@@ -32,6 +35,8 @@ _RETRY_S: Final = 1.0
 _ALERTS_EVERY_S: Final = 0.25
 _PUBLISH_TIMEOUT_S: Final = 10.0
 _RULEBOOK_TIMEOUT_S: Final = 30.0
+_COMMITS_EVERY_S: Final = 2.0
+_COMMITS_WAIT_S: Final = 1.0
 
 
 class KafkaBackend(Backend):
@@ -46,9 +51,23 @@ class KafkaBackend(Backend):
         self._publisher: Publisher | None = None
         self._confirmed: list[ControlOffset] = []
         self._link: LinkView | None = None
+        self._terms = TermsReader(connection)
+        self._commits_lookup: asyncio.Task[None] | None = None
+        self._next_lookup_s = 0.0
 
     async def link(self) -> LinkView | None:
         return self._link
+
+    async def look_up_commits(self, shards: list[int]) -> None:
+        """All viewers share one look at the journal, and none waits long if Kafka is down too."""
+        lookup = self._commits_lookup
+        if shards and (lookup is None or lookup.done()) and time.monotonic() > self._next_lookup_s:
+            lookup = self._commits_lookup = asyncio.create_task(self._look_up_commits(shards))
+        if shards and lookup is not None:
+            await asyncio.wait([lookup], timeout=_COMMITS_WAIT_S)
+
+    async def terms_of(self, trip: Trip, shard: int, alerted_ns: int | None) -> TripTerms:
+        return await self._terms.of(trip, shard, alerted_ns)
 
     async def publish(self, controls: list[Control]) -> list[ControlOffset]:
         return await asyncio.wrap_future(self._publish_thread.submit(self._publish, controls))
@@ -66,6 +85,7 @@ class KafkaBackend(Backend):
             try:
                 if is_first_batch:
                     self.control_log.edition_starts = await asyncio.to_thread(self._edition_starts)
+                    self._note_commits(self._controls.last_steps)
                 batch = await self._controls.read()
             except RiskfuseError as error:
                 self.control_log.problem = f"the controls cannot be read: {error}"
@@ -104,18 +124,32 @@ class KafkaBackend(Backend):
     def close(self) -> None:
         self._controls.close()
         self._alerts.close()
+        self._terms.close()
         if self._link is not None:
             self._link.stop()
         self._publish_thread.shutdown(wait=False)
 
-    def _edition_starts(self) -> list[list[int]]:
-        """For each shard, from its last step. Controls after that one get today's edition."""
+    async def _look_up_commits(self, shards: list[int]) -> None:
+        with suppress(RiskfuseError):
+            self._note_commits(await asyncio.to_thread(self._last_steps_of, shards))
+        self._next_lookup_s = time.monotonic() + _COMMITS_EVERY_S
+
+    def _note_commits(self, last_steps: Mapping[int, JournalStep | None]) -> None:
+        ends = {shard: step.ends[CONTROLS] for shard, step in last_steps.items() if step}
+        self.control_log.note_committed(ends)
+
+    def _last_steps_of(self, shards: Iterable[int]) -> dict[int, JournalStep | None]:
         with TopicReader(self._connection, "journal", {}) as reader:
             firsts, ends = reader.first_offsets, reader.end_offsets
+        return {
+            it: last_step(self._connection, it, firsts["journal", it], ends["journal", it])
+            for it in shards
+        }
+
+    def _edition_starts(self) -> list[list[int]]:
+        """For each shard, from its last step. Controls after that one get today's edition."""
         found = []
-        for shard in range(self.shard_count):
-            journal = ("journal", shard)
-            step = last_step(self._connection, shard, firsts[journal], ends[journal])
+        for shard, step in self._last_steps_of(range(self.shard_count)).items():
             if step is not None and step.edition > EDITION:
                 raise later_edition(f"the last step of shard {shard}", step.edition)
             if step is not None:
@@ -151,8 +185,3 @@ class KafkaBackend(Backend):
             raise RiskfuseError(f"{error}; {sent}, and the audit will show which") from None
         self._publisher = publisher
         return self._confirmed
-
-
-def event_clock_ns(latest_ts: int, committed_ms: int) -> int:
-    """The newest event's time plus the real time since its commit, or 0 before any event."""
-    return latest_ts and latest_ts + max(0, time.time_ns() - committed_ms * NS_PER_MS)

@@ -1,13 +1,16 @@
 """The backend inside a worker, which reads that worker's live engines."""
 
 import asyncio
+from collections.abc import Collection
 
 from riskfuse.connectors.kafka.connection import Connection
 from riskfuse.console.backends.backend import ShardProgress
-from riskfuse.console.backends.kafka_backend import KafkaBackend, event_clock_ns
+from riskfuse.console.backends.event_clock import EventClock, last_input_ns
+from riskfuse.console.backends.kafka_backend import KafkaBackend
 from riskfuse.console.backends.link_view import LinkView
 from riskfuse.engine.core import Engine
 from riskfuse.topology.formats.journal import CONTROLS, JournalPosition
+from riskfuse.topology.loop.feed_watch import Feed
 from riskfuse.topology.shard.worker_view import Commit, WorkerView
 
 
@@ -18,7 +21,7 @@ class WorkerBackend(KafkaBackend):
         self.alert_feed.problem = "the alerts topic is still being read"
         self._link = LinkView(connection)
         self._worker = worker
-        self._clocks: dict[int, tuple[int, int]] = {}
+        self._clocks: dict[int, EventClock] = {}
         worker.on_commit(self._on_commit)
 
     def trouble(self) -> str | None:
@@ -45,11 +48,11 @@ class WorkerBackend(KafkaBackend):
             return None
         return ShardProgress(
             controls_offset=view.position.offsets[CONTROLS],
-            now_ns=event_clock_ns(*self._update_clock(shard, view.position)),
+            now_ns=self._clock(shard, view.position, view.feeds).now_ns(),
             lag=view.lag,
             members=len(view.engine.members),
             held=view.trouble,
-            last_input_ns=max((feed.appended_ns for feed in view.feeds), default=0),
+            last_input_ns=last_input_ns(view.feeds),
             feeds=view.feeds,
         )
 
@@ -65,13 +68,10 @@ class WorkerBackend(KafkaBackend):
         self.counters.count(commit)
         view = self._worker.shards.get(commit.shard)
         if view is not None and view.position is not None:
-            self._update_clock(commit.shard, view.position)
+            self._clock(commit.shard, view.position, view.feeds)
 
-    def _update_clock(self, shard: int, position: JournalPosition) -> tuple[int, int]:
-        """Returns the time of the shard's newest event, and when that event was committed.
-
-        A later step that has only controls changes neither, or it would set the clock back.
-        """
-        if shard not in self._clocks or self._clocks[shard][0] != position.latest_ts:
-            self._clocks[shard] = (position.latest_ts, position.sealed_ms)
+    def _clock(self, shard: int, position: JournalPosition, feeds: Collection[Feed]) -> EventClock:
+        """A step with only late events keeps the clock, or it would set it back."""
+        if shard not in self._clocks or self._clocks[shard].latest_ts != position.latest_ts:
+            self._clocks[shard] = EventClock(position.latest_ts, position.sealed_ms, feeds)
         return self._clocks[shard]

@@ -6,13 +6,14 @@ long as it took on all shards, so it uses at most a tenth of the thread however 
 
 import asyncio
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from operator import attrgetter
-from typing import Final, NamedTuple
+from typing import Final
 
+from riskfuse.console.tables.search import Search, text_of
 from riskfuse.console.tables.table_specs import Row, SortKey, TableSpec
-from riskfuse.console.time_slice import TimeSlice, time_sliced
+from riskfuse.console.time_slice import TimeSlice
 from riskfuse.engine.core import Engine
 from riskfuse.engine.member import Member
 
@@ -20,14 +21,14 @@ _FRESH_S: Final = 0.5
 _COOLDOWN_RATIO: Final = 9
 _REBUILD_WAIT_S: Final = 0.3
 _EXPIRY_S: Final = 30.0
-_ROWS_PER_CHUNK: Final = 1_000
-_SEARCHED: Final = ("member", "customer", "group", "class", "book", "reason", "state", "what")
+_ROWS_PER_CHUNK: Final = 25
 
 
-class _IndexedRow(NamedTuple):
+@dataclass(slots=True)
+class _IndexedRow:
     sort_key: SortKey
-    search_text: str
     row: Row
+    text: str = ""  # It is made by the first search, and most builds are never searched.
 
 
 @dataclass
@@ -40,19 +41,32 @@ class BuiltTable:
     cooldown_end_s: float = 0.0
     controls_offset: int = -1
 
-    async def search(self, query: str, max_rows: int) -> tuple[list[Row], int]:
-        """The first rows that contain every word of the query, and the number of all such rows."""
-        words, sort_key = search_words(query), attrgetter("sort_key")
+    async def search(
+        self, search: Search, max_rows: int, amend: Callable[[Row], Row] | None = None
+    ) -> tuple[list[Row], int]:
+        """The first rows that the search finds, and the number of all such rows.
+
+        `amend` adds to each row what the engine does not know.
+        """
+        sort_key, time_slice = attrgetter("sort_key"), TimeSlice()
+        is_first_search = bool(search.words and self.rows and not self.rows[-1].text and not amend)
         first: list[_IndexedRow] = []
         total = 0
-        async for start in time_sliced(range(0, len(self.rows), _ROWS_PER_CHUNK)):
+        for start in range(0, len(self.rows), _ROWS_PER_CHUNK):
             chunk = self.rows[start : start + _ROWS_PER_CHUNK]
-            for word in words:
-                chunk = [it for it in chunk if word in it.search_text]
+            if amend is not None:
+                chunk = [_IndexedRow(it.sort_key, amend(it.row)) for it in chunk]
+            if search.words:
+                for it in chunk:
+                    it.text = it.text or text_of(it.row)
+                chunk = [it for it in chunk if search.finds(it.text, it.row.get("ts"))]
             total += len(chunk)
             first += chunk
             if len(first) > 2 * max_rows:
                 first = sorted(first, key=sort_key)[:max_rows]
+            await time_slice.yield_if_due()
+        if is_first_search:
+            self.cooldown_end_s += _COOLDOWN_RATIO * time_slice.cpu_s
         return [it.row for it in sorted(first, key=sort_key)[:max_rows]], total
 
 
@@ -107,28 +121,8 @@ async def build_table(table: TableSpec, members: Iterable[Member], now_ns: int) 
     for member in members:
         for row in table.rows_of(member, now_ns):
             if row is not None:
-                built.rows.append(_IndexedRow(table.sort_key(row), _search_text(row), row))
+                built.rows.append(_IndexedRow(table.sort_key(row), row))
             await time_slice.yield_if_due()
         await time_slice.yield_if_due()
     built.cpu_s = time_slice.cpu_s
     return built
-
-
-def search_words(query: str) -> list[str]:
-    return _normalized(query).split()
-
-
-def has_all_words(words: list[str], *texts: str | None) -> bool:
-    whole = _normalized(" ".join(filter(None, texts))) if words else ""
-    return all(word in whole for word in words)
-
-
-def _search_text(row: Row) -> str:
-    names = [*filter(None, map(row.get, _SEARCHED)), *row.get("markets", ())]
-    if row.get("notify_only"):
-        names.append("on trial")
-    return _normalized(" ".join(names))
-
-
-def _normalized(text: str) -> str:
-    return text.casefold().replace("_", " ")

@@ -14,10 +14,11 @@ from riskfuse.console.responses import (
     UsageRow,
 )
 from riskfuse.console.tables.coverage_rows import coverage, gaps
+from riskfuse.console.tables.customer_rows import customers
 from riskfuse.console.tables.governing_rows import governing
 from riskfuse.console.tables.setting_rows import settings
 from riskfuse.console.tables.trip_rows import blocks, trips
-from riskfuse.console.tables.usage_rows import classes, customers, usage
+from riskfuse.console.tables.usage_rows import classes, usage
 from riskfuse.engine.coverage import CoverageRow, GapRow
 from riskfuse.engine.member import Member
 
@@ -40,6 +41,10 @@ def _fullest(row: Row) -> SortKey:
 
 def _stopped_then_fullest(row: Row) -> SortKey:
     return row["state"] in ("quoting", "no_quotes"), *_fullest(row)
+
+
+def _this_month_then_fullest(row: Row) -> SortKey:
+    return not row.get("is_current_month", True), *_fullest(row), row["customer"]
 
 
 def _newest(row: Row) -> SortKey:
@@ -71,10 +76,10 @@ TABLES: Final = (
     ),
     TableSpec(
         "customers",
-        "Customers by how near they are to 390 orders a day",
+        "Customers by how near they are to 390 orders a day, this month's first",
         CustomerRow,
         customers,
-        _fullest,
+        _this_month_then_fullest,
     ),
     TableSpec("trips", "The latest trips, newest first", TripRow, trips, _newest),
     TableSpec("settings", "The settings in force, and to come", SettingRow, settings, _by_member),

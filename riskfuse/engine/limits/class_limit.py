@@ -1,5 +1,6 @@
 """The base class for a rule that limits executions against a market maker's quotes in one class."""
 
+from riskfuse.engine.base.outbox import Outbox
 from riskfuse.engine.base.trips import EvidenceStep
 from riskfuse.engine.limits.fill_window import WHOLE, FillEntry, FillWindow
 from riskfuse.engine.limits.limit import Limit, shown
@@ -19,12 +20,15 @@ class ClassLimit(Limit):
     def is_measurable(self, quoted: QuotedSizes) -> bool:
         return True
 
-    def count_execution(self, amount: int, quoted: QuotedSizes) -> bool:
+    def count_execution(self, amount: int, quoted: QuotedSizes, out: Outbox) -> bool:
         """Called once an execution's fills are in the window. Returns whether to judge it."""
         return self.is_measurable(quoted)
 
-    def count_leakage(self, amount: int) -> None:
-        """Called instead for an execution that was already in flight when the class was pulled."""
+    def count_leakage(self, amount: int, out: Outbox | None) -> None:
+        """Called instead for an execution that was already in flight when the class was pulled.
+
+        Where that is taken back, the amount is negative and there is no `out`.
+        """
 
     def note_trip(self) -> None:
         """Called when this limit has been exceeded, and the class is about to be pulled."""
@@ -33,11 +37,23 @@ class ClassLimit(Limit):
         """Whether new quotes in the class must be rejected, with this limit's reason."""
         return False
 
-    def steps(self, window: FillWindow, quoted: QuotedSizes) -> list[EvidenceStep]:
-        """The fills in the window, each with the figure that it brought."""
+    def evidence(
+        self, window: FillWindow, quoted: QuotedSizes, out: Outbox
+    ) -> tuple[int, list[EvidenceStep]]:
+        """How many fills are behind the figure, and their steps. Those in hand come last."""
+        earlier: list[FillEntry] = []
+        in_hand: list[FillEntry] = []
+        for fill in window.fills():
+            (in_hand if fill.ts == out.ts and fill.cause == out.cause else earlier).append(fill)
+        return window.size(), self.steps(earlier + in_hand, window, quoted)
+
+    def steps(
+        self, fills: list[FillEntry], window: FillWindow, quoted: QuotedSizes
+    ) -> list[EvidenceStep]:
+        """The window's fills in the order given, each with the figure that it brought."""
         so_far = FillWindow()
         steps: list[EvidenceStep] = []
-        for fill in window.fills():
+        for fill in fills:
             so_far.count(fill)
             steps.append(step_of(fill, self.figure_in(so_far, quoted)))
         return steps

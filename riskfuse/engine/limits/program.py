@@ -119,9 +119,9 @@ class CountingProgram(LimitScope):
             return rulebook.rate_setters.get(setting.fallback.field)
         return self.control
 
-    def steps_of(self, limit: Limit, is_whole: bool) -> tuple[int, list[EvidenceStep]]:
+    def steps_of(self, limit: Limit, out: Outbox) -> tuple[int, list[EvidenceStep]]:
         assert isinstance(limit, ProgramLimit)
-        return limit.steps(is_whole)
+        return limit.steps(out.wants_all_evidence())
 
     def figures_at(self, now_ns: int, rulebook: ActiveRulebook) -> dict[str, Figure]:
         return {it.reason: it.figure_at(now_ns, rulebook) for it in self._program_limits()}

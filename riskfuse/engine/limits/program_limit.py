@@ -101,12 +101,19 @@ class RateLimit(ProgramLimit):
 
     def steps(self, is_whole: bool) -> tuple[int, list[EvidenceStep]]:
         window = self._judged_window()
-        size = window.size()
+        size, place = window.size(), self._place_of_late_cause(window)
         if is_whole or size <= KEPT_STEPS:
             entries = window.entries()
             found = list(zip(entries, accumulate([it.amount for it in entries]), strict=True))
         else:
-            found = window.sample(sample_places(size))
+            places = [it + 1 if it >= place else it for it in sample_places(size)[:-1]]
+            found = window.sample(sorted([*places, place]))
+            place = len([it for it in places if it < place])
+        if place < len(found) - 1:
+            # The later entries were counted without the cause, and it was counted on top of them.
+            cause = found.pop(place)[0]
+            later = [(it, sum - cause.amount) for it, sum in found[place:]]
+            found = [*found[:place], *later, (cause, window.total)]
         return size, [EvidenceStep(it.ts, it.cause, it.amount, shown(sum, 1)) for it, sum in found]
 
     def figure_at(self, now_ns: int, rulebook: ActiveRulebook) -> Figure:
@@ -132,6 +139,13 @@ class RateLimit(ProgramLimit):
             if self.is_passed_by(total, 1) and not self.is_trial:
                 out.note_late_event(entry.market, True, PASSED_EARLIER, window)
         return window.total
+
+    def _place_of_late_cause(self, window: Window) -> int:
+        """Where the entry in hand is among the others. It is the last, unless it came late."""
+        last = window.size() - 1
+        if not window.latest - window.period_ns < self.judged_ns < window.latest:
+            return last
+        return max(0, last - len(window.entries_at(self.judged_ns + window.period_ns)))
 
     def _judged_window(self) -> Window:
         for window in [self.window.present, self.window.fullest]:

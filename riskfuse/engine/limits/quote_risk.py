@@ -55,7 +55,7 @@ class QuoteRisk(LimitScope):
         amount = contracts_in(fills) * weight
         tripped: Limit | None = None
         for limit in self._class_limits:
-            if limit.count_execution(amount, self.quoted):
+            if limit.count_execution(amount, self.quoted, out):
                 figure, per = limit.figure_in(self.window.present, self.quoted)
                 if self.judge(limit, figure, per, out):
                     limit.note_trip()
@@ -68,9 +68,9 @@ class QuoteRisk(LimitScope):
         """Whether the window passes a limit, with the sizes that are quoted now."""
         return self._is_passed_in(self.window.present)
 
-    def count_leakage(self, fills: list[Fill], weight: int) -> None:
+    def count_leakage(self, fills: list[Fill], weight: int, out: Outbox | None) -> None:
         for limit in self._class_limits:
-            limit.count_leakage(contracts_in(fills) * weight)
+            limit.count_leakage(contracts_in(fills) * weight, out)
 
     def held_by(self) -> Limit | None:
         """The limit for which new quotes are rejected, if there is one."""
@@ -82,10 +82,9 @@ class QuoteRisk(LimitScope):
     def control_of(self, limit: Limit, rulebook: ActiveRulebook) -> Control | None:
         return self.control
 
-    def steps_of(self, limit: Limit, is_whole: bool) -> tuple[int, list[EvidenceStep]]:
+    def steps_of(self, limit: Limit, out: Outbox) -> tuple[int, list[EvidenceStep]]:
         assert isinstance(limit, ClassLimit)
-        steps = limit.steps(self.window.present, self.quoted) if limit.period_ms else []
-        return len(steps), steps
+        return limit.evidence(self.window.present, self.quoted, out)
 
     def figures_at(self, now_ns: int, rulebook: ActiveRulebook) -> dict[str, Figure]:
         window = FillWindow()

@@ -34,8 +34,11 @@ class LimitScope(Saved):
         """The control that set a limit, or None for a built-in default."""
         raise NotImplementedError
 
-    def steps_of(self, limit: Limit, is_whole: bool) -> tuple[int, list[EvidenceStep]]:
-        """How many events are behind a limit's figure, and either all of them or a sample."""
+    def steps_of(self, limit: Limit, out: Outbox) -> tuple[int, list[EvidenceStep]]:
+        """How many events are behind a limit's figure, and either all of them or a sample.
+
+        They are in time order, but the event in hand is last even if it is late.
+        """
         raise NotImplementedError
 
     def figures_at(self, now_ns: int, rulebook: ActiveRulebook) -> dict[str, Figure]:
@@ -70,7 +73,7 @@ class LimitScope(Saved):
         return False
 
     def evidence(self, limit: Limit, out: Outbox) -> Trip:
-        events, steps = self.steps_of(limit, out.wants_all_evidence())
+        events, steps = self.steps_of(limit, out)
         return Trip(
             ts=out.ts,
             member=out.member,

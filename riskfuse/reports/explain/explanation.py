@@ -143,8 +143,9 @@ class Explainer:
             its_class = (decision.market, decision.option_class)
             for book in member.maker.books.values():
                 is_its_class = (book.market, book.option_class) == its_class
-                if is_its_class and book.held_out_for() == decision.reason and book.pulled_by:
-                    trip_id = book.pulled_by.id
+                is_held = is_its_class and book.held_out_for() == decision.reason
+                if is_held and (pull := book.trip_in_force()):
+                    trip_id = pull.id
         return self._evidence.get(trip_id) or referable.get(trip_id)
 
     def _note_rulebook_control(self, control: Rulebook, rulebook: ActiveRulebook) -> None:
@@ -170,5 +171,7 @@ def explain_from(records: Iterable[Input], decision_id: str) -> tuple[Explanatio
 
 def _referable_trips(member: Member) -> list[Trip]:
     """The trips that a later decision can still refer to."""
-    pulls = [book.pulled_by for book in member.maker.books.values() if book.pulled_by is not None]
-    return views.trips(member) + pulls
+    books = member.maker.books.values()
+    return views.trips(member) + [
+        it for book in books for it in (book.pulled_by, book.stopped_by) if it
+    ]

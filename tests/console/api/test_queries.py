@@ -4,12 +4,13 @@ import asyncio
 
 import pytest
 
+from riskfuse.console.tables.search import Search
 from riskfuse.console.tables.table_builder import TableCache
 from riskfuse.console.tables.table_specs import TABLES
 from riskfuse.engine.core import Engine
 from riskfuse.schemas.controls import Kill, Limits, Rate, Reenable, Rulebook, SpeedBump
 from tests.support.build import at, execution, order, order_limit, quote, quote_limits
-from tests.support.console import eventually
+from tests.support.console import eventually, pick
 
 
 def burst(count, member="BD1", start_ms=0):
@@ -20,10 +21,6 @@ def burst(count, member="BD1", start_ms=0):
 
 def fill(ms, qty):
     return execution(ms, qty, member="MM1", quote_book="simple")
-
-
-def pick(rows, *names):
-    return [tuple(row[name] for name in names) for row in rows]
 
 
 @pytest.mark.parametrize("shard", [0, 1])
@@ -184,7 +181,7 @@ def test_a_tables_build_is_shared_and_lets_deciding_go_on():
         first, *others = reads.result()
         assert all(other is first for other in others)
         assert await cache.get(usage, 0, engine, 0, 1) is first, "it should be in its cooldown"
-        return turns, (await first.search("firm-", 1))[1]
+        return turns, (await first.search(Search("firm-"), 1))[1]
 
     turns, total = asyncio.run(read_while_deciding())
     assert total == 15_000

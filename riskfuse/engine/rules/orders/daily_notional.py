@@ -11,9 +11,11 @@ from riskfuse.engine.base.keyed_table import KeyedTable
 from riskfuse.engine.base.outbox import Outbox
 from riskfuse.engine.base.rulebook import ActiveRulebook
 from riskfuse.engine.base.saved import Saved
+from riskfuse.engine.base.trips import EvidenceStep
 from riskfuse.engine.base.window_entries import WindowEntry
 from riskfuse.engine.limits.limit import LimitSetting, shown
 from riskfuse.engine.limits.program_limit import ProgramLimit
+from riskfuse.engine.limits.total_steps import TotalSteps
 from riskfuse.engine.rule_table.bounds import between
 from riskfuse.engine.rule_table.rule import Reason, Rule
 from riskfuse.schemas.controls import Limits
@@ -30,7 +32,7 @@ class DaySum(Saved):
 
 
 class DailyNotional(ProgramLimit):
-    STATE: ClassVar[tuple[str, ...]] = ("day", "sums")
+    STATE: ClassVar[tuple[str, ...]] = ("day", "sums", "sample")
 
     scale = PRICE_UNITS_PER_DOLLAR
     outlives_setting = True
@@ -40,6 +42,7 @@ class DailyNotional(ProgramLimit):
         # The day of the last execution.
         self.day = 0
         self.sums: KeyedTable[int, DaySum] = KeyedTable(DaySum)
+        self.sample = TotalSteps()
 
     def count_execution(self, execution: Execution, entry: WindowEntry, out: Outbox) -> int | None:
         day = out.rulebook.days.of(out.ts).ordinal
@@ -59,7 +62,9 @@ class DailyNotional(ProgramLimit):
         if notional == 0 and not self.is_trial:
             _alert_of_unpriced(execution, out)
         by_market[execution.market] = (by_market.get(execution.market) or 0) + notional
-        return sum(by_market.values())
+        total = sum(by_market.values())
+        self.sample.add(notional, total, out)
+        return total
 
     def take_over(self, market: str, former: Any, rulebook: ActiveRulebook) -> None:
         last_day = max(self.day, former.day)
@@ -69,6 +74,9 @@ class DailyNotional(ProgramLimit):
                 self._turn_to(day, rulebook).by_market[market] = notional
         if last_day:
             self._turn_to(last_day, rulebook)
+
+    def steps(self, is_whole: bool) -> tuple[int, list[EvidenceStep]]:
+        return self.sample.evidence(self.scale)
 
     def figure_at(self, now_ns: int, rulebook: ActiveRulebook) -> Figure:
         day = max(self.day, rulebook.days.of(now_ns).ordinal) if now_ns else self.day
@@ -82,6 +90,7 @@ class DailyNotional(ProgramLimit):
         if day != self.day:
             self.day = day
             self.level = 0
+            self.sample = TotalSteps()
             self.sums[day] = self.sums.pop(day) or DaySum(day)
             while len(self.sums) > (1 if rulebook.edition == 1 else KEPT_DAYS):
                 self.sums.pop(next(iter(self.sums)))

@@ -1,6 +1,8 @@
 """The most that one order may be, in contracts and in dollars. A larger one is rejected."""
 
+from riskfuse.engine.base.days import NS_PER_MINUTE
 from riskfuse.engine.base.outbox import Outbox
+from riskfuse.engine.base.rulebook import ActiveRulebook
 from riskfuse.engine.limits.limit import LimitSetting
 from riskfuse.engine.limits.program import CountingProgram
 from riskfuse.engine.limits.program_limit import ProgramLimit
@@ -8,11 +10,19 @@ from riskfuse.engine.rule_table.bounds import between
 from riskfuse.engine.rule_table.loosening import switching_off
 from riskfuse.engine.rule_table.rule import Reason, Rule, Setting
 from riskfuse.schemas.controls import Limits
+from riskfuse.schemas.decisions import Figure
 from riskfuse.schemas.events import PRICE_UNITS_PER_DOLLAR, Leg, Order
 from riskfuse.schemas.symbols import SHARES_PER_CONTRACT, parse_series
 
 
-class MaxOrderQty(ProgramLimit):
+class OneOrderLimit(ProgramLimit):
+    """No order uses it up, so the last one's size is shown for a minute, and then only the peak."""
+
+    def figure_at(self, now_ns: int, rulebook: ActiveRulebook) -> Figure:
+        return self.shown_figure() if now_ns < self.judged_ns + NS_PER_MINUTE else 0
+
+
+class MaxOrderQty(OneOrderLimit):
     """Limits the largest leg. Beside options, a stock leg counts 1 for each 100 shares."""
 
     def check_order(self, order: Order, price: int | None, out: Outbox) -> int | None:
@@ -26,7 +36,7 @@ class MaxOrderQty(ProgramLimit):
         return max(contracts, -(-largest // SHARES_PER_CONTRACT))
 
 
-class MaxOrderNotional(ProgramLimit):
+class MaxOrderNotional(OneOrderLimit):
     scale = PRICE_UNITS_PER_DOLLAR
 
     def check_order(self, order: Order, price: int | None, out: Outbox) -> int | None:

@@ -103,6 +103,12 @@ def reviewed_months(month: int, rulebook: ActiveRulebook) -> range:
     return range(start - span, start)
 
 
+def next_review(month: int, rulebook: ActiveRulebook) -> int:
+    """The first month for which the orders of that one decide who is a Professional."""
+    reviewed = reviewed_months(month, rulebook)
+    return reviewed.stop + len(reviewed)
+
+
 def rejects_mismarked(order: Order, out: Outbox) -> bool:
     """Rejects a mismarked order if the rulebook says so, and says whether it did."""
     if not out.rulebook.get(_REJECT_MISMARKED):

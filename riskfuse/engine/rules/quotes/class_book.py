@@ -40,6 +40,8 @@ class ClassBook(Saved):
         "leaked",
         "reentry",
         "has_had_input",
+        "stopped_by",
+        "leaked_contracts",
     )
 
     def __init__(self, market: str, option_class: str, limits: QuoteLimits) -> None:
@@ -53,6 +55,10 @@ class ClassBook(Saved):
         self.pulled_by: Trip | None = None
         # The time of that quote, if it arrived before the pull. Otherwise 0.
         self.requoted_ns = 0
+        # These two decide nothing. The first is the trip that took the class out, even where its
+        # quotes are never seen. The second is this class's part of the leakage of `pulled_by`.
+        self.stopped_by: Trip | None = None
+        self.leaked_contracts = 0
         self.leaked = LeakedFills()
         self.reentry = Reentry()
         self.has_had_input = False
@@ -80,9 +86,16 @@ class ClassBook(Saved):
             return limit.reason
         return REENTRY_REQUIRED.code if self.reentry.is_awaited else None
 
+    def trip_in_force(self) -> Trip | None:
+        """The trip that holds or has pulled the class, until it is seen to quote again."""
+        if self.held_out_for() is None:
+            return self.pulled_by or self.stopped_by
+        return self.stopped_by or self.pulled_by
+
     def accept_quote(self, day: Day, leakage: Leakage, out: Outbox) -> QuotedSizes:
         """Notes an accepted quote, and returns the sizes for it to set."""
         self._end_leakage(leakage, out)
+        self.stopped_by = None
         self.quoted.has_quoted = True
         if out.rulebook.edition == 1:
             self.quoted.begin_day(day.ordinal)
@@ -108,8 +121,10 @@ class ClassBook(Saved):
     def take_back_leakage(self, pull: Trip, execution: Execution, fills: list[Fill]) -> None:
         """Called for an execution that turns out to have traded a later quote."""
         for risk in self.risks():
-            risk.count_leakage(fills, -weight_of(execution, risk.control))
+            risk.count_leakage(fills, -weight_of(execution, risk.control), None)
         pull.leakage -= contracts_in(fills)
+        if pull is self.pulled_by:
+            self.leaked_contracts -= contracts_in(fills)
 
     def execute(
         self, execution: Execution, fills: list[Fill], day: Day, leakage: Leakage, out: Outbox
@@ -118,15 +133,18 @@ class ClassBook(Saved):
         pull = self.pulled_by
         if pull is not None and self._was_in_flight(pull, out):
             for risk in self.risks():
-                risk.count_leakage(fills, weight_of(execution, risk.control))
+                risk.count_leakage(fills, weight_of(execution, risk.control), out)
             leakage.add(pull, self.risk, contracts_in(fills), out)
             if out.rulebook.edition > 1:
+                self.leaked_contracts += contracts_in(fills)
                 self.leaked.add(pull, execution, out.ts)
             return False
         if pull is not None and self.requoted_ns == 0:
             # It must have quoted again, so its quotes no longer reach us, as in a drop copy.
             self.quoted.has_quoted = False
         self._end_leakage(leakage, out)
+        if self.stopped_by is not None and self.held_out_for() is None:
+            self.stopped_by = None
         self.quoted.begin_day(day.ordinal)
         self.quoted.begin_fill(out.ts)
         self._reduce_quotes(execution.fills, out)
@@ -138,12 +156,16 @@ class ClassBook(Saved):
         self.quoted.end_fill()
         if trip is not None:
             announce_pull(trip, out)
-            self.pull(trip)
+            self.pull(trip, out.rulebook)
         elif overtaking != ABSENT:
             self._check_overtaken_fill(self.quoted.history.time_of(overtaking), out)
         return trip is not None
 
-    def pull(self, trip: Trip) -> None:
+    def pull(self, trip: Trip, rulebook: ActiveRulebook) -> None:
+        hold = self.held_out_for()
+        is_first = self.stopped_by is None or hold is None
+        if rulebook.edition > 1 and (is_first or hold == trip.reason):
+            self.stopped_by = trip
         for risk in self.risks():
             risk.window.clear()
         self.reentry.note_pull(self.risk.control)
@@ -155,6 +177,7 @@ class ClassBook(Saved):
         else:
             self.quoted.clear_up_to(trip.ts, later)
             self.requoted_ns = history.time_of(later)
+            self.stopped_by = None
             if not history.reaches_back_to(trip.ts):
                 return
         # Where quotes are never seen, nothing would end the leakage. A new window starts instead.
@@ -170,6 +193,7 @@ class ClassBook(Saved):
         if self.pulled_by is not None:
             leakage.end(self.pulled_by, out)
             self.pulled_by = None
+            self.leaked_contracts = 0
 
     def _check_overtaken_fill(self, quoted_ns: int, out: Outbox) -> None:
         """It was judged by older sizes. That is in doubt if it is far behind, or behind a fill."""

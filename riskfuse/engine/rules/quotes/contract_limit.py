@@ -5,22 +5,29 @@ Passing it pulls the class, and its quotes are rejected until the count is withi
 
 from typing import Any, ClassVar
 
+from riskfuse.engine.base.outbox import Outbox
+from riskfuse.engine.base.trips import EvidenceStep
 from riskfuse.engine.limits.class_limit import ClassLimit
 from riskfuse.engine.limits.fill_window import WHOLE, FillWindow
 from riskfuse.engine.limits.limit import LimitSetting
 from riskfuse.engine.limits.quote_risk import QuoteRisk
 from riskfuse.engine.limits.quoted_sizes import QuotedSizes
+from riskfuse.engine.limits.total_steps import TotalSteps
 from riskfuse.engine.rule_table.bounds import between
 from riskfuse.engine.rule_table.rule import Reason, Rule, Setting
 from riskfuse.schemas.controls import Control, QuoteLimits, Replenish
 
 
 class ContractLimit(ClassLimit):
-    STATE: ClassVar[tuple[str, ...]] = ("used", "has_pulled")
+    STATE: ClassVar[tuple[str, ...]] = ("used", "has_pulled", "sample")
 
     used = 0
     # It pulls the class once, and not again until the count has been back within the limit.
     has_pulled = False
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.sample = TotalSteps()
 
     def configure(self, control: Control | None, value: Any, period_ms: int) -> None:
         super().configure(control, value, period_ms)
@@ -29,13 +36,20 @@ class ContractLimit(ClassLimit):
     def figure_in(self, window: FillWindow, quoted: QuotedSizes) -> tuple[int, int]:
         return self.used, WHOLE
 
-    def count_execution(self, amount: int, quoted: QuotedSizes) -> bool:
-        self.count_leakage(amount)
+    def count_execution(self, amount: int, quoted: QuotedSizes, out: Outbox) -> bool:
+        self.count_leakage(amount, out)
         return not self.has_pulled
 
-    def count_leakage(self, amount: int) -> None:
-        self.used = max(0, self.used + amount)  # negative where leakage is taken back
+    def count_leakage(self, amount: int, out: Outbox | None) -> None:
+        self.used = max(0, self.used + amount)
         self.measure(self.used, WHOLE)
+        if out is not None:
+            self.sample.add(amount, self.used, out)
+
+    def evidence(
+        self, window: FillWindow, quoted: QuotedSizes, out: Outbox
+    ) -> tuple[int, list[EvidenceStep]]:
+        return self.sample.evidence(WHOLE)
 
     def note_trip(self) -> None:
         self.has_pulled = True
@@ -49,6 +63,8 @@ class ContractLimit(ClassLimit):
     def replenish(self, contracts: int | None) -> None:
         self.used = 0 if contracts is None else max(0, self.used - contracts * WHOLE)
         self.figure, self.per = self.used, WHOLE
+        if self.used == 0:
+            self.sample = TotalSteps()
         self.level = min(self.level, sum([self.has_reached(percent) for percent in self.warn_at]))
         self.has_pulled = self.has_pulled and self.holds_quotes()
 

@@ -72,7 +72,7 @@ class MarketMaker(Saved):
     def pull_all(self, pull: Trip) -> None:
         """Pulls every class on the trip's markets."""
         for book in self.books.change_all(lambda it: pull.all_markets or it.market in pull.markets):
-            book.pull(pull)
+            book.pull(pull, self.rulebook)
         self._find_wide_pulls()
 
     def follow_rulebook(self) -> None:
@@ -107,7 +107,7 @@ class MarketMaker(Saved):
     def _find_wide_pulls(self) -> None:
         found: Trips = {}
         for book in self.books.values():
-            for pull in (book.pulled_by, book.leaked.pull):
+            for pull in (book.pulled_by, book.stopped_by, book.leaked.pull):
                 if pull is not None and pull.option_class is None:
                     found[pull.id] = pull
         self.wide_pulls = tuple(found.values())

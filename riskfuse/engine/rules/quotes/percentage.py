@@ -11,7 +11,7 @@ from typing import Any
 
 from riskfuse.engine.base.trips import EvidenceStep
 from riskfuse.engine.limits.class_limit import ClassLimit, step_of
-from riskfuse.engine.limits.fill_window import WHOLE, FillWindow
+from riskfuse.engine.limits.fill_window import WHOLE, FillEntry, FillWindow
 from riskfuse.engine.limits.limit import LimitSetting
 from riskfuse.engine.limits.quoted_sizes import QuotedSizes
 from riskfuse.engine.limits.series_shares import NetShares, SeriesShares
@@ -53,12 +53,14 @@ class Percentage(ClassLimit):
             self.peak, self.peak_per = figure, per
         return self.is_passed_by(figure, per)
 
-    def steps(self, window: FillWindow, quoted: QuotedSizes) -> list[EvidenceStep]:
+    def steps(
+        self, fills: list[FillEntry], window: FillWindow, quoted: QuotedSizes
+    ) -> list[EvidenceStep]:
         """Each step is a percentage of the size as it stands now: earlier sizes are not kept."""
         steps: list[EvidenceStep] = []
         shares = self._shares_in(window, quoted) if self.by_series else None
         executed, so_far = 0, NetShares()
-        for fill in window.fills():
+        for fill in fills:
             executed += fill.amount
             if shares is None:
                 steps.append(step_of(fill, (100 * executed, _class_size(window, quoted))))

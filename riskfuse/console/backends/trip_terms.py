@@ -1,0 +1,81 @@
+"""The terms of the orders or executions behind a trip, of which the engine keeps only the ids."""
+
+from collections.abc import Mapping
+from typing import Final, NamedTuple
+
+from riskfuse.engine.base.keyed_table import BoundedTable
+from riskfuse.engine.base.trips import Trip
+from riskfuse.engine.limits.limit import limit_settings, overriding
+from riskfuse.engine.limits.program_limit import ProgramLimit
+from riskfuse.schemas.controls import Limits
+from riskfuse.schemas.events import Execution, Order
+from riskfuse.schemas.symbols import parse_series
+from riskfuse.schemas.text import price_text
+
+KEPT_TRIPS: Final = 500
+
+_REMEMBERED_EVENTS: Final = 20_000
+
+StepKey = tuple[int, str]
+"""The time at which an event counted, and its id."""
+
+
+class TripTerms(NamedTuple):
+    """`trouble` says why some steps are not in `by_step`."""
+
+    by_step: Mapping[StepKey, str]
+    trouble: str | None = None
+
+
+class RememberedTerms:
+    """For a backend with no topics. It copies a trip's terms while its events are still recent."""
+
+    def __init__(self) -> None:
+        self._events: BoundedTable[tuple[str, str, StepKey], Order | Execution] = BoundedTable()
+        self._trips: BoundedTable[str, TripTerms] = BoundedTable()
+
+    def note_event(self, event: Order | Execution) -> None:
+        key = (event.type, event.member, (event.ts, event.id))
+        self._events.keep(key, event, _REMEMBERED_EVENTS)
+
+    def of(self, trip: Trip) -> TripTerms:
+        if trip.id not in self._trips:
+            kind, wanted = kind_counted_by(trip).type, step_keys(trip)
+            events = {key: self._events.get((kind, trip.member, key)) for key in wanted}
+            found = {key: terms_text(event) for key, event in events.items() if event}
+            trouble = missing_text(trip, found, "too old to be remembered")
+            self._trips.keep(trip.id, TripTerms(found, trouble), KEPT_TRIPS)
+        return self._trips[trip.id]
+
+
+def step_keys(trip: Trip) -> set[StepKey]:
+    return {(step.ts, step.cause) for step in trip.steps}
+
+
+def kind_counted_by(trip: Trip) -> type[Order] | type[Execution]:
+    setting = limit_settings(Limits.type).get(trip.reason)
+    counts_orders = setting and overriding([setting.new_limit()], ProgramLimit, "count_order")
+    return Order if counts_orders else Execution
+
+
+def missing_text(trip: Trip, found: Mapping[StepKey, str], why: str) -> str | None:
+    missing = len(step_keys(trip)) - len(found)
+    return f"{missing:,} of the events {'is' if missing == 1 else 'are'} {why}" if missing else None
+
+
+def terms_text(event: Order | Execution) -> str:
+    """Such as `buy 5 XYZ 261218C00100000 at 1.05`."""
+    if isinstance(event, Execution):
+        return ", ".join(
+            f"{_trade_text(it.side, it.qty, it.series)} at {price_text(it.price)}"
+            for it in event.fills
+        )
+    legs = ", ".join(_trade_text(it.side, event.qty * it.ratio, it.series) for it in event.legs)
+    if event.price is None:
+        return f"{legs} at market"
+    return f"{legs} at {price_text(event.price)}" + " net" * (len(event.legs) > 1)
+
+
+def _trade_text(side: str, qty: int, symbol: str) -> str:
+    series = parse_series(symbol)
+    return f"{side} {qty:,} {series.root} {series.symbol.removeprefix(series.root)}".rstrip()
