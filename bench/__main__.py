@@ -8,6 +8,7 @@ import sys
 import tempfile
 
 from bench import (
+    archiving,
     delay,
     files,
     flood,
@@ -127,6 +128,13 @@ def _takeover(bootstrap, args):
     return report.takeover_table(takeover.measure(bootstrap, args.orders * 2, args.runs, _say))
 
 
+def _archiving(bootstrap, args):
+    shares, peaks_mb = archiving.measure(bootstrap, args.orders, args.runs, _say)
+    peaks = ", ".join(f"{name} {mb} MB" for name, mb in peaks_mb.items())
+    table = report.ratios_table("Archiving", {"the archiver's rate ÷ the worker's": shares})
+    return f"{table}\nPeak memory: {peaks}.\n"
+
+
 def _wire(bootstrap, args):
     return report.ratios_table("Publishing and decoding", wire.measure(bootstrap, args.runs, _say))
 
@@ -157,6 +165,7 @@ _PARTS = {
     "flood": _flood,
     "large-members": _large_members,
     "takeover": _takeover,
+    "archiving": _archiving,
     "wire": _wire,
     "files": _files,
     "growth": _growth,

@@ -58,8 +58,8 @@ def order_rate(bootstrap, chosen, runs, say):
             for contender in chosen:
                 expected = workload.expected_blocks(contender.records, ids, workload.BEAT)
                 with rig.running(contender.command_for(connection)) as process:
-                    blocks = _blocks(connection, process, expected)
-                rate = _rate(blocks[contender.warm_up // workload.BEAT :], events_before)
+                    blocks = blocks_of(connection, process, expected)
+                rate = rate_between(blocks[contender.warm_up // workload.BEAT :], events_before)
                 rates[contender.name].append(rate)
                 say(f"{contender.name}: {rate:,.0f} events/s")
                 rig.forget_decisions(connection)
@@ -94,11 +94,13 @@ def full_mix(bootstrap, records, runs, longer, say):
         for lengths in [marks[:1]] * (runs - 1) + [marks]:
             with rig.running(rig.worker_command(connection)) as process:
                 for length in lengths:
-                    blocks = _blocks(
+                    blocks = blocks_of(
                         connection, process, workload.expected_blocks(length, ids, beat)
                     )
                     memory_mb[length] = rig.peak_memory_mb(process)
-            rates.append(_rate(blocks[records // beat // 2 : records // beat], events_before))
+            rates.append(
+                rate_between(blocks[records // beat // 2 : records // beat], events_before)
+            )
             say(f"full mix: {rates[-1]:,.0f} events/s, {memory_mb[lengths[-1]]:.0f} MB")
             rig.forget_decisions(connection)
     return rates, memory_mb
@@ -132,12 +134,12 @@ def against(bootstrap, python, records, pairs, say):
 def _worker_rate(connection, expected, events_before, python=PYTHON):
     """Over the second half of the backlog."""
     with rig.running(rig.worker_command(connection, python)) as process:
-        blocks = _blocks(connection, process, expected)
+        blocks = blocks_of(connection, process, expected)
     rig.forget_decisions(connection)
-    return _rate(blocks[len(blocks) // 2 :], events_before)
+    return rate_between(blocks[len(blocks) // 2 :], events_before)
 
 
-def _blocks(connection, process, expected):
+def blocks_of(connection, process, expected):
     """(tripping id, time of publishing) for each block. Any but those expected is an error."""
     seen = {}
     for message in rig.committed(connection, process):
@@ -155,6 +157,6 @@ def _blocks(connection, process, expected):
     return [(id, seen[member, id]) for member, id in expected]
 
 
-def _rate(blocks, events_before):
+def rate_between(blocks, events_before):
     (first, start_s), (last, end_s) = blocks[0], blocks[-1]
     return (events_before[last] - events_before[first]) / (end_s - start_s)

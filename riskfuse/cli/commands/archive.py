@@ -18,6 +18,7 @@ from riskfuse.schemas.text import printable
 from riskfuse.topology.archive.copier import Copier
 from riskfuse.topology.archive.day_snapshots import add_day_snapshots
 from riskfuse.topology.archive.index import ArchiveDamaged, Index, hole_text
+from riskfuse.topology.fatal_errors import FatalError
 from riskfuse.topology.preflight import shard_count
 
 _SHORTEST_REST_S: Final = 1.0
@@ -54,7 +55,12 @@ def _copy(connection: Connection, index: Index, shards: int, follows: bool) -> i
     with progress_of("Archiving", lambda: (copier.copied, max(copier.copied, copier.wanted))):
         while True:
             is_last = not follows or stopped.is_set()
-            copier.copy_round(shards)
+            try:
+                copier.copy_round(shards)
+            except RiskfuseError as error:
+                if is_last or isinstance(error, FatalError):
+                    raise
+                print_note(f"{error}; it will try again")
             for shard in range(shards):
                 add_day_snapshots(index, shard)
             if is_last or copier.holes:

@@ -3,7 +3,7 @@
 import sys
 from bisect import bisect_right
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from itertools import accumulate, islice
 
@@ -80,11 +80,11 @@ class ArchivedLogs(Logs):
 
     def tail(self, topic: str, shard: int, after_step: int) -> AbstractContextManager[Tail]:
         firsts, ends = self.bounds([topic])
-        start = firsts[topic, shard]
-        for part in self._parts.get((topic, shard), []):
-            if 0 < part.get("step", 0) <= after_step:
-                start = part["end"]
-        return nullcontext(_ArchivedTail(self.records(topic, shard, start), firsts, ends))
+        # A verifier takes this for a sign that what is missing has aged out.
+        firsts[topic, shard] = max((end for _, end in self.holes(topic, shard)), default=0)
+        parts = self._parts.get((topic, shard), [])
+        later = [it for it in parts if "name" in it and not 0 < it["step"] <= after_step]
+        return nullcontext(_ArchivedTail(later, self._records_in, firsts, ends))
 
     def search(
         self, topics: Sequence[str], shards: Sequence[int], day: str | None
@@ -123,7 +123,9 @@ class ArchivedLogs(Logs):
         self, shard: int, is_wanted: Callable[[JournalPosition], bool]
     ) -> Iterator[TableRecords]:
         parts = self._parts.get((snapshots.TOPIC, shard), [])
-        for part in sorted(reversed(parts), key=lambda it: -it["position"]["step"]):
+        for part in sorted(
+            parts, key=lambda it: (-it["position"]["step"], it["end"] - it["start"])
+        ):
             if is_wanted(JournalPosition(**part["position"])):
                 stored = self._records_in(part)
                 yield {snapshots.parse_key(it.key)[1]: it.value or b"" for it in stored}
@@ -151,22 +153,30 @@ class ArchivedLogs(Logs):
 
 
 class _ArchivedTail:
-    """It implements `Tail`."""
+    """It implements `Tail`, and opens no file before one of its steps is asked for."""
 
     def __init__(
         self,
-        records: Iterable[KafkaRecord],
+        parts: list[Part],
+        read: Callable[[Part], Iterator[KafkaRecord]],
         firsts: dict[PartitionId, int],
         ends: dict[PartitionId, int],
     ) -> None:
         self.first_offsets, self.end_offsets, self.positions = firsts, ends, ends
-        self.caught_up = False
-        self._records = iter(records)
+        self._next: list[KafkaRecord] = []
+        self._parts, self._read = deque(parts), read
+        self._records: Iterator[KafkaRecord] = iter(())
 
     def current_ends(self) -> dict[PartitionId, int]:
         return self.end_offsets
 
+    def has_given(self, step: int) -> bool:
+        self._next = self._next or list(islice(self._records, 1))
+        if not self._next and self._parts and self._parts[0]["first_step"] <= step:
+            self._records = self._read(self._parts.popleft())
+            return self.has_given(step)
+        return not self._next
+
     def poll(self) -> list[KafkaRecord]:
-        polled = list(islice(self._records, 1))
-        self.caught_up = not polled
+        polled, self._next = self._next, []
         return polled

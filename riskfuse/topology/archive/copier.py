@@ -5,6 +5,7 @@ before the index gets its *cut*, and readers see nothing past the last cut.
 """
 
 import hashlib
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
@@ -13,7 +14,7 @@ from typing import Final
 
 from riskfuse.connectors.kafka.connection import Connection
 from riskfuse.connectors.kafka.encoding.codec import fingerprint_in
-from riskfuse.connectors.kafka.topic_reader import KafkaRecord, Offsets, TopicReader, resume_offset
+from riskfuse.connectors.kafka.topic_reader import KafkaRecord, Offsets, TopicReader
 from riskfuse.engine.base.days import NS_PER_MS
 from riskfuse.errors import RiskfuseError
 from riskfuse.schemas import avro
@@ -51,7 +52,7 @@ class Copier:
             prefix = self.connection.prefix
             self.index.begin({"prefix": prefix, "shards": shards, "topic_ids": ids, **more})
         elif (head["topic_ids"], head["shards"]) != (ids, shards):
-            raise RiskfuseError(
+            raise fatal_errors.FatalError(
                 f"{self.index.folder} is the archive of other topics ({head['prefix']}.*), or of "
                 "ones that have been made again since; give these a folder of their own"
             )
@@ -59,25 +60,33 @@ class Copier:
 
     def copy_round(self, shards: int) -> None:
         self.begin(shards)
-        # A snapshot comes after its step, and a step after its input, so this order is safe.
-        with TopicReader(self.connection, [snapshots.TOPIC, *COPIED], {}) as reader:
-            firsts, ends = reader.first_offsets, reader.end_offsets
-        ahead = (
-            ends[it, n] - max(firsts[it, n], self.index.end_of(it, n))
-            for it in COPIED
-            for n in range(shards)
-        )
-        self.wanted = self.copied + sum(max(0, it) for it in ahead)
-        for shard in range(shards):
-            self._copy_snapshots(
-                shard, firsts[snapshots.TOPIC, shard], ends[snapshots.TOPIC, shard]
+        with TopicReader(self.connection, [snapshots.TOPIC, *COPIED], {}) as probe:
+            firsts, ends = probe.first_offsets, probe.end_offsets
+            left = (
+                ends[it] - max(firsts[it], self.index.end_of(*it)) for it in ends if it[0] in COPIED
             )
-            self.copy_journal(shard)
-            for topic in TOPICS:
-                self.copy_input(topic, shard)
-            for topic in OUTPUTS:
-                self._copy_output(topic, shard)
-            self.index.cut(shard)
+            self.wanted = self.copied + sum(max(0, it) for it in left)
+            # A snapshot comes after its step, and a step after its input, so this order is safe.
+            for shard in range(shards):
+                tp = (snapshots.TOPIC, shard)
+                if self._has_more(ends, *tp):
+                    self._copy_snapshots(shard, firsts[tp], ends[tp])
+                if self._has_more(ends, "journal", shard):
+                    self.copy_journal(shard)
+                later = probe.current_ends()
+                for topic in TOPICS:
+                    if self._has_more(later, topic, shard):
+                        self.copy_input(topic, shard)
+                # A commit becomes visible on one partition after another, so these are awaited.
+                written = written_ends(self.connection)
+                for topic in OUTPUTS:
+                    if self._has_more(written, topic, shard):
+                        self._copy_output(topic, shard, written[topic, shard])
+                self.index.cut(shard)
+
+    def _has_more(self, ends: Offsets, topic: str, shard: int) -> bool:
+        """A partition that has shrunk is read too, which reports that."""
+        return ends[topic, shard] != self.index.end_of(topic, shard)
 
     def copy_journal(self, shard: int, start: int | None = None) -> JournalStep | None:
         """Returns the last step that it copied."""
@@ -125,11 +134,9 @@ class Copier:
                 writer.part["min_ts"] = min(ts, writer.part.get("min_ts", ts))
                 self._count(1)
 
-    def _copy_output(self, topic: str, shard: int) -> None:
+    def _copy_output(self, topic: str, shard: int, end: int) -> None:
         journal = self.index.parts["journal", shard]
         last_step = max((it.get("step", 0) for it in journal), default=0)
-        # A commit becomes visible on one partition after another, so this waits for any open one.
-        end = written_ends(self.connection, topic)[topic, shard]
         with self._reading(topic, shard, None, end) as (reader, writer):
             for stored in reader:
                 step = step_of(stored.headers)
@@ -141,6 +148,7 @@ class Copier:
                 writer.add(stored, is_ours=step is not None)
                 part = writer.part
                 part["step"] = max(step or 0, part.get("step", 0))
+                part["first_step"] = min(step or 0, part.get("first_step", sys.maxsize))
                 if day is not None:
                     days = part.get("days", [day, day])
                     part["days"] = [min(days[0], day), max(days[1], day)]
@@ -187,8 +195,7 @@ class Copier:
             self.connection, topic, starts, "end" if end is None else {tp: end}
         ) as reader:
             first = reader.positions[tp]
-            is_transactional = topic not in TOPICS
-            if (resume_offset(saved, first) if is_transactional else saved) < first:
+            if saved < first:
                 self.holes.append(Part(topic=topic, shard=shard, start=saved, end=first))
                 self.index.add(self.holes[-1])
                 saved = first
@@ -243,9 +250,9 @@ def add_snapshot(index: Index, shard: int, records: TableRecords) -> None:
         writer.abandon()
 
 
-def written_ends(connection: Connection, topic: str) -> Offsets:
-    """The end offsets, past any transaction that is still open."""
-    with TopicReader(connection, topic, {}, is_committed=False) as reader:
+def written_ends(connection: Connection) -> Offsets:
+    """The end offsets of the decisions, past any transaction that is still open."""
+    with TopicReader(connection, OUTPUTS, {}, is_committed=False) as reader:
         return reader.end_offsets
 
 

@@ -29,7 +29,7 @@ def add_day_snapshots(index: Index, shard: int) -> None:
     history, shards = ShardHistory(ArchivedLogs(index), shard), index.head["shards"]
     # What cannot be followed, as across a hole, is told to whoever comes to read it.
     with suppress(FatalError):
-        state = history.restore(lambda at: at.step <= min(due))
+        state = history.restore(lambda at: at.step < min(due))
         for step, entries in history.steps(state):
             decide_all(entries, state.engine)
             if step.number in due:

@@ -44,6 +44,7 @@ class Part(TypedDict):
     first_ms: NotRequired[int]  # When Kafka took its first record.
     min_ts: NotRequired[int]  # Of inputs: no record counts at an earlier time.
     step: NotRequired[int]  # Of the journal and of decisions: the last.
+    first_step: NotRequired[int]  # Of decisions. It is 0 if one of them is not a worker's.
     days: NotRequired[list[str]]  # Of decisions: the first and the last day in their ids.
     last: NotRequired[dict[str, int]]  # Of the journal: its moves, and its last step's times.
     schemas: NotRequired[dict[str, str]]  # Of the journal: a registry's, by id.

@@ -30,12 +30,17 @@ class Tail(Protocol):
     end_offsets: dict[PartitionId, int]
     positions: dict[PartitionId, int]
 
-    @property
-    def caught_up(self) -> bool: ...
+    def has_given(self, step: int) -> bool:
+        """Whether it has given all that it had at first, or else all that is up to that step."""
 
     def current_ends(self) -> dict[PartitionId, int]: ...
 
     def poll(self) -> list[KafkaRecord]: ...
+
+
+class _KafkaTail(TopicReader):
+    def has_given(self, step: int) -> bool:
+        return self.caught_up
 
 
 class Logs:
@@ -88,7 +93,7 @@ class Logs:
         def start(firsts: Offsets, _: Offsets) -> Offsets:
             return {(topic, shard): firsts[topic, shard]}
 
-        return TopicReader(self.connection, topic, start, until=None)
+        return _KafkaTail(self.connection, topic, start, until=None)
 
     def search(
         self, topics: Sequence[str], shards: Sequence[int], day: str | None

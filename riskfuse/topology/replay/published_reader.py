@@ -4,6 +4,7 @@ A transaction becomes visible on its partitions one after another. So a step may
 journal a moment before or after its decisions do, which must not count as a difference.
 """
 
+import sys
 import time
 from collections import deque
 from collections.abc import Iterator
@@ -40,13 +41,15 @@ class PublishedReader:
         self._fetched: deque[KafkaRecord] = deque()
 
     def skip_to(self, step: int, sealed_ms: int) -> None:
-        while (head := self._head(0)) is not None and _is_due(head, step, sealed_ms):
+        while (head := self._head(step)) is not None and _is_due(head, step, sealed_ms):
             self._take()
 
     def of_step(self, step: JournalStep, expected: int) -> list[KafkaRecord]:
         """The step's records, and any from other producers that were appended during the step."""
         records: list[KafkaRecord] = []
-        while (head := self._head(GRACE_S if len(records) < expected else 0)) is not None:
+        while (
+            head := self._head(step.number, GRACE_S if len(records) < expected else 0)
+        ) is not None:
             is_in_the_way = len(records) < expected and step_of(head.headers) is None
             if not is_in_the_way and not _is_due(head, step.number, step.sealed_ms):
                 break
@@ -58,19 +61,23 @@ class PublishedReader:
 
     def leftovers(self) -> Iterator[KafkaRecord]:
         """The records below `end_offset` that no step has claimed."""
-        while (head := self._head(0)) is not None and head.offset < self.end_offset:
+        while (head := self._head(sys.maxsize)) is not None and head.offset < self.end_offset:
             yield self._take()
 
     def _take(self) -> KafkaRecord:
         self.has_seen_decision |= step_of(self._fetched[0].headers) is not None
         return self._fetched.popleft()
 
-    def _head(self, wait_s: float) -> KafkaRecord | None:
+    def _head(self, step: int, wait_s: float = 0) -> KafkaRecord | None:
         """Peeks at the next record. Past `end_offset`, it waits only `wait_s` for one."""
         began_s = time.monotonic()
         while not self._fetched:
             waited_s = time.monotonic() - began_s
-            if self._reader.caught_up and waited_s >= wait_s and not (wait_s and self._is_behind()):
+            if (
+                self._reader.has_given(step)
+                and waited_s >= wait_s
+                and not (wait_s and self._is_behind())
+            ):
                 return None
             if waited_s > STALL_TIMEOUT_S:
                 raise RiskfuseError(f"Kafka stopped answering while {self.topic} was being read")
