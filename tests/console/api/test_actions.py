@@ -114,7 +114,7 @@ def test_two_people_are_two_tokens_whatever_the_request_says(guarded, tokens):
     first.act(REENABLE | {"by": "ops-lead"}, by="ops-lead")
     first.act(file=upload('[[reenable]]\nmember = "BD1"\nby = "ops-lead"\n'))
     assert [row["approved_by"] for row in first.rows("blocks", member="BD1")] == ["ops-desk"]
-    assert [row["by"] for row in first.rows("audit", q="reenable")] == ["ops-desk"] * 3
+    assert [row["by"] for row in first.rows("audit", q="reenable BD1")] == ["ops-desk"] * 3
     second.act(REENABLE)
     assert first.rows("blocks", member="BD1") == []
 
