@@ -37,6 +37,9 @@ _BY_TOPIC: Final[dict[str, tuple[type[Record], ...]]] = {
         controls.Remove,
         controls.Withdraw,
         controls.Acknowledge,
+        controls.TallyAdjustment,
+        controls.Designation,
+        controls.LinkedAccounts,
     ),
     "commands": (
         decisions.Reject,

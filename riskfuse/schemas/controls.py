@@ -200,6 +200,39 @@ class Replenish(ClassControl):
 
 
 @dataclass(frozen=True, kw_only=True)
+class CustomerControl(GuardedControl):
+    """What a broker knows of one customer that its orders do not show."""
+
+    customer: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class TallyAdjustment(CustomerControl):
+    """Adds to a customer's count of orders in one month: an opening count, or a correction."""
+
+    type: ClassVar[str] = "tally_adjustment"
+    month: str | None = None
+    orders: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Designation(CustomerControl):
+    """Says what a customer is for one quarter or month, whatever its tallies say."""
+
+    type: ClassVar[str] = "designation"
+    status: str | None = None
+    period: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinkedAccounts(CustomerControl):
+    """These accounts are one person's, and are tallied as `customer`. Replaces its earlier list."""
+
+    type: ClassVar[str] = "linked_accounts"
+    accounts: list[str] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class Listings(Control):
     """The series listed in one class."""
 
