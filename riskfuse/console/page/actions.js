@@ -23,7 +23,7 @@ export function act(control, intro) {
 }
 
 export function kill(member) {
-  const intro = "Blocks its orders and quotes on every market, cancels all and pulls all.";
+  const intro = "With no group, it blocks all orders and quotes, cancels all and pulls all.";
   act({ type: "kill", member }, intro);
 }
 

@@ -24,7 +24,7 @@ export function blocks(result, { onMemberPage } = {}) {
   const carryingOut = ({ carried_out: isDone }) =>
     isDone !== null && (isDone ? quiet("carried out") : tag("decided", "warn"));
   const lastInput = (row) =>
-    row.still_sending ? tag("still sending", "warn") : time(row.last_input) || "none";
+    row.still_sending ? tag("still sending", "warn") : time(row.last_input) || "no input yet";
   const columns = [
     memberColumn(onMemberPage),
     ["Stopped", (row) => tag(row.what, "bad")],

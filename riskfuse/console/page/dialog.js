@@ -107,7 +107,7 @@ export function openDialog({ title, verb, bodyOf, member, intro, fields, reason 
 
   function tell({ tone, text, lines = [] }) {
     problem.className = `warning ${tone}`;
-    render(problem, h("b", {}, text), lines.map((it) => h("div", {}, prose(fullSentence(it)))));
+    render(problem, h("b", {}, text), lines.map((it) => h("div", {}, prose(it))));
   }
 
   function open() {

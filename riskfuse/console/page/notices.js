@@ -30,7 +30,7 @@ export function addNotice(title) {
   function show({ tone, text, lines = [], offer, isUnderWay, mustStay }) {
     element.className = `notice ${tone}${isUnderWay ? " under-way" : ""}`;
     const heading = h("div", {}, h("b", {}, name(title), "."), " ", text);
-    const details = lines.map((it) => h("div", { class: "quiet" }, prose(fullSentence(it))));
+    const details = lines.map((it) => h("div", { class: "quiet" }, prose(it)));
     const dismiss = !mustStay && button("×", remove, { class: "plain", "aria-label": "Dismiss" });
     render(element, h("div", {}, heading, details, offer), dismiss);
     if (tone === "good") setTimeout(fade, FADE_MS);

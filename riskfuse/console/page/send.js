@@ -43,8 +43,9 @@ function failureOf({ status, message }) {
   }
   // Any other failure may have come after Kafka took the controls.
   const didNothing = (status >= 400 && status < 500) || message.includes("nothing was sent");
-  if (!didNothing) return { tone: "unknown", text: MAY_BE_SENT, lines: [message] };
-  return { tone: "bad", text: "It was not sent.", lines: [message], didNothing };
+  const lines = [fullSentence(message)];
+  if (!didNothing) return { tone: "unknown", text: MAY_BE_SENT, lines };
+  return { tone: "bad", text: "It was not sent.", lines, didNothing };
 }
 
 /** Returns a failure, if the action ends in one. */
@@ -53,7 +54,7 @@ async function follow({ ticket, controls }, notice, asker) {
   const closing = setTimeout(() => asker?.close(), DIALOG_WAITS_MS);
   for (let waitMs = FIRST_LOOK_MS; notice.isShown(); waitMs *= 1.5) {
     await new Promise((resolve) => setTimeout(resolve, Math.min(waitMs, SLOWEST_LOOK_MS)));
-    const lost = (error) => ({ effect: "lost", lines: [error.message] });
+    const lost = (error) => ({ effect: "lost", lines: [fullSentence(error.message)] });
     const outcome = await get("action", { ticket }).catch(lost);
     if (outcome.effect === "refused") {
       clearTimeout(closing);

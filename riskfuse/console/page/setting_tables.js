@@ -2,10 +2,10 @@
 
 import { edit, enforce, remove } from "./actions.js";
 import { isOperator, mayAct } from "./api.js";
-import { memberColumn, scopeKey, trialTag } from "./cells.js";
+import { memberColumn, scopeColumn, scopeKey, trialTag } from "./cells.js";
 import { h } from "./dom.js";
 import { button, listing, name, prose, quiet, tag } from "./parts.js";
-import { figure, period, plain, time, where } from "./words.js";
+import { figure, period, plain, time } from "./words.js";
 
 export function settings(result, { onMemberPage } = {}) {
   const standing = (row) =>
@@ -34,10 +34,6 @@ function buttonsOf({ control, standing, removal }) {
 }
 
 export function governing(result, { onMemberPage } = {}) {
-  const subjectOf = (row) => JSON.stringify([row.member, row.type, row.group, row.class, row.book]);
-  const narrowed = new Set(result.rows.filter((row) => row.markets.length > 0).map(subjectOf));
-  const place = (row) =>
-    where(row, narrowed.has(subjectOf(row)) ? "every other market" : "each market");
   const source = ({ source, set_by: setting }) => [
     prose(source),
     setting?.by && quiet(", set by ", name(setting.by)),
@@ -45,12 +41,13 @@ export function governing(result, { onMemberPage } = {}) {
   const columns = [
     memberColumn(onMemberPage),
     ["Of", (row) => plain(row.type)],
-    ["Where", (row) => name(place(row))],
+    scopeColumn,
     ["Limits, and their last input", (row) => row.limits.map(limitLine), "half"],
     ["From", source, "half"],
   ];
   const keyOf = (row) => [...scopeKey(row), row.type];
-  return listing(result, columns, keyOf, "No limit governs.");
+  const hint = h("p", { class: "nothing" }, "Where two rows fit, the narrower governs.");
+  return [result.rows.length > 0 && hint, listing(result, columns, keyOf, "No limit governs.")];
 }
 
 function limitLine({ reason, limit, period_ms: ms, is_default: isDefault, ...coverage }) {

@@ -48,8 +48,8 @@ export function time(utcText, decimals = 0) {
   return `${day === local(new Date().toISOString())[0] ? "" : `${day} `}${clock}${fraction}`;
 }
 
-export function where(row, noMarket = "each market") {
-  const markets = row.all_markets ? "every market" : row.markets.join(" + ") || noMarket;
+export function where(row) {
+  const markets = row.all_markets ? "every market" : row.markets.join(" + ") || "each market";
   const book = row.book === "complex" ? " complex" : "";
   const parts = [row.class && row.class + book, row.group && `group ${row.group}`, markets];
   return parts.filter(Boolean).join(" · ");

@@ -89,6 +89,7 @@ def test_the_page_works_through_a_tls_proxy_that_asks_each_worker_in_turn(page, 
             page.press("1")
             page.click(f"{BLOCKED} a[href*='trip?id={member}']")
             page.find("h1", member)
+            page.find(f"{section('The events in the window')} td", "buy 7 XYZ")
             page.click(".title button", "Re-enable")
             page.confirm()
             page.find(".notice.warn", f"no matching engine is connected. {member} is not stopped")

@@ -3,7 +3,7 @@
 import pytest
 from selenium.webdriver import Keys
 
-from riskfuse.schemas.controls import Kill, Limits
+from riskfuse.schemas.controls import Kill, Limits, Reenable, Rulebook
 from tests.support.build import execution, order, order_limit, quote, quote_limits
 from tests.support.console import eventually
 from tests.support.console_browser import section
@@ -66,6 +66,8 @@ def test_a_pause_keeps_what_is_read_and_still_shows_news_and_an_outage(page, exc
     page.open(proxy.url)
     page.find(BLOCKED, "Nobody is blocked")
     with proxy.holding("/api/status"):
+        before = proxy.count("/api/status")
+        eventually(lambda: proxy.count("/api/status") > before)
         block(exchange, "BD1")
         page.press("p")
     page.find("#banner", "Since then, 1 new block: BD1")
@@ -103,6 +105,39 @@ def test_enter_waits_for_the_search_and_no_empty_table_lies(page, exchange, prox
     page.find(section("Rulebook"))
     page.press("/", "new_york timezone")
     page.until(lambda: page.count("tbody tr") == 1)
+
+
+def test_a_search_for_all_that_a_row_shows_finds_it(page, exchange):
+    exchange.send(Rulebook(two_person_reenable=True), order_limit(1, max_order_qty=1_500))
+    exchange.send(order(customer="C-1", capacity="priority_customer"), order(1), order(2))
+    exchange.send(order_limit(9, notify_only=True), Reenable(member="BD1", by="ops-desk"))
+    exchange.send(Kill(member="BD2", group="desk", note="runaway"))
+    hold(exchange)
+    client, missed = exchange.client(), []
+    texts_of_rows = """
+        const cellsOf = (row) => [...row.querySelectorAll("td:not(.action)")];
+        const textOf = (row) => cellsOf(row).map((it) => it.innerText).join(" ");
+        return [...document.querySelectorAll("tbody tr")].map(textOf);
+    """
+    for table, title in {
+        "blocks": "Blocked",
+        "usage": "Use of limits",
+        "classes": "Quote risk",
+        "customers": "Customers nearing 390",
+        "trips": "Latest trips",
+        "settings": "Settings",
+        "governing": "Limits that govern",
+        "gaps": "Gaps in protection",
+        "alerts": "Alerts",
+        "audit": "Audit",
+    }.items():
+        page.open(f"{client.url}/#/{'in-force' if table == 'settings' else table}")
+        page.find(f"{section(title)} td")
+        for text in page.run(texts_of_rows):
+            words = [it for it in text.split() if any(map(str.isalpha, it))]
+            if not client.rows(table, q=" ".join(words)):
+                missed.append((table, text, [it for it in words if not client.rows(table, q=it)]))
+    assert missed == []
 
 
 def test_a_customers_average_has_one_decimal_its_days_and_its_month(page, exchange):
@@ -150,6 +185,19 @@ def test_the_quotes_table_has_a_column_for_each_limit_in_use_in_the_schemas_orde
     exchange.send(quote_limits(member="MM2", contract_limit=9), quote(member="MM2"))
     page.find("td", "MM2")
     assert limit_columns() == ["volume", "percentage", "delta", "vega", "contract limit"]
+
+
+def test_the_chart_marks_a_late_cause_above_the_limit(page, exchange):
+    orders = [order(ms) for ms in (100, 300, 400)]
+    exchange.send(order_limit(3), *orders, order(200, id="late"), order(500))
+    page.open(exchange.client().url)
+    page.find(f"{BLOCKED} tr", "still sending")
+    page.click(f"{BLOCKED} a", "4 orders")
+    page.find("dd", "it came late")
+    dot = page.find(".chart .cause", "late: 4")
+    limit = page.run("return document.querySelector('line.limit').getAttribute('y1')")
+    assert dot.get_attribute("cx") == "100%"
+    assert float(dot.get_attribute("cy")[:-1]) < float(limit[:-1])
 
 
 def test_a_phone_has_everything_on_screen(page, exchange):
