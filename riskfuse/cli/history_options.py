@@ -44,6 +44,16 @@ def add_history_arguments(parser: argparse.ArgumentParser, *, has_dates: bool = 
     add_source_options(parser)
 
 
+def add_member_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--member",
+        dest="members",
+        action="append",
+        metavar="NAME",
+        help="only this one; repeat it for more",
+    )
+
+
 def require_one_source(args: argparse.Namespace) -> None:
     if args.files and args.archive is not None:
         raise RiskfuseError("give either FILEs or --archive, and not both")
@@ -59,7 +69,7 @@ def open_history(args: argparse.Namespace) -> Iterator[OpenHistory]:
             rulebook = RulebookTracker()
             for control in inputs.settings:
                 rulebook.apply(control)
-            history.narrow(*dates_from(args, rulebook.zone))
+            _narrow(history, args, dates_from(args, rulebook.zone))
             yield OpenHistory(history, lambda repeats: inputs.finish(repeats, to_stderr=True))
         return
     with open_topics(args) as topics:
@@ -69,7 +79,7 @@ def open_history(args: argparse.Namespace) -> Iterator[OpenHistory]:
             dates_from(args, ZoneInfo(topics.rulebook().timezone)) if has_dates else (None, None)
         )
         source = TopicHistory(topics, settings, *dates)
-        source.history.narrow(*dates)
+        _narrow(source.history, args, dates)
 
         def finish(repeats: int) -> int:
             sys.stdout.flush()
@@ -77,6 +87,14 @@ def open_history(args: argparse.Namespace) -> Iterator[OpenHistory]:
             return int(source.skipped > 0)
 
         yield OpenHistory(source.history, finish)
+
+
+def _narrow(
+    history: History, args: argparse.Namespace, dates: tuple[int | None, int | None]
+) -> None:
+    if members := getattr(args, "members", None):
+        history.keep_members(set(members))
+    history.narrow(*dates)
 
 
 def settings_for(topics: RetainedTopics, path: str) -> list[Control]:

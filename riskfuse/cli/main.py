@@ -21,7 +21,7 @@ COMMANDS = {
     "examples": "write a sample day, its limits and other sample files to a folder",
     "check": "run the rules over files, and report what tripped",
     "explain": "show the limit, the events and the running total behind a decision",
-    "report": "report on Professional order tallies, quoting obligations or preferencing",
+    "report": "report on each day's trips, Professional tallies, obligations or preferencing",
     "suggest": "suggest limits that sit above the peaks of past trading",
     "simulate": "generate a seeded market, with incidents on request",
     "topics": "create the Kafka topics",

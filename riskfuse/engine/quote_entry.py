@@ -12,7 +12,7 @@ from riskfuse.engine.rules.complex.strategies import strategy_of_legs
 from riskfuse.engine.rules.feeds import quote_fills
 from riskfuse.engine.rules.names import symbols, unused_limits
 from riskfuse.engine.rules.names.name_set import TOO_MANY_NAMES
-from riskfuse.engine.rules.quotes import speed_bump
+from riskfuse.engine.rules.quotes import greeks, speed_bump
 from riskfuse.engine.rules.quotes.appointments import NOT_APPOINTED
 from riskfuse.engine.rules.quotes.class_book import ClassBook
 from riskfuse.engine.rules.quotes.risk_parameters import (
@@ -86,6 +86,9 @@ def execute(member: Member, execution: Execution, book_name: str, day: Day) -> N
         if book.execute(execution, fills, day, maker.leakage, out):
             speed_bump.count_pull(maker, execution, out)
         _check_settings(member, book, book.risk)
+        greeks.check_fills(book.risk, fills, out)
+        if book.trial is not None:
+            greeks.check_fills(book.trial, fills, out)
         if not book.quoted.has_quoted:
             quote_fills.check_quotes_seen(book, out)
 

@@ -4,7 +4,7 @@ Files make one shard. Topics make one for each partition, with its own engine an
 every control that names no member. The records of all the shards are merged by time.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
@@ -77,6 +77,15 @@ class History:
             for engine in self.engines:
                 engine.repeats = 0
         self.records = records if end_ns is None else self._before(records, end_ns)
+
+    def keep_members(self, members: Collection[str]) -> None:
+        """Leaves out the records and the settings of any others."""
+
+        def is_kept(record: Input) -> bool:
+            return not isinstance(record, Event | MemberControl) or record.member in members
+
+        self.records = (it for it in self.records if is_kept(it.record))
+        self.settings = list(filter(is_kept, self.settings))
 
     def _before(self, records: Iterator[HistoryRecord], end_ns: int) -> Iterator[HistoryRecord]:
         """A control with no time goes with the record before it."""

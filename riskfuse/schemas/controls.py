@@ -93,6 +93,8 @@ class QuoteLimits(TimedSetting):
     reentry_required: bool = False
     contract_limit: int | None = None
     weights: dict[str, int] | None = None
+    max_net_delta: int | None = None
+    max_net_vega: int | None = None
     warn_at: list[int] | None = None
     notify_only: bool = False
 

@@ -86,6 +86,8 @@ def _execution(out: AvroWriter, execution: Execution) -> None:
         _symbol(out, fill.side, SIDES)
         _long(out, fill.qty)
         _long(out, fill.price)
+        _optional_double(out, fill.delta)
+        _optional_double(out, fill.vega)
     out.long(0)
     _optional_string(out, execution.order_id)
     _optional_string(out, execution.group)
@@ -146,6 +148,13 @@ def _symbol(out: AvroWriter, value: object, symbols: tuple[str, ...]) -> None:
 def _optional_long(out: AvroWriter, value: object) -> None:
     if out.branch(value is not None):
         _long(out, value)
+
+
+def _optional_double(out: AvroWriter, value: object) -> None:
+    if out.branch(value is not None):
+        if not isinstance(value, float):
+            raise NotPlain
+        out.double(value)
 
 
 def _optional_string(out: AvroWriter, value: object) -> None:

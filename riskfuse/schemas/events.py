@@ -46,13 +46,23 @@ class Leg(ValueObject):
 class Fill(ValueObject):
     """What traded in one series at one price."""
 
-    FIELDS: ClassVar[tuple[str, ...]] = ("series", "side", "qty", "price")
+    FIELDS: ClassVar[tuple[str, ...]] = ("series", "side", "qty", "price", "delta", "vega")
 
-    def __init__(self, series: str, side: str, qty: int, price: int) -> None:
+    def __init__(
+        self,
+        series: str,
+        side: str,
+        qty: int,
+        price: int,
+        delta: float | int | None = None,
+        vega: float | int | None = None,
+    ) -> None:
         self.series = series
         self.side = side
         self.qty = qty
         self.price = price
+        self.delta = delta
+        self.vega = vega
 
 
 @mypyc_attr(acyclic=True)

@@ -142,7 +142,16 @@ def _fills(reader: AvroReader) -> list[Fill]:
     fills: list[Fill] = []
     while count := reader.block(MAX_FILLS - len(fills)):
         for _ in range(count):
-            fills.append(Fill(reader.string(), reader.symbol(SIDES), reader.long(), reader.long()))
+            fills.append(
+                Fill(
+                    reader.string(),
+                    reader.symbol(SIDES),
+                    reader.long(),
+                    reader.long(),
+                    reader.optional_double(),
+                    reader.optional_double(),
+                )
+            )
     return fills
 
 

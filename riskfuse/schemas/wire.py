@@ -7,7 +7,7 @@ the compiler can inline the usual ones.
 
 from typing import Final
 
-from librt.strings import BytesWriter, read_i32_le, write_f64_le
+from librt.strings import BytesWriter, read_f64_le, read_i32_le, write_f64_le
 from mypy_extensions import i32, i64, mypyc_attr, u8
 
 from riskfuse.schemas.record import InvalidRecord
@@ -106,6 +106,14 @@ class AvroReader(AvroCursor):
 
     def optional_long(self) -> int | None:
         return int(self.long()) if self.is_present() else None
+
+    def optional_double(self) -> float | None:
+        if not self.is_present():
+            return None
+        self.offset += 8
+        if self.offset > self.end:
+            raise InvalidRecord(CUT_SHORT)
+        return read_f64_le(self.data, self.offset - 8)
 
     def optional_string(self) -> str | None:
         return self.string() if self.is_present() else None

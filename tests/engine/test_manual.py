@@ -7,7 +7,7 @@ import pytest
 from riskfuse.connectors.settings import parse_settings
 from riskfuse.engine.core import Engine
 from riskfuse.engine.rule_table.table import all_reasons
-from tests.engine.rules.test_settings_over_time import STORIES
+from tests.engine.rules import test_greeks, test_settings_over_time
 from tests.engine.sessions import SEEDS, decided
 from tests.support import ROOT
 from tests.support.build import decide
@@ -40,7 +40,7 @@ def documented():
 
 def test_the_table_of_reason_codes_has_those_that_the_sessions_produce_and_no_others():
     decisions = [it for seed in SEEDS for batch in decided(seed) for it in batch]
-    for story in STORIES.values():
+    for story in (test_settings_over_time.STORIES | test_greeks.STORIES).values():
         records = [it for it in story if not isinstance(it, str | tuple)]
         decisions += decide(Engine(), [r for it in records for r in spread(it)])
     produced = {(it.reason, it.type) for it in decisions if hasattr(it, "reason")}

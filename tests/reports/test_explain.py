@@ -154,6 +154,7 @@ GAPS = {
         '"group": "A"',
     ),
     "unread_symbol": ([LIMIT, build.order(legs=[Leg("XYZ 261218C100", "buy")])], "XYZ 261218C100"),
+    "no_greeks": ([build.quote_limits(max_net_delta=5), fill(1, 1)], '"max_net_delta": 5'),
     "unpriced_order": ([LIMIT, build.order()], '"max_order_notional": 500'),
     "fill_without_group": (
         [build.order_limit(3, group="A", execution_rate=Rate(1, 1_000)), build.execution(0, 2)],

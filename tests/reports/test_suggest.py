@@ -91,7 +91,11 @@ def test_checking_a_history_with_its_suggested_limits_trips_nothing(seed, with_l
     day, limits = saved(session(seed, with_limits), tmp_path / "a.jsonl"), tmp_path / "a.toml"
     options = [[], ["--also", "all"], ["--period", "3s"], ["--ignore-groups"]][seed % 4]
     assert riskfuse("suggest", day, "--headroom", 0, "--output", limits, *options).status == 0
-    assert commands(day, "--limits", limits) == []
+    # Only where all that was quoted has traded is a limit below its peak.
+    tripped = commands(day, "--limits", limits)
+    pulls = {(row["reason"], row["observed"]) for row in tripped if row.get("book")}
+    assert pulls <= {("percentage", 100)}
+    assert {row["reason"] for row in tripped} <= ({"percentage", "speed_bump"} if pulls else set())
     if with_limits:
         assert {"block", "pull_quotes"} & {row["type"] for row in commands(day)}
 
@@ -102,13 +106,13 @@ def test_any_limit_set_one_below_its_peak_trips_at_that_peak(seed):
     periods = Periods(1_000, 2_000, 500 + 1_000 * seed)
     found = suggested(records, periods=periods, also=OPTIONAL_LIMITS)
     assert len(found.limits) > 70
-    for row in (it for it in found.limits if it.limit > 0):
+    for row in (it for it in found.limits if 0 < it.peak.value <= it.limit == int(it.limit)):
         (control,) = (it for it in found.controls if _place(it) == _place(row.control))
         limit = getattr(control, row.reason)
         lower = replace(limit, max=limit.max - 1) if isinstance(limit, Rate) else limit - 1
         controls = [*found.controls, replace(control, **{row.reason: lower})]
         first = build.decide(Engine(), controls + records)
-        trip = next(it for it in first if it.type != "alert")
+        trip = next(it for it in first if it.type != "alert" and it.limit == row.limit - 1)
         assert (trip.reason, trip.limit) == (row.reason, row.limit - 1)
         assert trip.observed <= float(row.peak.value)
 
@@ -185,9 +189,9 @@ def test_a_figure_that_was_never_measured_keeps_its_limit_or_gets_a_note():
     drop_copy = build.execution(1, 4, call(1, "DROP"), member="MM1", quote_book="simple")
     records = [build.quote_limits(volume=77), build.quote(0, [call(), call(1, "NEW")]), drop_copy]
     found = suggested(records)
-    assert [(it.option_class, it.volume, it.percentage) for it in found.controls] == [
-        ("DROP", 4, 100),
-        ("NEW", 0, 100),
+    assert [(it.option_class, it.volume, it.percentage) for it in found.controls[:-1]] == [
+        ("DROP", 4, 99),
+        ("NEW", 0, 99),
         ("XYZ", 77, 1_000_000),
     ]
     assert [note.partition(",")[0] for note in found.notes] == [
@@ -256,3 +260,44 @@ def test_a_removal_in_the_history_does_not_stop_the_measuring():
         history_of(records), SuggestOptions(headroom_percent=Fraction(0)), restate=False
     ).controls
     assert control.order_rate.max == 7
+
+
+def a_day_with_one_sweep():
+    def hit(ms, qty):
+        return [
+            build.quote(ms, size=100),
+            build.execution(ms, qty, member="MM1", quote_book="simple"),
+        ]
+
+    usual = [it for second in range(200) for it in hit(second * 1_000, 1 + second % 9)]
+    return [*usual, *(it for ms in range(5) for it in hit(300_000 + ms, 100)), build.order(300_009)]
+
+
+def test_the_episode_that_sets_a_peak_is_named_and_a_percentile_leaves_it_out():
+    whole = suggested(a_day_with_one_sweep(), headroom_percent=Fraction(20))
+    [note] = [it for it in whole.notes if "MM1's volume" in it]
+    assert "1 episode: 500 at 2016-10-03 09:35:00.004" in note
+    assert note.endswith("at most 9.")
+    assert (whole.controls[1].volume, whole.controls[1].percentage) == (600, 99)
+    usual = suggested(a_day_with_one_sweep(), percentile=Fraction(99))
+    assert usual.controls[1].volume == 9
+    assert "Below their peak, so this history trips them: 4 limits." in usual.notes
+
+
+def test_the_speed_bump_sits_above_the_pulls_that_the_new_limits_give():
+    bump = suggested(a_day_with_one_sweep(), percentile=Fraction(99)).controls[-1]
+    assert (bump.type, bump.trips, bump.period_ms) == ("speed_bump", 6, 60_000)
+    own = SpeedBump(member="MM1", trips=9, period_ms=1)
+    assert "speed_bump" not in [
+        it.type for it in suggested([own, *a_day_with_one_sweep()]).controls
+    ]
+
+
+def test_a_trial_for_one_member_tells_what_would_trip_and_rejects_no_quote(tmp_path):
+    day, limits = saved(a_day_with_one_sweep(), tmp_path / "a.jsonl"), tmp_path / "a.toml"
+    options = ("--member", "MM1", "--trial", "--percentile", 99, "--output", limits)
+    assert riskfuse("suggest", day, *options).status == 0
+    assert "BD1" not in limits.read_text()
+    rows = riskfuse("check", day, "--limits", limits, "--json").rows
+    assert "would_trip" in {row["reason"] for row in rows}
+    assert "reject" not in {row["type"] for row in rows}

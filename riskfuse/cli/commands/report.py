@@ -1,17 +1,27 @@
-"""`riskfuse report`: Professional order tallies, market makers' obligations, and preferencing."""
+"""`riskfuse report`: each day's trips, Professional tallies, obligations, and preferencing."""
 
 import argparse
 import sys
+from pathlib import Path
 from typing import Final
 
-from riskfuse.cli.history_options import add_history_arguments, open_history, period
+from riskfuse.cli.history_options import (
+    add_history_arguments,
+    add_member_option,
+    open_history,
+    period,
+)
 from riskfuse.cli.output import print_notes
+from riskfuse.cli.output_files import check_writable, write_text
+from riskfuse.reports.daily.gathering import daily
+from riskfuse.reports.daily.page import to_html
 from riskfuse.reports.obligations.daily_report import obligations
 from riskfuse.reports.preferencing import preferencing
 from riskfuse.reports.rows import write_csv, write_json, write_tables
 from riskfuse.reports.tally_report import tallies
 
 _REPORTS: Final = {
+    "daily": "trips, peaks against limits, rejects and leakage, by day and member",
     "tallies": "each customer's orders by month, and who is designated Professional",
     "obligations": "market makers' continuous quoting, and their volume outside their classes",
     "preferencing": "Preferred Market Makers whose quotes often come just before one firm's orders",
@@ -28,6 +38,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         formats.add_argument("--json", dest="as_json", action="store_true", help="print JSON Lines")
         formats.add_argument("--csv", action="store_true", help="print CSV")
         subparser.add_argument("--flagged", action="store_true", help="only rows that need review")
+        if name == "daily":
+            formats.add_argument(
+                "--html", type=Path, metavar="FILE", help="write a page with plots"
+            )
+            add_member_option(subparser)
         if name == "preferencing":
             subparser.add_argument(
                 "--within",
@@ -40,8 +55,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    page: Path | None = getattr(args, "html", None)
+    check_writable([page] if page else [], args.files)
     with open_history(args) as opened:
-        if args.report == "tallies":
+        if args.report == "daily":
+            days = daily(opened.history)
+            report = days.report()
+        elif args.report == "tallies":
             report = tallies(opened.history)
         elif args.report == "obligations":
             report = obligations(opened.history)
@@ -50,6 +70,10 @@ def run(args: argparse.Namespace) -> int:
     if args.flagged:
         report.rows = [row for row in report.rows if row.is_flagged()]
     write = write_json if args.as_json else write_csv if args.csv else write_tables
-    write(report, sys.stdout)
+    if page is None:
+        write(report, sys.stdout)
+    else:
+        write_text(page, to_html(days, report))
+        print_notes([f"wrote {page}"])
     print_notes(report.notes)
     return opened.finish(sum(engine.repeats for engine in opened.history.engines))

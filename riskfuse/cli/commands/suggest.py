@@ -6,9 +6,14 @@ import sys
 from fractions import Fraction
 from pathlib import Path
 
-from riskfuse.cli.history_options import add_history_arguments, open_history, period
+from riskfuse.cli.history_options import (
+    add_history_arguments,
+    add_member_option,
+    open_history,
+    period,
+)
 from riskfuse.cli.output import print_notes
-from riskfuse.errors import RiskfuseError
+from riskfuse.cli.output_files import check_writable, write_text
 from riskfuse.reports.suggest.page import to_html
 from riskfuse.reports.suggest.suggest_options import OPTIONAL_LIMITS, Periods, SuggestOptions
 from riskfuse.reports.suggest.suggestion import suggest
@@ -56,21 +61,32 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="count a group that has no limits yet as part of its member",
     )
+    parser.add_argument(
+        "--percentile",
+        type=_percentile,
+        default=SuggestOptions().percentile,
+        metavar="PERCENT",
+        help="sit above this share of the periods, such as 99, instead of above the peak",
+    )
+    parser.add_argument(
+        "--trial", action="store_true", help="write the limits on trial, so that they stop nothing"
+    )
+    add_member_option(parser)
     add_history_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     output: Path | None = None if args.output == Path("-") else args.output
     html: Path | None = args.html or (output and _page_beside(output))
-    _check_writable([path for path in (output, html) if path], args.files)
+    check_writable([path for path in (output, html) if path], args.files)
     with open_history(args) as opened:
         suggestion = suggest(opened.history, _options(args), restate=bool(args.files))
     if html is not None:
-        _write(html, to_html(suggestion))
+        write_text(html, to_html(suggestion))
     if output is None:
         sys.stdout.buffer.write(suggestion.to_toml().encode())
     else:
-        _write(output, suggestion.to_toml())
+        write_text(output, suggestion.to_toml())
     if output is not None or len(args.period) > 1:
         print(*suggestion_lines(suggestion), sep="\n", file=sys.stdout if output else sys.stderr)
     print_notes(f"wrote {path}" for path in (output, html) if path)
@@ -86,6 +102,8 @@ def _options(args: argparse.Namespace) -> SuggestOptions:
         other_periods_ms=tuple(others_ms),
         also=OPTIONAL_LIMITS if "all" in args.also else tuple(args.also),
         by_group=not args.ignore_groups,
+        percentile=args.percentile,
+        as_trial=args.trial,
     )
 
 
@@ -95,25 +113,13 @@ def _page_beside(output: Path) -> Path | None:
     return None if is_special else output.with_suffix(".html")
 
 
-def _check_writable(targets: list[Path], files: list[str]) -> None:
-    """Refuses a bad output path now, since reading the history may take a long time."""
-    in_use = {Path(file).resolve() for file in files}
-    for path in targets:
-        if path.resolve() in in_use:
-            raise RiskfuseError(f"{path} is named twice, and would be overwritten")
-        if not path.parent.is_dir():
-            raise RiskfuseError(f"cannot write {path}: there is no folder {path.parent}")
-        in_use.add(path.resolve())
-
-
-def _write(path: Path, text: str) -> None:
-    try:
-        path.write_text(text, encoding="utf-8")
-    except OSError as error:
-        raise RiskfuseError(f"cannot write {path}: {error.strerror}") from None
-
-
 def _percent(text: str) -> Fraction:
     if re.fullmatch(r"\d{1,9}(\.\d{1,9})?%?", text, re.ASCII) is None:
         raise argparse.ArgumentTypeError(f"{text!r} is not a percentage of 0 or more, such as 20")
     return Fraction(text.removesuffix("%"))
+
+
+def _percentile(text: str) -> Fraction:
+    if not 0 < (percentile := _percent(text)) <= 100:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a percentile above 0 and up to 100")
+    return percentile

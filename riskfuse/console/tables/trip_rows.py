@@ -125,7 +125,7 @@ def evidence(
 def _trip_row(member: Member, trip: Trip, shown: ShownTrip) -> TripRow:
     return {
         **scope_fields(member, trip),
-        "id": trip.id,
+        "id": shown.head.id,
         "ts": utc_text(trip.ts),
         "what": trip.what,
         "all_markets": trip.all_markets,

@@ -5,7 +5,7 @@ A class names its state in `STATE`. Each attribute named there holds one of:
 - a container: a `Window`, an `IdMemory`, or a keyed, paged or packed table. Whatever can grow
   belongs in one;
 - another `Saved` object, which exists already when its owner is loaded;
-- a value that is only ever replaced whole: None, an integer, text, a control, a trip, or a
+- a value that is only ever replaced whole: None, a number, text, a control, a trip, or a
   tuple of these.
 
 The names are stored, so renaming one needs a migration. Adding one does not: where a checkpoint
@@ -61,7 +61,7 @@ def state_names(kind: type) -> list[str]:
 
 
 def dump_value(value: object, trips: Trips) -> Json:
-    if value is None or isinstance(value, (str, bool)):
+    if value is None or isinstance(value, (str, bool, float)):
         return value
     if isinstance(value, int):
         # Python refuses to write or read a very long integer in decimal.

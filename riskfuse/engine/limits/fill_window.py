@@ -26,45 +26,67 @@ class FillEntry(WindowEntry):
         super().__init__(ts, amount, cause, market)
         self.series = series
         self.bought = bought
+        # What it adds to the real Greeks.
+        self.delta = 0
+        self.vega = 0
 
 
 class _FillRows(EntryRows):
-    """Beside each row, its series and whether it was bought."""
+    """Beside each row, its series, whether it was bought, and its Greeks."""
 
     def __init__(self) -> None:
         super().__init__()
         self.series: list[Series] = []
         self.bought: list[bool] = []
+        self.deltas: list[int] = []
+        self.vegas: list[int] = []
 
     def put(self, row: i64, entry: WindowEntry) -> None:
         assert isinstance(entry, FillEntry)
         super().put(row, entry)
         self.series.insert(row, entry.series)
         self.bought.insert(row, entry.bought)
+        self.deltas.insert(row, entry.delta)
+        self.vegas.insert(row, entry.vega)
 
     def between(self, first: i64, end: i64) -> list[WindowEntry]:
         entries = super().between(first, end)
-        return [
-            _as_fill(entry, self.series[first + index], self.bought[first + index])
-            for index, entry in enumerate(entries)
-        ]
+        return [self._as_fill(entry, first + index) for index, entry in enumerate(entries)]
 
     def drop_some(self, count: i64) -> i64:
         dropped = super().drop_some(count)
-        del self.series[:dropped], self.bought[:dropped]
+        del (
+            self.series[:dropped],
+            self.bought[:dropped],
+            self.deltas[:dropped],
+            self.vegas[:dropped],
+        )
         return dropped
 
     def clear(self) -> None:
         super().clear()
         self.series.clear()
         self.bought.clear()
+        self.deltas.clear()
+        self.vegas.clear()
 
     def dump(self, trips: Trips) -> Json:
-        return [super().dump(trips), [series.symbol for series in self.series], list(self.bought)]
+        stored = [super().dump(trips), [series.symbol for series in self.series], list(self.bought)]
+        if any(self.deltas) or any(self.vegas):
+            stored += [list(self.deltas), list(self.vegas)]
+        return stored
 
     def load(self, stored: Json, trips: Trips) -> None:
         super().load(stored[0], trips)
         self.series, self.bought = [parse_series(symbol) for symbol in stored[1]], stored[2]
+        self.deltas = stored[3] if len(stored) > 3 else [0] * len(self.series)
+        self.vegas = stored[4] if len(stored) > 3 else [0] * len(self.series)
+
+    def _as_fill(self, entry: WindowEntry, row: i64) -> WindowEntry:
+        series, bought = self.series[row], self.bought[row]
+        fill = FillEntry(entry.ts, entry.amount, entry.cause, entry.market, series, bought)
+        fill.delta, fill.vega = self.deltas[row], self.vegas[row]
+        return fill
 
 
 class FillWindow(Window):
@@ -78,6 +100,8 @@ class FillWindow(Window):
         self.net = 0
         self.net_calls = 0
         self.net_puts = 0
+        self.delta = 0
+        self.vega = 0
         # By symbol.
         self.bought: dict[str, int] = {}
         self.sold: dict[str, int] = {}
@@ -87,6 +111,8 @@ class FillWindow(Window):
     def count(self, entry: WindowEntry) -> None:
         assert isinstance(entry, FillEntry)
         self._add_to_sums(entry.series, entry.bought, entry.amount)
+        self.delta += entry.delta
+        self.vega += entry.vega
 
     def uncount(self, first: i64, end: i64) -> None:
         self._add_rows(first, end, -1)
@@ -117,6 +143,8 @@ class FillWindow(Window):
         for row in range(first, end):
             amount = sign * int(fills.get(row, AMOUNT))
             self._add_to_sums(fills.series[row], fills.bought[row], amount)
+            self.delta += sign * fills.deltas[row]
+            self.vega += sign * fills.vegas[row]
 
     def _add_to_sums(self, series: Series, bought: bool, amount: int) -> None:
         net = amount if bought else -amount
@@ -132,7 +160,3 @@ class FillWindow(Window):
             by_symbol[series.symbol] = left
         if self.shares is not None:
             self.shares.stale.add(series.symbol)
-
-
-def _as_fill(entry: WindowEntry, series: Series, bought: bool) -> FillEntry:
-    return FillEntry(entry.ts, entry.amount, entry.cause, entry.market, series, bought)

@@ -78,7 +78,7 @@ class LimitSetting(Setting):
             return value.max, value.period_ms or 0
         return value, 0 if self.period is None else getattr(control, "period_ms", None) or 0
 
-    def fields_for(self, limit: int, period_ms: int) -> dict[str, Any]:
+    def fields_for(self, limit: Any, period_ms: int) -> dict[str, Any]:
         """The fields of a control that set this limit to that value."""
         if self._is_rate:
             return {self.field: Rate(limit, period_ms)}

@@ -11,6 +11,7 @@ from riskfuse.engine.base.saved import Json, Trips
 from riskfuse.engine.base.trips import EvidenceStep
 from riskfuse.engine.base.window_stack import WindowStack
 from riskfuse.engine.limits.class_limit import ClassLimit
+from riskfuse.engine.limits.exposure import delta_of, vega_of
 from riskfuse.engine.limits.fill_window import FillEntry, FillWindow
 from riskfuse.engine.limits.lateness import PASSED_EARLIER, handle_miss
 from riskfuse.engine.limits.limit import Limit, overriding, shown
@@ -19,7 +20,7 @@ from riskfuse.engine.limits.scope import LimitScope
 from riskfuse.schemas.controls import Control, QuoteLimits
 from riskfuse.schemas.decisions import QUOTES, Figure
 from riskfuse.schemas.events import BUY, Execution, Fill
-from riskfuse.schemas.symbols import parse_series
+from riskfuse.schemas.symbols import Series, parse_series
 
 
 class QuoteRisk(LimitScope):
@@ -113,6 +114,10 @@ class QuoteRisk(LimitScope):
             series, bought = parse_series(fill.series), fill.side == BUY
             amount = fill.qty * weight
             entry = FillEntry(out.ts, amount, execution.id, execution.market, series, bought)
+            if out.rulebook.edition > 1:
+                entry.delta, entry.vega = delta_of(fill, series) or 0, vega_of(fill, series) or 0
+                if fill is fills[-1] and len(execution.fills) > len(fills):
+                    entry.delta += self._hedge_in(execution, series, out)
             if out.rulebook.edition == 1:
                 is_counted = stack.add_to_one(entry)
             else:
@@ -128,6 +133,15 @@ class QuoteRisk(LimitScope):
             for limit in self._class_limits:
                 if limit.period_ms:
                     limit.level = 0
+
+    def _hedge_in(self, execution: Execution, last: Series, out: Outbox) -> int:
+        """The delta of the class's stock that traded with its options. No count includes that."""
+        delta = 0
+        for fill in execution.fills if last.is_option else []:
+            series = parse_series(fill.series)
+            if not series.is_option and out.rulebook.class_of(series) == self.option_class:
+                delta += delta_of(fill, series) or 0
+        return delta
 
     def _hides_breach(self, ts: int) -> bool:
         """Whether a limit is passed in a late fill's own period. Later fills may net it out."""

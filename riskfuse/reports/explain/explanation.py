@@ -13,10 +13,11 @@ from riskfuse.engine.member import Member
 from riskfuse.engine.rule_table.table import all_reasons
 from riskfuse.engine.views import LimitUsage, Tally
 from riskfuse.reports.explain.running_totals import RunningTotals
+from riskfuse.reports.trades import Traded, Trades
 from riskfuse.schemas.catalog import Input
 from riskfuse.schemas.controls import Control, Rulebook
 from riskfuse.schemas.decisions import Accept, Decision, Reject
-from riskfuse.schemas.events import Order
+from riskfuse.schemas.events import Execution, Order
 
 _ABOUT_COUNTS: Final = ("late_events", "clock_jump", "message_flood")
 
@@ -39,6 +40,7 @@ class Explanation:
     """Everything that `explain` shows about a decision.
 
     `trip` is the decision's own evidence, or that of the block or pull that it follows from.
+    `traded` is what was executed in that trip's window.
     `place` is the Kafka offset of the `cause`, in words.
     """
 
@@ -46,6 +48,7 @@ class Explanation:
     cause: Input | None
     timezone: str
     trip: Trip | None = None
+    traded: Traded | None = None
     place: str | None = None
     settings: list[Control] = field(default_factory=list)
     rulebook: list[RulebookField] = field(default_factory=list)
@@ -67,6 +70,9 @@ class Explainer:
         self._new_evidence: list[Trip] = []
         self._prune_at = 0
         self._totals = RunningTotals()
+        self._trades = Trades()
+        self._traded: dict[str, Traded | None] = {}
+        self._repeats = 0
         self._rulebook_controls: dict[str, Rulebook] = {}
 
     def add_evidence(self, trip: Trip) -> None:
@@ -77,7 +83,9 @@ class Explainer:
         """Starts from an engine that was restored from a checkpoint."""
         self._new_evidence.clear()
         if self._member in engine.members:
-            self._totals.resume(engine.members[self._member])
+            member = engine.members[self._member]
+            self._totals.resume(member)
+            self._trades, self._repeats = Trades(member.last_execution_ns), member.repeats
 
     def after_record(
         self, engine: Engine, record: Input | None, decisions: list[Decision]
@@ -89,6 +97,9 @@ class Explainer:
         is_about_it = isinstance(record, Rulebook) or getattr(record, "member", "") == self._member
         if member is not None and record is not None and is_about_it:
             self._totals.add(record, member)
+            if isinstance(record, Execution) and member.repeats == self._repeats:
+                self._trades.add(record, member, member.last_execution_ns)
+            self._repeats = member.repeats
         found = next((it for it in decisions if it.id == self._decision_id), None)
         if member is not None and self._new_evidence:
             if found is not None or len(self._evidence) >= self._prune_at:
@@ -100,6 +111,7 @@ class Explainer:
         """It looks at every class and block, so the next waits for as many new trips."""
         referable = {trip.id for trip in _referable_trips(member)}
         self._evidence = {id: trip for id, trip in self._evidence.items() if id in referable}
+        self._traded = {id: self._traded[id] for id in self._evidence}
         self._prune_at = len(self._evidence) + len(referable) + len(member.maker.books)
 
     def _store_new_evidence(self, member: Member) -> None:
@@ -107,6 +119,7 @@ class Explainer:
             trip = self._new_evidence.pop()
             self._totals.add_steps_to(trip, member)
             self._evidence[trip.id] = trip
+            self._traded[trip.id] = self._trades.behind(trip, member.out.rulebook)
 
     def _explain(self, engine: Engine, cause: Input | None, decision: Decision) -> Explanation:
         rulebook = engine.rulebook
@@ -121,6 +134,7 @@ class Explainer:
         if member is None or cause is None:
             return result
         result.trip = self._trip_behind(decision, member)
+        result.traded = self._traded.get(result.trip.id) if result.trip else None
         if reason == "not_appointed" and member.maker.appointed.control is not None:
             result.settings = [member.maker.appointed.control]
         elif reason == "missing_risk_parameters":

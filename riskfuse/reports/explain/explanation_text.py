@@ -10,6 +10,7 @@ from riskfuse.connectors.files import to_json
 from riskfuse.engine.base.trips import Trip
 from riskfuse.reports.explain.explanation import Explanation, RulebookField
 from riskfuse.reports.formatting import counted, local_time, section_lines, table
+from riskfuse.reports.trades import Traded
 from riskfuse.schemas.catalog import Input
 from riskfuse.schemas.controls import Control
 from riskfuse.schemas.text import figure_text, json_fields, period_text, printable, utc_text
@@ -17,6 +18,7 @@ from riskfuse.schemas.text import figure_text, json_fields, period_text, printab
 MAX_EVENTS: Final = 250
 EVENTS_AT_EACH_END: Final = 20
 MAX_SETTINGS: Final = 20
+MAX_SERIES: Final = 20
 MAX_RECORD_CHARACTERS: Final = 600
 
 
@@ -31,6 +33,7 @@ def explanation_lines(explanation: Explanation, *, all_events: bool) -> Iterator
         "It follows from": [] if trip is None or trip.id == decision.id else _origin(trip, zone),
         "Limit in force": [] if trip is None else _limit(trip, zone),
         "Events in the window": [] if trip is None else _window(trip, zone, all_events),
+        "Traded in the window": _traded(explanation.traded),
         f"The member's settings ({len(explanation.settings):,})": settings,
         "Rulebook": [_rulebook_line(it, zone) for it in explanation.rulebook],
         "Use of limits then": _usage(explanation),
@@ -45,6 +48,7 @@ def explanation_json(explanation: Explanation) -> dict[str, Any]:
         "cause": None if explanation.cause is None else to_json(explanation.cause),
         "place": explanation.place,
         "trip": None if explanation.trip is None else _trip_json(explanation.trip),
+        "traded": explanation.traded and asdict(explanation.traded),
         "settings": [to_json(control) for control in explanation.settings],
         "rulebook": [
             {"name": it.name, "value": it.value, "control": it.control and to_json(it.control)}
@@ -128,6 +132,19 @@ def _window(trip: Trip, zone: ZoneInfo, all_events: bool) -> list[str]:
     if len(rows) < trip.events:
         lines.append(f"These are a sample of {trip.events:,}, whose records have aged out.")
     return lines
+
+
+def _traded(traded: Traded | None) -> list[str]:
+    if traded is None:
+        return []
+    net = f"${abs(traded.net_dollars):,.2f} {'paid' if traded.net_dollars >= 0 else 'received'}"
+    lines = [
+        f"${traded.dollars:,.2f} in {counted(traded.executions, 'execution')}; on balance {net}.",
+        f"The position left: {traded.position_text(MAX_SERIES)}.",
+    ]
+    if traded.unpriced:
+        lines.append(f"The dollars leave out {counted(traded.unpriced, 'fill')} with no price.")
+    return lines + ["The window's earliest executions are missing."] * (not traded.is_whole)
 
 
 def _rulebook_line(setting: RulebookField, zone: ZoneInfo) -> str:

@@ -9,16 +9,16 @@ from riskfuse.engine.core import Engine
 from riskfuse.engine.limits.limit import Limit
 from riskfuse.engine.limits.scope import LimitScope
 from riskfuse.engine.member import Member
+from riskfuse.reports.plot import SLICES
 from riskfuse.reports.reach import books_of, group_of
 from riskfuse.reports.suggest import scopes
 from riskfuse.reports.suggest.first_pass import FirstPass
 from riskfuse.reports.suggest.scopes import LimitsControl
+from riskfuse.reports.suggest.spread import Spread
 from riskfuse.reports.suggest.suggest_options import Periods, SuggestOptions
 from riskfuse.schemas.catalog import Input
 from riskfuse.schemas.controls import Appointments, GuardedControl, QuoteLimits, Remove
 from riskfuse.schemas.events import BOOKS, Execution, Order, Quote
-
-SLICES: Final = 120
 
 # A limit's peak is reset to this after each reading. Any other value means a new measurement.
 _UNREAD: Final = -1
@@ -29,6 +29,8 @@ class Peak:
     """The highest figure, the event that first reached it, and the highest in each time slice."""
 
     period_ms: int
+    # None for a running total, which only rises.
+    spread: Spread | None = None
     value: Fraction = Fraction(_UNREAD)
     ts: int = 0
     cause: str = ""
@@ -131,13 +133,16 @@ class PeakFinder:
     def _read_figure(self, found: ScopePeaks, limit: Limit, member: Member) -> None:
         peak = found.peaks.get(limit.reason)
         if peak is None:
-            peak = found.peaks[limit.reason] = Peak(limit.period_ms)
+            spread = Spread(limit.period_ms) if limit.running_total_day() is None else None
+            peak = found.peaks[limit.reason] = Peak(limit.period_ms, spread)
         ts = member.out.ts
         if limit.peak * peak.value.denominator > peak.value.numerator * limit.peak_per:
             peak.value = Fraction(limit.peak, limit.peak_per)
             peak.ts, peak.cause = ts, member.out.cause or ""
         index = slice_of(ts, self._first_pass.spans[member.name])
         peak.slices[index] = max(peak.slices.get(index, 0), limit.peak / limit.peak_per)
+        if peak.spread is not None:
+            peak.spread.add(limit.peak / limit.peak_per, ts, member.out.cause or "")
         limit.peak = _UNREAD
 
 

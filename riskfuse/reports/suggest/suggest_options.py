@@ -34,6 +34,7 @@ class SuggestOptions:
 
     Limits are set for `periods`, and the peaks at `other_periods_ms` are only shown. `also` names
     the optional limits to include. With `by_group`, a group that has no limits gets its own.
+    With a `percentile`, limits sit above that share of the periods, and not above the peak.
     """
 
     headroom_percent: Fraction = Fraction(20)
@@ -41,6 +42,8 @@ class SuggestOptions:
     other_periods_ms: tuple[int, ...] = ()
     also: tuple[str, ...] = ()
     by_group: bool = True
+    percentile: Fraction = Fraction(100)
+    as_trial: bool = False
 
     def limit_for(self, peak: Fraction) -> int:
         return min(MAX_COUNT, math.ceil(peak * (100 + self.headroom_percent) / 100))

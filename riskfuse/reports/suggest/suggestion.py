@@ -3,51 +3,32 @@
 import tempfile
 from collections import defaultdict
 from dataclasses import dataclass, replace
-from typing import Any
+from fractions import Fraction
+from typing import Any, Final
 from zoneinfo import ZoneInfo
 
 from riskfuse.connectors.settings import to_toml
 from riskfuse.engine.base.rulebook import ActiveRulebook
 from riskfuse.engine.limits.limit import limit_settings, shown
 from riskfuse.engine.rules.common.exchange import MAX_PERIOD_MS, MIN_PERIOD_MS
+from riskfuse.engine.rules.quotes.greeks import GREEK_LIMITS
 from riskfuse.errors import RiskfuseError
 from riskfuse.reports.formatting import counted, time_range
 from riskfuse.reports.history import History
 from riskfuse.reports.suggest.first_pass import FirstPass, HistoryLimits
 from riskfuse.reports.suggest.peaks import Peak, PeakFinder, ScopePeaks
 from riskfuse.reports.suggest.scopes import LimitsControl, Place, places_of
-from riskfuse.reports.suggest.suggest_options import Periods, SuggestOptions
-from riskfuse.schemas.controls import Control, Limits, QuoteLimits, Rate, Rulebook
+from riskfuse.reports.suggest.speed_bumps import speed_bumps
+from riskfuse.reports.suggest.suggest_options import OPTIONAL_LIMITS, Periods, SuggestOptions
+from riskfuse.reports.suggest.suggested_limit import SuggestedLimit, limit_for
+from riskfuse.reports.suggest.warnings import warnings_of
+from riskfuse.schemas.controls import Control, Limits, QuoteLimits, Rulebook
 from riskfuse.schemas.text import figure_text, period_text
 
-
-@dataclass(frozen=True)
-class SuggestedLimit:
-    """One limit of one program or class, whose current limits are in `control`.
-
-    `other_peaks` are the peaks at `other_periods_ms`. A limit with no period has none.
-    """
-
-    control: LimitsControl
-    reason: str
-    peak: Peak
-    limit: int
-    other_peaks: list[Peak]
-
-    def where(self) -> str:
-        it = self.control
-        if isinstance(it, QuoteLimits):
-            return f"{it.option_class} ({it.book} book) on {it.market}"
-        return f"{f'group {it.group} on ' if it.group else ''}{' and '.join(it.markets or ())}"
-
-    def limit_in_force(self) -> int | float | None:
-        """The current limit, if one is set for the same period as the peak."""
-        field = limit_settings(self.control.type)[self.reason].field
-        limit: Rate | int | float | None = getattr(self.control, field)
-        if isinstance(limit, Rate):
-            return limit.max if limit.period_ms == self.peak.period_ms else None
-        is_comparable = self.peak.period_ms in (0, getattr(self.control, "period_ms", 0))
-        return limit if is_comparable else None
+_FOOTING_PERCENT: Final = Fraction(900)
+_FOOTING_NOTE: Final = (
+    "Enforced at ten times their peaks, since quotes in a class with only a trial are rejected"
+)
 
 
 @dataclass(frozen=True)
@@ -65,8 +46,10 @@ class Suggestion:
 
     def summary(self) -> str:
         times = [ts for span in self.spans.values() for ts in span]
+        percentile = float(self.options.percentile)
         return (
-            f"Limits {figure_text(float(self.options.headroom_percent))}% above the peaks of "
+            f"Limits {figure_text(float(self.options.headroom_percent))}% above "
+            f"{'the peaks' if percentile == 100 else f'percentile {figure_text(percentile)}'} of "
             f"{counted(self.events, 'event')}, {time_range(min(times), max(times), self.zone)} "
             f"({self.zone})."
         )
@@ -124,6 +107,17 @@ def suggest(history: History, options: SuggestOptions, *, restate: bool) -> Sugg
         for record in first_pass.records():
             for finder in finders:
                 finder.apply(*record)
+        return _from_peaks(finders, first_pass, history, options, bounds, restate)
+
+
+def _from_peaks(
+    finders: list[PeakFinder],
+    first_pass: FirstPass,
+    history: History,
+    options: SuggestOptions,
+    bounds: list[Control],
+    restate: bool,
+) -> Suggestion:
     # For each program or class, its peaks at each set of periods.
     scopes = sorted(zip(*(it.scopes.values() for it in finders), strict=True), key=_sort_key)
     if not scopes:
@@ -131,22 +125,40 @@ def suggest(history: History, options: SuggestOptions, *, restate: bool) -> Sugg
 
     limits: list[SuggestedLimit] = []
     suggested = _Suggested()
+    footing: list[Control] = []
     for scope, *at_other_periods in scopes:
         new_limits = _limits_for(scope, at_other_periods, options)
         limits += new_limits
         suggested.add(_with_limits(scope.control, new_limits, options))
-    kept = [control for control in history.settings if not suggested.replaced_by(control)]
+        if (
+            options.as_trial
+            and isinstance(scope.control, QuoteLimits)
+            and not scope.control.period_ms
+        ):
+            wide = replace(
+                options, headroom_percent=_FOOTING_PERCENT, percentile=Fraction(100), also=()
+            )
+            loose = [it for it in _limits_for(scope, [], wide) if it.reason not in OPTIONAL_LIMITS]
+            footing.append(_with_limits(scope.control, loose, wide))
+    can_pull = any(it.limit < it.peak.value for it in limits)
+    bumps = speed_bumps(first_pass, list(suggested.controls), can_pull, options)
+    zone = ZoneInfo(first_pass.engines[0].rulebook.timezone)
+    kept = [it for it in history.settings if options.as_trial or not suggested.replaced_by(it)]
     in_history = first_pass.history_limits if restate else []
     conflicts = [it for it in in_history if suggested.replaced_by(it.control)]
     restated = _restated(conflicts, suggested)
+    new: list[Any] = [*suggested.controls, *bumps, *restated]
+    notes = _notes([it[0] for it in scopes], len(kept), len(restated), conflicts)
+    if footing:
+        notes.append(f"{_FOOTING_NOTE}: {counted(len(footing), 'setting')}.")
     return Suggestion(
         options,
-        [*bounds, *kept, *suggested.controls, *restated],
+        [*bounds, *kept, *footing, *(replace(it, notify_only=options.as_trial) for it in new)],
         limits,
-        _notes([it[0] for it in scopes], len(kept), len(restated), conflicts),
+        notes + warnings_of(limits, zone, options.percentile < 100),
         first_pass.events,
         first_pass.spans,
-        ZoneInfo(rulebook.timezone),
+        zone,
         sum(engine.repeats for engine in finders[0].engines),
     )
 
@@ -186,8 +198,10 @@ def _limits_for(
 ) -> list[SuggestedLimit]:
     limits = []
     for reason in limit_settings(scope.control.type):
-        if peak := scope.peaks.get(reason):
-            limit = options.limit_for(peak.value)
+        peak = scope.peaks.get(reason)
+        # Where fills carry no Greeks, a limit on them could never trip.
+        if peak is not None and (peak.value > 0 or reason not in GREEK_LIMITS):
+            limit = limit_for(scope.control, reason, peak, options)
             other_peaks = [other.peaks[reason] for other in others if peak.period_ms]
             limits.append(SuggestedLimit(scope.control, reason, peak, limit, other_peaks))
     return limits

@@ -9,8 +9,10 @@ from riskfuse.engine.base.outbox import member_of
 from riskfuse.errors import RiskfuseError
 from riskfuse.reports.explain.explanation import Explainer, Explanation
 from riskfuse.reports.explain.running_totals import is_running_total
+from riskfuse.reports.trades import start_of
 from riskfuse.schemas.decisions import Decision
 from riskfuse.schemas.record import InvalidRecord
+from riskfuse.schemas.validation import END_OF_TIME_NS
 from riskfuse.topology.formats.journal import day_of, step_of
 from riskfuse.topology.replay.retained_topics import AgedOut, RetainedTopics
 from riskfuse.topology.replay.verify import OUTPUTS
@@ -35,12 +37,19 @@ def explain(topics: RetainedTopics, decision_id: str) -> Explanation:
     trip = found.trip
     lacks_control = any(it.control is None and not it.is_default for it in found.rulebook)
     if lacks_control or (trip is not None and is_running_total(trip.reason)):
-        return _replay_to(topics, decision_id, place, from_oldest=True)
-    if trip is not None and len(trip.steps) < trip.events:
-        # The trip came before the checkpoint, which keeps only a sample of its events.
+        return _replay_to(topics, decision_id, place, _earliest(topics, place))
+    is_partial = found.traded is None or not found.traded.is_whole
+    if trip is not None and trip.period_ms and (is_partial or len(trip.steps) < trip.events):
+        # The trip or its window began before the checkpoint, which keeps little of that.
         with suppress(AgedOut, NotPublished):
-            found.trip = _replay_to(topics, trip.id, _locate(topics, trip.id)).trip
+            again = _replay_to(topics, trip.id, _locate(topics, trip.id), start_of(trip))
+            found.trip, found.traded = again.trip, again.traded
     return found
+
+
+def _earliest(topics: RetainedTopics, place: _Place) -> int | None:
+    """An archive may hold years, so it is read from the start of the decision's day."""
+    return topics.rulebook().days.of(place.ts).start_ns if topics.logs.is_archive else None
 
 
 def _locate(topics: RetainedTopics, decision_id: str) -> _Place:
@@ -64,20 +73,15 @@ def _locate(topics: RetainedTopics, decision_id: str) -> _Place:
 
 
 def _replay_to(
-    topics: RetainedTopics, decision_id: str, place: _Place, *, from_oldest: bool = False
+    topics: RetainedTopics, decision_id: str, place: _Place, from_ns: int | None = END_OF_TIME_NS
 ) -> Explanation:
+    """From the newest state that is before `from_ns` too or, for None, from the oldest."""
     explainer, shard, in_step = Explainer(decision_id), place.shard, place.step
-    if from_oldest and topics.logs.is_archive:
-        # An archive may hold years, so it is read from the start of the decision's day.
-        start_ns = topics.rulebook().days.of(place.ts).start_ns
-        state = topics.newest(
-            shard, lambda at: at.step < in_step and at.latest_ts < start_ns, explainer.add_evidence
-        )
-    elif from_oldest:
+    if from_ns is None:
         state = topics.oldest(shard, explainer.add_evidence)
     else:
         state = topics.newest(
-            shard, lambda position: position.step < in_step, explainer.add_evidence
+            shard, lambda at: at.step < in_step and at.latest_ts < from_ns, explainer.add_evidence
         )
     explainer.resume(state.engine)
     for step, entries in topics.history(shard).steps(state):

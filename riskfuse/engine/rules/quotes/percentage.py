@@ -105,7 +105,7 @@ RULE = Rule(
         _not_negative,
         period="quotes",
         required=True,
-        if_unmeasured=100,
+        if_unmeasured=99,
     ),
     Setting(
         QuoteLimits,

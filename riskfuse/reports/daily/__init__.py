@@ -1,0 +1,1 @@
+"""`report daily`: trips, peaks against limits, rejects and leakage, by day and member."""
