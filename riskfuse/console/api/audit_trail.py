@@ -12,7 +12,6 @@ from riskfuse.console.api_error import ApiError
 from riskfuse.console.backends.alert_feed import in_view
 from riskfuse.console.backends.backend import Backend
 from riskfuse.console.backends.control_log import (
-    MAX_CONTROLS_PER_SHARD,
     CommittedOffsets,
     ControlLog,
     LoggedControl,
@@ -28,7 +27,6 @@ from riskfuse.schemas.decisions import Alert
 from riskfuse.schemas.text import csv_cell, json_fields, utc_text
 
 _MAX_CONTROLS_SINCE_TRIP: Final = 100
-_TRUNCATED: Final = f"only the latest {MAX_CONTROLS_PER_SHARD:,} controls of a shard are listed"
 
 
 async def alerts(context: ApiContext, request: ApiRequest) -> responses.Alerts:
@@ -57,8 +55,7 @@ async def alerts(context: ApiContext, request: ApiRequest) -> responses.Alerts:
 
 async def audit(context: ApiContext, request: ApiRequest) -> responses.Audit:
     control_log, committed = context.backend.control_log, await _committed(context, request)
-    problem = control_log.problem or (_TRUNCATED if control_log.is_truncated else None)
-    result = responses.Audit(rows=[], total=0, trouble=problem)
+    result = responses.Audit(rows=[], total=0, trouble=control_log.problem or control_log.omission)
     async for entry in _matching_controls(context, request, committed):
         result["total"] += 1
         if result["total"] <= request.query["limit"]:
@@ -78,8 +75,8 @@ async def audit_csv(context: ApiContext, request: ApiRequest) -> bytes:
     lines = ["\N{BYTE ORDER MARK}".encode(), _csv_line(columns)]
     async for entry in _matching_controls(context, request, committed):
         lines.append(_csv_line(control_log.row(entry, committed, whole=True).values()))
-    if control_log.is_truncated:
-        lines.append(_csv_line(_TRUNCATED if column == "note" else None for column in columns))
+    if omission := control_log.omission:
+        lines.append(_csv_line(omission if column == "note" else None for column in columns))
     return b"".join(lines)
 
 

@@ -38,6 +38,11 @@ MAX_CONTROLS_PER_SHARD: Final = 50_000
 
 _MAX_PARTIAL_BROADCASTS: Final = 10_000
 _MAX_ACKNOWLEDGED: Final = 100_000
+_AGED_OUT: Final = "older controls have aged out of Kafka; `riskfuse audit --archive` lists them"
+_TRUNCATED: Final = (
+    f"only the latest {MAX_CONTROLS_PER_SHARD:,} controls of a shard are listed;"
+    " `riskfuse audit` lists more"
+)
 _WAITING: Final = " (the loosening needs a second person)"
 
 CommittedOffsets = Mapping[int, int | None]
@@ -70,7 +75,7 @@ class LoggedControl:
 class ControlLog:
     def __init__(self, shard_count: int) -> None:
         self.problem: str | None = None  # Why the latest controls may be missing.
-        self.is_truncated = False
+        self.omission: str | None = None  # Why the earliest ones are.
         # For each shard, the offset after its last record, and the offset to which it has been
         # read. The second is higher when transaction markers follow the last record.
         self.records_end = [0] * shard_count
@@ -93,7 +98,7 @@ class ControlLog:
         """Sets the rulebook to start from, for a topic whose first controls have expired."""
         for engine in self._engines:
             engine.rulebook.change(rulebook)
-        self._known_marks = set()
+        self._known_marks, self.omission = set(), _AGED_OUT
 
     def add(self, at: ControlOffset, appended_ns: int, control: Control | InvalidRecord) -> None:
         self.read_to[at.shard] = self.records_end[at.shard] = at.offset + 1
@@ -169,7 +174,8 @@ class ControlLog:
 
     def _append(self, entry: LoggedControl) -> None:
         entries = self._shards[entry.at.shard]
-        self.is_truncated |= len(entries) == entries.maxlen
+        if len(entries) == entries.maxlen:
+            self.omission = _TRUNCATED
         entries.append(entry)
         if isinstance(entry.control, Acknowledge) and entry.refusal is None:
             for alert in entry.control.alerts or ():

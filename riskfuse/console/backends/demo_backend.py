@@ -27,7 +27,7 @@ class DemoBackend(Backend):
         self._market = Simulation(
             seed=seed, incidents=INCIDENTS, start_ns=time.time_ns(), repeat_s=_INCIDENTS_EVERY_S
         )
-        self._record(self._market.step())
+        self._step()
         for order in _orders_so_far_this_month(self._market.engine, self._market.now):
             self._record([order, *self._market.engine.apply(order)])
 
@@ -35,9 +35,12 @@ class DemoBackend(Backend):
         return self._market.engine
 
     def progress(self, shard: int) -> ShardProgress:
-        members, now_ns = len(self._market.engine.members), self._market.now
         return ShardProgress(
-            controls_offset=self._end(), now_ns=now_ns, lag=0, members=members, last_input_ns=now_ns
+            controls_offset=self._end(),
+            now_ns=self._market.now,
+            lag=0,
+            members=len(self._market.engine.members),
+            last_input_ns=self._stepped_ns,
         )
 
     async def publish(self, controls: list[Control]) -> list[ControlOffset]:
@@ -55,7 +58,11 @@ class DemoBackend(Backend):
             # After the machine has slept, the market resumes instead of racing to catch up.
             behind_ns = max(behind_ns, time.time_ns() - self._market.now - NS_PER_SECOND)
             await asyncio.sleep(max(0, self._market.now + behind_ns - time.time_ns()) / 1e9)
-            self._record(self._market.step())
+            self._step()
+
+    def _step(self) -> None:
+        self._record(self._market.step())
+        self._stepped_ns = time.time_ns()  # On a busy machine the market's own clock is behind.
 
     def _end(self) -> int:
         return self.control_log.read_to[0]

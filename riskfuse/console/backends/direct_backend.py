@@ -4,23 +4,20 @@ When a shard's engine is first needed, it is rebuilt from the checkpoint and the
 """
 
 import asyncio
-from contextlib import suppress
 from functools import cached_property
 
-from confluent_kafka import KafkaException
-
-from riskfuse.connectors.kafka.cluster import REQUEST_TIMEOUT_S, connect
+from riskfuse.connectors.kafka.cluster import has_members
 from riskfuse.connectors.kafka.connection import Connection
 from riskfuse.connectors.kafka.topic_reader import TopicReader
 from riskfuse.console.backends.backend import ShardProgress
 from riskfuse.console.backends.control_log import ControlOffset
 from riskfuse.console.backends.event_clock import EventClock, last_input_ns
 from riskfuse.console.backends.kafka_backend import KafkaBackend
-from riskfuse.console.backends.last_step import last_step
 from riskfuse.console.backends.link_view import LinkView
 from riskfuse.console.backends.silent_shards import stalls
 from riskfuse.engine.core import Engine
 from riskfuse.schemas.controls import Control
+from riskfuse.topology.checkpoints.last_step import last_step
 from riskfuse.topology.checkpoints.recovery import RestoredShard, ShardHistory
 from riskfuse.topology.formats.journal import CONTROLS, ORIGIN, TOPICS, JournalStep
 from riskfuse.topology.loop.follower import decide_all
@@ -83,13 +80,7 @@ class DirectBackend(KafkaBackend):
 
     @cached_property
     def has_workers(self) -> bool:
-        """Whether the workers' consumer group has members. True if the broker will not say."""
-        admin, _ = connect(self._connection)
-        group = f"{self._connection.prefix}.workers"
-        with suppress(KafkaException):
-            futures = admin.describe_consumer_groups([group], request_timeout=REQUEST_TIMEOUT_S)
-            return bool(futures[group].result().members)
-        return True
+        return has_members(self._connection, "workers")
 
     async def run(self) -> None:
         await self.follow_controls()  # No command shows alerts.

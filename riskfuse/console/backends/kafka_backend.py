@@ -13,7 +13,6 @@ from riskfuse.connectors.kafka.publisher import Publisher
 from riskfuse.connectors.kafka.topic_reader import TopicReader
 from riskfuse.console.backends.backend import Backend
 from riskfuse.console.backends.control_log import ControlOffset
-from riskfuse.console.backends.last_step import last_step
 from riskfuse.console.backends.link_view import LinkView
 from riskfuse.console.backends.terms_reader import TermsReader
 from riskfuse.console.backends.topic_follower import AlertFollower, TopicFollower
@@ -25,6 +24,7 @@ from riskfuse.errors import RiskfuseError
 from riskfuse.schemas.controls import Control, Rulebook
 from riskfuse.schemas.decisions import Alert
 from riskfuse.schemas.record import InvalidRecord
+from riskfuse.topology.checkpoints.last_step import last_step
 from riskfuse.topology.fatal_errors import later_edition
 from riskfuse.topology.formats.editions import starts_with_todays
 from riskfuse.topology.formats.journal import CONTROLS, JournalStep

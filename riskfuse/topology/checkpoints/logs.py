@@ -1,9 +1,8 @@
 """Where history is read from. This is Kafka; `archive.ArchivedLogs` reads the same from files."""
 
-from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import AbstractContextManager
-from typing import Final, Protocol
+from typing import Protocol
 
 from riskfuse.connectors.kafka.cluster import connect
 from riskfuse.connectors.kafka.connection import Connection
@@ -12,6 +11,7 @@ from riskfuse.connectors.kafka.topic_reader import KafkaRecord, Offsets, Partiti
 from riskfuse.engine import saved_state
 from riskfuse.errors import RiskfuseError
 from riskfuse.topology import fatal_errors
+from riskfuse.topology.checkpoints.last_step import last_step
 from riskfuse.topology.checkpoints.pages import TableRecords, changelog_of
 from riskfuse.topology.checkpoints.snapshots import read_snapshots
 from riskfuse.topology.checkpoints.topic_ids import TopicIds
@@ -19,8 +19,6 @@ from riskfuse.topology.formats.journal import JournalPosition, JournalStep
 from riskfuse.topology.loop.follower import input_record_of
 from riskfuse.topology.loop.record_batches import InputRecord
 from riskfuse.topology.preflight import shard_count
-
-_LAST_OFFSETS: Final = 8
 
 
 class Tail(Protocol):
@@ -113,13 +111,7 @@ class Logs:
 
     def last_step(self, shard: int) -> JournalStep | None:
         firsts, ends = self.bounds(["journal"])
-        first, end, span = firsts["journal", shard], ends["journal", shard], _LAST_OFFSETS
-        while True:
-            start = max(first, end - span)
-            last = deque(self.records("journal", shard, start), 1)
-            if last or start == first:
-                return JournalStep.unpack(last[0].value) if last else None
-            span *= _LAST_OFFSETS
+        return last_step(self.connection, shard, firsts["journal", shard], ends["journal", shard])
 
     def is_past(self, shard: int, position: JournalPosition, ts: int) -> bool:
         """Whether it is known that no later input of the shard is from before that time."""

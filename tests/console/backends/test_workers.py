@@ -144,6 +144,7 @@ def test_the_audit_survives_junk_and_a_rulebook_that_has_aged_out(kafka):
         assert await wait_until(is_read, 60)
         following.cancel()
         backend.close()
+        assert "have aged out" in backend.control_log.omission
         return [
             backend.control_log.row(entry, {0: 9, 1: 9})
             for entry in backend.control_log.newest_first()

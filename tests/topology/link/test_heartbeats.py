@@ -48,11 +48,13 @@ def test_an_idle_shard_keeps_its_transactional_id_and_the_loss_of_kafka_is_silen
         fresh_topics(broker.bootstrap, 1) as kafka,
     ):
         worker, books = make_fleet(kafka, 1).start(), Books()
+        next_heartbeats(kafka, 1)
+        while_starting = len(worker.log)  # A slow recovery can outlast so short an expiry.
         next_heartbeats(kafka, 8)
         with books.follow(kafka) as link:
             publish(kafka, Kill(member="A"))
             wait_for(lambda: books.commands and not link.is_silent("A"))
-            assert "claimed anew" not in worker.log
+            assert "claimed anew" not in worker.log[while_starting:]
             broker.signal(signal.SIGSTOP)
             try:
                 time.sleep(2)  # the promise itself, which a busy machine cannot break

@@ -129,7 +129,7 @@ def test_a_shard_with_no_ids_is_held_and_one_that_has_had_them_needs_no_registry
     send(kafka, Kill(member="EARLY"))
     worker = start_worker(fleet, double.url)
     wait_for(lambda: "shard 0 is held" in worker.log)
-    assert "no schema ids" in why_held(worker)
+    wait_for(lambda: "no schema ids" in why_held(worker))
     assert (worker.get("/readyz")[0], stored(kafka, ["commands", "alerts"])) == (503, [])
     double.fault = None
     await_kill(kafka, "EARLY")
