@@ -55,7 +55,21 @@ NAMES = [
     ("2C100 -6C105", "ratio", "ratio", "bad_ratio"),
     ("3C100 -4C105", "ratio", "ratio", "bad_ratio"),
     ("1C90 -1C95 -1C100 -1C105", "ratio", "custom", "unnamed_strategy"),
+    ("3C100 -1C105 -2C110", "spread", "custom", "spread"),
+    ("3C100 1P95 2P90", "combination", "custom", "combination"),
+    ("2C100 -1C105 -3C110", "ratio", "custom", "ratio"),
+    ("3C100 -1C105 -3C110", "ratio", "custom", "bad_ratio"),
     ("100S -1C100", "stock_option", "covered", "stock_option"),
+    ("45S -1C100", "stock_option", "covered", "stock_option"),
+    ("5S -5C100", "stock_option", "covered", "stock_option"),
+    ("4S -5C100", "custom", "covered", "unnamed_strategy"),
+    ("1S -500C100", "custom", "covered", "unnamed_strategy"),
+    ("101S -1C100", "custom", "covered", "unnamed_strategy"),
+    ("1000000S -1C100", "custom", "covered", "unnamed_strategy"),
+    ("200S -1C100 -1C105", "stock_option", "custom", "stock_option"),
+    ("200S -1C100 1C105", "custom", "custom", "unnamed_strategy"),
+    ("50S -1C100 1P100", "custom", "custom", "unnamed_strategy"),
+    ("200S -1C100 1P100", "custom", "custom", "unnamed_strategy"),
     ("100S 1P100", "stock_option", "covered", "stock_option"),
     ("100S -1C100 1P100", "stock_option", "custom", "stock_option"),
     ("100S 1C100", "custom", "custom", "unnamed_strategy"),
@@ -86,6 +100,19 @@ def test_a_strategy_has_its_names_in_any_order_and_either_way_round(text, strate
     assert [(it.strategy, it.shape) for it in today] == [(strategy, shape)] * len(records)
     then = decide(Engine(accepts=True), [Rulebook(preset="ise-2001"), *records])
     assert [outcome(it) for it in then] == [in_2001] * len(records)
+    for rulebook, expected in ((Rulebook(), strategy), (Rulebook(preset="ise-2001"), in_2001)):
+        assert outcome(*decide(Twin(accepts=True), [rulebook, records[0]])) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [("3C100 -1C105 -2C110", "bad_ratio"), ("1S -500C100", "stock_option")],
+)
+def test_the_first_edition_compares_legs_in_pairs_and_ignores_the_size_of_stock(text, expected):
+    engine = Engine(accepts=True)
+    engine.rulebook.edition = 1
+    records = [Rulebook(preset="ise-2001"), order(legs=legs(text))]
+    assert outcome(*decide(engine, records)) == expected
 
 
 @pytest.mark.parametrize(
@@ -134,6 +161,7 @@ def calls(count):
         (legs("1C100 -4C105"), "bad_ratio"),
         (legs("3C100 -10C105"), "bad_ratio"),
         (legs("1C95 -2C100 4C105"), "bad_ratio"),
+        (legs("4C95 -1C100 -3C105"), "bad_ratio"),
         (legs("1C100") + legs("-4C105", "ABC"), "bad_ratio"),
         (legs("1C100") + legs("-1C105", "ABC"), "mixed_underlying"),
         (legs("-1C100") + legs("100S", "ABC"), "mixed_underlying"),

@@ -59,11 +59,20 @@ def permitted(one, other, rules):
     return ratio <= rules["max_ratio"]
 
 
+def totals(legs):
+    """Calls and puts if it has both, and else contracts bought and sold."""
+    parts = options(legs)
+    calls, puts = (sum(abs(leg.size) for leg in parts if leg.right == right) for right in "CP")
+    bought = sum(leg.size for leg in parts if leg.size > 0)
+    return (calls, puts) if calls and puts else (bought, calls + puts - bought)
+
+
 def fault(legs, rules):
     sizes = [abs(leg.size) for leg in options(legs)]
     if len(legs) > rules["max_legs"]:
         return "too_many_legs"
-    if not all(permitted(one, other, rules) for one, other in combinations(sizes, 2)):
+    by_totals = rules["ratios"] and all(totals(legs)) and permitted(*totals(legs), rules)
+    if not by_totals and not all(permitted(*pair, rules) for pair in combinations(sizes, 2)):
         return "bad_ratio"
     if mixed(legs, rules):
         return "mixed_underlying"
@@ -108,25 +117,29 @@ def is_stock_option(legs):
     return len(stocks) == 1 and any(size * stocks[0].size < 0 for size in bullish)
 
 
+def is_hedged(legs):
+    """Each opposing contract offsets 1 to 100 shares, and a synthetic stock exactly 100."""
+    [stock] = [leg for leg in held(legs) if not leg.right]
+    parts = [leg for leg in held(legs) if leg.right]
+    if spells(options(legs), ["+1C -1P"], lambda call, put: call == put):
+        return abs(stock.size) == 100 * abs(parts[0].size)
+    bullish = [leg.size if leg.right == "C" else -leg.size for leg in parts]
+    opposing = sum(abs(size) for size in bullish if size * stock.size < 0)
+    return 1 <= Fraction(abs(stock.size), opposing) <= 100
+
+
 def name(legs, rules):
     parts = options(legs)
     if mixed(legs, rules):
         return "custom"
     if len(parts) < len(legs):
-        return "stock_option" if is_stock_option(legs) else "custom"
+        return "stock_option" if is_stock_option(legs) and is_hedged(legs) else "custom"
     if figure(parts):
         return figure(parts)
-    calls = sum(abs(leg.size) for leg in parts if leg.right == "C")
-    puts = sum(abs(leg.size) for leg in parts if leg.right == "P")
-    bought = sum(leg.size for leg in parts if leg.size > 0)
-    sold = calls + puts - bought
-    if calls and puts:
-        if calls == puts:
-            return "combination"
-        return "ratio" if permitted(calls, puts, rules) else "custom"
-    if bought == sold:
-        return "spread"
-    return "ratio" if bought and sold and permitted(bought, sold, rules) else "custom"
+    one, other = totals(legs)
+    if one == other:
+        return "spread" if len({leg.right for leg in parts}) == 1 else "combination"
+    return "ratio" if one and other and permitted(one, other, rules) else "custom"
 
 
 def shape(legs, rules):

@@ -18,11 +18,8 @@ def fault_of(strategy: Strategy, rulebook: ActiveRulebook) -> Reason | None:
     """The first reason for which the strategy must be rejected, if there is one."""
     if len(strategy.legs) > rulebook.get(_MAX_LEGS):
         return _TOO_MANY_LEGS
-    options = strategy.options()
-    for index, leg in enumerate(options):
-        for other in options[:index]:
-            if not _is_permitted(abs(leg.units), abs(other.units), rulebook):
-                return _BAD_RATIO
+    if not _has_permitted_ratios(strategy.options(), rulebook):
+        return _BAD_RATIO
     if strategy.mixes_classes(rulebook):
         return _MIXED_UNDERLYING
     if len({leg.series.symbol for leg in strategy.legs}) < len(strategy.legs):
@@ -36,9 +33,25 @@ def name_of(strategy: Strategy, rulebook: ActiveRulebook) -> str:
     """The strategy's name under Rule 722(a), or `custom`."""
     options = strategy.options_as_traded()
     if len(options) < len(strategy.legs):
-        return "stock_option" if strategy.is_stock_option() else "custom"
+        is_named = strategy.is_stock_option() and (
+            rulebook.edition == 1 or shapes.can_hedge(strategy.legs[-1], strategy.options())
+        )
+        return "stock_option" if is_named else "custom"
     first, second = shapes.totals(options)
     return shapes.strategy_of(options, _is_permitted(first, second, rulebook))
+
+
+def _has_permitted_ratios(options: list[shapes.SignedLeg], rulebook: ActiveRulebook) -> bool:
+    # Listed ratios are those of Rule 722(a)(6), which compares totals, however legs split them.
+    if rulebook.edition > 1 and len(rulebook.get(_RATIOS)) > 0 and len(options) > 2:
+        first, second = shapes.totals(options)
+        if _is_permitted(first, second, rulebook):
+            return True
+    for index, leg in enumerate(options):
+        for other in options[:index]:
+            if not _is_permitted(abs(leg.units), abs(other.units), rulebook):
+                return False
+    return True
 
 
 def _is_permitted(first: int, second: int, rulebook: ActiveRulebook) -> bool:

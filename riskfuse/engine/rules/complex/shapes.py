@@ -6,7 +6,7 @@ terms. Only the collar depends on which way round the strategy is traded.
 
 from mypy_extensions import mypyc_attr
 
-from riskfuse.schemas.symbols import Series
+from riskfuse.schemas.symbols import SHARES_PER_CONTRACT, Series
 
 
 @mypyc_attr(acyclic=True)
@@ -54,7 +54,35 @@ def shape_of(options: list[SignedLeg]) -> str:
 
 def is_against(stock: SignedLeg, options: list[SignedLeg]) -> bool:
     """Whether some option leg is on the other side of the market from the stock."""
-    return any(((leg.units > 0) == leg.series.is_call) != (stock.units > 0) for leg in options)
+    return _contracts_against(stock, options) > 0
+
+
+def can_hedge(stock: SignedLeg, options: list[SignedLeg]) -> bool:
+    """Whether the sizes fit Rule 722(a)(5). Here the options' ratios are in the stock's terms.
+
+    An order carries no delta, so any from 0.01 to 1 is taken to make the position neutral.
+    """
+    shares, contracts = abs(stock.units), _contracts_against(stock, options)
+    if len(options) == 2 and _is_synthetic_stock(options[0], options[1]):
+        return shares == SHARES_PER_CONTRACT * abs(options[0].units)
+    return contracts <= shares <= SHARES_PER_CONTRACT * contracts
+
+
+def _contracts_against(stock: SignedLeg, options: list[SignedLeg]) -> int:
+    is_long = stock.units > 0
+    return sum(
+        [abs(it.units) for it in options if ((it.units > 0) == it.series.is_call) != is_long]
+    )
+
+
+def _is_synthetic_stock(one: SignedLeg, other: SignedLeg) -> bool:
+    """A call against a put on the same terms, which together always have a delta of 1."""
+    return (
+        one.units == -other.units
+        and one.series.is_call != other.series.is_call
+        and one.series.expiry == other.series.expiry
+        and one.series.strike == other.series.strike
+    )
 
 
 def _two_legs(low: SignedLeg, high: SignedLeg) -> str:
