@@ -66,6 +66,7 @@ class Markets:
             market.remove(replacing)
             interest.replaced = [*replacing.replaced, replacing][-PREDECESSORS_KEPT:]
             replacing.replaced, replacing.wakes_ns = [], None
+            self._pass_on_crossed(replacing, interest)
         self.sequence += 1
         interest.sequence, interest.entered_ns = self.sequence, self.clock.now
         market.add(interest)
@@ -183,6 +184,7 @@ class Markets:
             return None
         *earlier, original = rejected.replaced
         original.replaced = earlier
+        self._pass_on_crossed(rejected, original)
         if original.instrument == rejected.instrument:
             original.leaves -= rejected.size - rejected.leaves
         has_expired = original.expires_ns is not None and original.expires_ns <= self.clock.now
@@ -194,6 +196,11 @@ class Markets:
         if original.order is not None and original.id != rejected.id:
             self.report_close(original.order, EXPIRED if has_expired else CANCELLED)
         return None
+
+    def _pass_on_crossed(self, gone: Interest, successor: Interest) -> None:
+        """An order has one 40% to be crossed at once, however often it is replaced."""
+        if self.settings.version > 1:
+            successor.crossed = max(successor.crossed, gone.crossed)
 
     def _markets_of(self, command: MarketsCommand) -> Iterator[Market]:
         return (self.market(name) for name in self._matchers if command.covers(name))

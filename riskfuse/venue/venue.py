@@ -28,7 +28,8 @@ from riskfuse.venue.protection.command_follower import CommandFollower, entry_fi
 from riskfuse.venue.protection.halt import Halt
 
 # It goes up whenever the same input would leave other books, so that a journal replays as it ran.
-# Version 1 knew an event by its id alone. Version 2 also looks at its terms and its time.
+# Version 1 knew an event by its id alone. Version 2 also looks at its terms and its time, and
+# matches differently wherever `ClassRules.version` is read.
 VERSION: Final = 2
 
 
@@ -42,7 +43,7 @@ class Venue:
         self.gated = gated
         self.closes = closes
         self.halted: Halt | None = None
-        self.settings = VenueSettings()
+        self.settings = VenueSettings(VERSION)
         self.markets = Markets(self.settings, self._after_reports)
         self.follower = CommandFollower(self.markets)
         self.repeats: defaultdict[str, EventMemory] = defaultdict(EventMemory)
@@ -96,6 +97,7 @@ class Venue:
         if version not in (1, VERSION):
             raise ValueError(f"it is of version {version}, and the latest known is {VERSION}")
         self.markets.answers.pair_by_id_alone(version == 1)
+        self.settings.act_as(version)
 
     def _take(self, record: Input | Command | Standing, appended_ns: int) -> None:
         if isinstance(record, Command):

@@ -12,10 +12,12 @@ from riskfuse.schemas.controls import Rulebook
 from riskfuse.schemas.decisions import CancelAll, Command, PullQuotes
 from riskfuse.schemas.events import Cancel, Execution, Leg, Order, Quote
 from riskfuse.venue import Refusal, Venue, venue_state
-from tests.support.trading import executions
-from tests.support.venue_sessions import random_session
+from tests.support import trading
+from tests.support.trading import CUSTOMER, SPREAD, executions
+from tests.support.venue_sessions import ALLOCATIONS, random_session
 
 TICK = 100
+EXPOSURE_NS = 30 * 10**9
 
 
 def signed(parts, amount):
@@ -31,6 +33,16 @@ class Open:
     cost: int | None
     leaves: int
     order: Order | None = None
+    entered_ns: int = 0
+    crossed: int = 0  # of it and of the orders that it replaced
+
+    @property
+    def is_naming(self):
+        return self.order is not None and bool(self.order.takes or self.order.crosses)
+
+    @property
+    def is_principal(self):
+        return self.order is None or self.order.capacity in ("firm", "market_maker")
 
     @property
     def is_customer(self):
@@ -62,11 +74,13 @@ class Checker:
         if isinstance(step, Rulebook):
             self.allocation = step.allocation
         elif isinstance(step, Order):
-            self.orders.pop((step.member, step.replaces), None)
+            replaced = self.orders.pop((step.member, step.replaces), None)
             legs = signed(step.legs, "ratio")
             is_sale = len(legs) == 1 and step.legs[0].side == "sell" and step.price is not None
             cost = -step.price if is_sale else step.price
-            self.orders[step.member, step.id] = Open(step.member, legs, cost, step.qty, step)
+            crossed = replaced.crossed if replaced else 0
+            held = Open(step.member, legs, cost, step.qty, step, step.ts, crossed)
+            self.orders[step.member, step.id] = held
         elif isinstance(step, Cancel):
             self.orders.pop((step.member, step.order_id), None)
         elif isinstance(step, Quote):
@@ -74,7 +88,7 @@ class Checker:
                 bid = signed(entry.legs or [Leg(entry.series, "buy")], "ratio")
                 ask = {series: -ratio for series, ratio in bid.items()}
                 for legs, cost in ((bid, entry.bid), (ask, -entry.ask)):
-                    quoted = Open(step.member, legs, cost, entry.bid_size)
+                    quoted = Open(step.member, legs, cost, entry.bid_size, entered_ns=step.ts)
                     self.quotes[step.member, frozenset(legs.items())] = quoted
         elif isinstance(step, CancelAll | PullQuotes):
             held = self.orders if isinstance(step, CancelAll) else self.quotes
@@ -95,10 +109,17 @@ class Checker:
         parties = [(held, fills) for record in records for held, fills in self._sources(record)]
         taker = parties[0][0]
         # An order that is all or none may walk the book within one transaction.
-        if len(taker.legs) > 1 and not (taker.is_whole and records[0].legged):
-            self._check_legs(parties[0][1], is_legged=records[0].legged)
-        for held, fills in parties:
-            self._fill(held, fills)
+        if len(taker.legs) > 1 and not records[0].legged:
+            self._check_legs(parties[0][1])
+        units = {held: self._fill(held, fills) for held, fills in parties}
+        if records[0].legged and not taker.is_whole:
+            self._check_legging(parties[0][1])
+        for held, fills in parties[1:]:
+            if len(held.legs) > 1:
+                self._check_exposure(taker, held, units[held], now)
+            if taker.is_naming or held.is_naming:
+                self._check_price(held, self._paid(fills) / units[held])
+                self._check_price(taker, -self._paid(fills) / units[held])
         for held, fills in parties:
             if len(held.legs) == 1 or (
                 held is not taker and self.allocation == "customer_pro_rata"
@@ -142,8 +163,9 @@ class Checker:
             len(held.legs) > 1 and self._paid(fills) == held.cost * units
         )
         self.seen["all or none"] += held.is_whole
-        self.seen["named"] += bool(held.order and (held.order.takes or held.order.crosses))
+        self.seen["named"] += held.is_naming
         held.leaves -= units
+        return units
 
     @staticmethod
     def _paid(fills):
@@ -153,24 +175,50 @@ class Checker:
         everything = (*self.orders.values(), *self.quotes.values())
         return [held for held in everything if held.legs == legs and held.is_firm]
 
-    def _check_legs(self, fills, is_legged):
-        meets_customer = improves = False
-        for fill in fills:
-            room = []
-            for sign in (1, -1):
-                resting = self._resting({fill.series: sign})
-                room += [sign * fill.price - held.cost for held in resting]
+    def _check_legs(self, fills):
+        for party in (1, -1):
+            meets_customer = improves = False
+            for fill in fills:
+                sign = party if fill.side == "buy" else -party
+                rivals = self._resting({fill.series: sign})
+                room = min((sign * fill.price - held.cost for held in rivals), default=TICK)
+                assert room >= 0, "a leg lies within the best bid and offer"
+                improves |= room >= TICK
                 meets_customer |= any(
-                    held.is_customer and held.cost == sign * fill.price for held in resting
+                    held.is_customer and held.cost == sign * fill.price for held in rivals
                 )
-            assert min(room, default=0) >= 0, "a leg lies within the best bid and offer"
-            improves |= min(room, default=TICK) >= TICK
-        assert is_legged or improves or not meets_customer, "no customer in a leg is passed over"
-        self.seen["legged" if is_legged else "on the complex book"] += 1
-        self.seen["at a customer's price"] += meets_customer and not is_legged
+            assert improves or not meets_customer, "no customer in a leg is passed over"
+            self.seen["at a customer's price"] += meets_customer
+        self.seen["on the complex book"] += 1
+
+    def _check_legging(self, fills):
+        for fill in fills:
+            sign = -1 if fill.side == "buy" else 1
+            left = self._resting({fill.series: sign})
+            assert all(held.cost <= sign * fill.price for held in left), "no better price is left"
+        self.seen["legged"] += 1
+        self.seen["at two prices in a leg"] += len(fills) > len({it.series for it in fills})
+
+    def _check_price(self, party, cost):
+        others = [it for it in self._resting(party.legs) if it is not party and not it.is_naming]
+        assert all(it.cost <= cost for it in others), "naming an order passes no better price"
+
+    def _check_exposure(self, one, other, units, now):
+        shown_ns = min(it.entered_ns for it in (one, other) if not it.is_naming)
+        for agency, contra in ((one, other), (other, one)):
+            is_own = agency.member == contra.member and contra.is_principal > agency.is_principal
+            is_cross = contra.order is not None and contra.order.crosses is not None
+            names_it = agency.order is not None and agency.order.crosses is not None
+            if (is_cross or (is_own and not names_it)) and now < shown_ns + EXPOSURE_NS:
+                agency.crossed += units
+                assert agency.order.qty * max(map(abs, agency.legs.values())) >= 50
+                assert 100 * agency.crossed <= 40 * agency.order.qty, "at most 40% before 30 s"
+                self.seen["crossed early"] += 1
+                self.seen["by a quote"] += contra.order is None
+                self.seen["after a replace"] += agency.order.replaces is not None
 
     def _check_priority(self, held, fills, taker):
-        if held.order is not None and (held.order.takes or held.order.crosses):
+        if held.is_naming:
             return
         if len(held.legs) == 1:
             cost = min(fill.price * held.legs[fill.series] for fill in fills)
@@ -191,6 +239,10 @@ def run(venue, step):
     return venue.advance(step) if isinstance(step, int) else venue.apply(step)
 
 
+def restarted(venue):
+    return venue_state.load(json.loads(json.dumps(venue_state.dump(venue))))
+
+
 @pytest.mark.parametrize("seeds", [range(start, start + 15) for start in (0, 15, 30)], ids=str)
 def test_every_transaction_of_a_random_session_keeps_the_rules(seeds):
     seen = Counter()
@@ -200,7 +252,43 @@ def test_every_transaction_of_a_random_session_keeps_the_rules(seeds):
             checker.hear(None, venue.advance(step if isinstance(step, int) else step.ts))
             checker.hear(step, run(venue, step))
         seen += checker.seen
-    assert len(seen) == 8, f"the sessions are too tame to prove much: {seen}"
+    del seen["by a quote"], seen["after a replace"]  # The next test has more of these.
+    assert len(seen) == 10, f"the sessions are too tame to prove much: {seen}"
+
+
+def crossing_session(seed):
+    """Two firms keep replacing their customers' orders, and trade with them in every way."""
+    random = Random(seed)
+    steps, latest = [Rulebook(allocation=ALLOCATIONS[seed % 3]), trading.market()], {}
+    for number in range(120):
+        firm, id, dice = random.choice(["F1", "F2"]), f"o{number}", random.random()
+        qty, price = random.choice([10, 50, 120, 200]), random.choice([1.99, 2, 2, 2.01])
+        if dice < 0.3 or firm not in latest:
+            terms = CUSTOMER | {"replaces": latest.get(firm) if dice < 0.22 else None}
+            steps.append(trading.buy(firm, qty, SPREAD, price, id=id, **terms))
+            latest[firm] = id
+        elif dice < 0.8:
+            terms = random.choice([{"crosses": latest[firm]}, {"takes": latest[firm]}, {}])
+            tif = random.choice(["day", "ioc", "ioc"])
+            steps.append(trading.sell(firm, qty, SPREAD, price, id=id, tif=tif, **terms))
+        elif dice < 0.9:
+            steps.append(trading.quote(firm, trading.entry(SPREAD, 1.9, price, qty)))
+        else:
+            steps.append(random.choice([1_000, 16_000]))
+    return list(trading.timed(steps))
+
+
+def test_crossing_keeps_to_40_percent_and_passes_no_price_across_replaces_and_restarts():
+    seen = Counter()
+    for seed in range(12):
+        venue, checker = Venue(), Checker()
+        for number, step in enumerate(crossing_session(seed)):
+            if number % 20 == 19:
+                venue = restarted(venue)
+            checker.hear(None, venue.advance(step if isinstance(step, int) else step.ts))
+            checker.hear(step, run(venue, step))
+        seen += checker.seen
+    assert min(seen[it] for it in ("named", "crossed early", "by a quote", "after a replace")) > 2
 
 
 @pytest.mark.parametrize("seed", range(9))
@@ -210,7 +298,7 @@ def test_restarts_and_commands_delivered_again_change_nothing(seed):
     commands, trades = [], 0
     for step in random_session(seed):
         if random.random() < 0.08:
-            shaken = venue_state.load(json.loads(json.dumps(venue_state.dump(shaken))))
+            shaken = restarted(shaken)
         if commands and random.random() < 0.2:
             assert shaken.apply(random.choice(commands)) == []
         commands += [step] if isinstance(step, Command) else []

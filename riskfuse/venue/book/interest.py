@@ -65,7 +65,7 @@ class Interest:
     sequence: int = 0
     entered_ns: int = 0
     wakes_ns: int | None = None  # when an exposure that it waits for ends
-    crossed: int = 0  # units that its own firm has crossed before the exposure was over
+    crossed: int = 0  # units of it and its predecessors that were crossed before an exposure ended
     is_live: bool = False
     is_resting: bool = False
     replaced: list["Interest"] = field(default_factory=list)  # its predecessors, oldest first
@@ -86,6 +86,10 @@ class Interest:
     @property
     def is_immediate(self) -> bool:
         return self.order is not None and self.order.tif in ("ioc", "fok")
+
+    @property
+    def names_an_order(self) -> bool:
+        return self.order is not None and bool(self.order.takes or self.order.crosses)
 
     @property
     def expires_ns(self) -> int | None:

@@ -5,6 +5,7 @@ It does no matching. It only notes which books have changed, since what rests th
 
 from collections.abc import Callable, Iterator
 
+from riskfuse.venue.book.coverage import Coverage
 from riskfuse.venue.book.interest import Instrument, Interest
 from riskfuse.venue.book.leg_watch import LegWatch
 from riskfuse.venue.book.order_book import OrderBook
@@ -21,9 +22,9 @@ class Market:
         self.orders: dict[str, dict[str, Interest]] = {}
         self.quotes: dict[str, dict[tuple[Instrument, bool], Interest]] = {}
         self.successors: dict[tuple[str, str], Interest] = {}  # by member and replaced id
-        # By class, and by book: simple or complex.
-        self.instruments: Index[tuple[str, str], Instrument] = Index()
+        self.strategies: Index[str, Instrument] = Index()  # by class
         self.changed: set[Instrument] = set()
+        self.coverage = Coverage()
         self._watch = LegWatch(self.books)
         # These three are by member, and then by what a command may name.
         self._orders_by_group: Index[tuple[str, str | None], Interest] = Index()
@@ -38,6 +39,8 @@ class Market:
         if interest.order is None:
             quotes = self.quotes.setdefault(interest.member, {})
             quotes[interest.instrument, interest.buying] = interest
+            if (interest.instrument, not interest.buying) in quotes:
+                self.coverage.count_quote(interest.member, interest.instrument, 1)
             self._quotes_by_class.add((interest.member, interest.instrument.option_class), interest)
             self._quotes_by_id.add((interest.member, interest.id), interest)
         else:
@@ -67,6 +70,8 @@ class Market:
             self._quotes_by_class.remove((interest.member, option_class), interest)
             self._quotes_by_id.remove((interest.member, interest.id), interest)
             del self.quotes[interest.member][interest.instrument, interest.buying]
+            if (interest.instrument, not interest.buying) in self.quotes[interest.member]:
+                self.coverage.count_quote(interest.member, interest.instrument, -1)
             if not self.quotes[interest.member]:
                 del self.quotes[interest.member]
         else:
@@ -144,10 +149,14 @@ class Market:
         return None if book is None else book.side(buying).best()
 
     def _open(self, instrument: Instrument) -> OrderBook:
-        self.instruments.add((instrument.option_class, instrument.book), instrument)
+        if instrument.is_strategy:
+            self.strategies.add(instrument.option_class, instrument)
+        self.coverage.count_book(instrument, 1)
         book = self.books[instrument] = OrderBook(instrument)
         return book
 
     def _close(self, instrument: Instrument) -> None:
         del self.books[instrument]
-        self.instruments.remove((instrument.option_class, instrument.book), instrument)
+        self.coverage.count_book(instrument, -1)
+        if instrument.is_strategy:
+            self.strategies.remove(instrument.option_class, instrument)

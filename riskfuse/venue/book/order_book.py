@@ -34,7 +34,10 @@ class BookSide:
         self.all_or_none.pop(interest.sequence, None)
 
     def resize(self, interest: Interest, leaves: int) -> None:
-        self._levels[self._place_of(interest)].resize(interest, leaves)
+        self.level_of(interest).resize(interest, leaves)
+
+    def level_of(self, interest: Interest) -> PriceLevel:
+        return self._levels[self._place_of(interest)]
 
     def levels(self) -> Iterator[PriceLevel]:
         """The price levels, best first."""

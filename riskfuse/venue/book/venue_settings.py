@@ -5,7 +5,7 @@ The engine's own code validates them, so the venue refuses what the monitor refu
 
 from typing import Final, NamedTuple
 
-from riskfuse.engine.base.rulebook import ActiveRulebook
+from riskfuse.engine.base.rulebook import EDITION, ActiveRulebook
 from riskfuse.engine.control_validation import refusal_of
 from riskfuse.engine.rules.common.exchange import PRESET
 from riskfuse.engine.rules.common.trading import ALLOCATION, ALLOCATIONS, TICK, TICKS
@@ -14,7 +14,7 @@ from riskfuse.engine.rules.complex.permitted import fault_of
 from riskfuse.engine.rules.complex.strategies import strategy_of_legs
 from riskfuse.engine.rules.settings.places import markets_removed
 from riskfuse.schemas.controls import Appointments, Control, Listings, QuoteLimits, Remove, Rulebook
-from riskfuse.schemas.events import BOOKS, BUY, Leg
+from riskfuse.schemas.events import BUY, Leg
 from riskfuse.schemas.symbols import parse_series
 from riskfuse.venue.book.interest import Instrument
 from riskfuse.venue.book.market import Market
@@ -30,6 +30,7 @@ class ClassRules(NamedTuple):
     allocation: str
     legging_limit: int
     is_automatic: bool
+    version: int  # the venue's, which is an earlier one while it replays an old journal
 
 
 class CanonicalLegs(NamedTuple):
@@ -41,20 +42,31 @@ class CanonicalLegs(NamedTuple):
 
 
 class VenueSettings:
-    def __init__(self) -> None:
+    def __init__(self, version: int) -> None:
+        self.version = version
         self.rulebook = ActiveRulebook()
         self.legging_limit: int | None = None  # overrides the rulebook's
         self._listings: dict[tuple[str | None, str | None], Listings] = {}
+        self._listed: dict[tuple[str | None, str | None], frozenset[str]] = {}
         self._appointments: dict[str, Appointments] = {}
         self._appointed: dict[str, frozenset[str]] = {}
         self._lasting_pulls: dict[str, QuoteLimits] = {}
+
+    def act_as(self, version: int) -> None:
+        """Version 1 also permitted the strategies that the first edition of the rules did."""
+        self.version = version
+        self.rulebook.edition = 1 if version == 1 else EDITION
 
     def apply(self, control: Control) -> bool:
         """Applies a valid control, and returns whether it was a rulebook."""
         if refusal_of(control, self.rulebook) is not None:
             return False
         if isinstance(control, Listings):
-            self._listings[control.market, control.option_class] = control
+            key, series = (control.market, control.option_class), control.series or ()
+            self._listings[key] = control
+            self._listed[key] = frozenset(
+                each.symbol for each in map(parse_series, series) if each.is_option
+            )
         elif isinstance(control, Appointments):
             self._appointments[control.member] = control
             self._appointed[control.member] = frozenset(control.classes or ())
@@ -87,6 +99,7 @@ class VenueSettings:
             allocation=rulebook.get(ALLOCATIONS).get(option_class, rulebook.get(ALLOCATION)),
             legging_limit=self.legging_limit or legging_limit_of(option_class, rulebook),
             is_automatic=rulebook.get(PRESET) != "ise-2001",
+            version=self.version,
         )
 
     def canonical_legs(self, legs: list[Leg]) -> CanonicalLegs:
@@ -111,19 +124,7 @@ class VenueSettings:
         chosen = None if appointments is None else appointments.preferred_classes
         if chosen is not None and option_class not in chosen:
             return False
-        listed = self._listed(market, option_class)
-        quotes = market.quotes.get(member, {})
-        quoted = sum((each, True) in quotes and (each, False) in quotes for each in listed)
-        return quoted > 0 and 100 * quoted >= PREFERRED_QUOTING_PERCENT * len(listed)
-
-    def _listed(self, market: Market, option_class: str) -> set[Instrument]:
-        """The class's listed series or, with no listings, those that have an order or a quote."""
-        listings = self._listings.get((market.name, option_class))
-        listings = listings or self._listings.get((None, option_class))
-        if listings is not None:
-            symbols = {parse_series(series).symbol for series in listings.series or ()}
-        else:
-            in_class = (it for book in BOOKS for it in market.instruments.of((option_class, book)))
-            symbols = {series for each in in_class for series, _ in each.legs}
-        options = (symbol for symbol in symbols if parse_series(symbol).is_option)
-        return {Instrument(option_class, ((symbol, 1),)) for symbol in options}
+        general = self._listed.get((None, option_class))
+        listed = self._listed.get((market.name, option_class), general)
+        quoted, series = market.coverage.of(member, option_class, listed)
+        return quoted > 0 and 100 * quoted >= PREFERRED_QUOTING_PERCENT * series

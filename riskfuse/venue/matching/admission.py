@@ -2,7 +2,7 @@
 
 from typing import Final
 
-from riskfuse.schemas.events import BUY, COMPLEX, PRIORITY_CUSTOMER, Leg, Order, Quote, QuoteEntry
+from riskfuse.schemas.events import BUY, PRIORITY_CUSTOMER, Leg, Order, Quote, QuoteEntry
 from riskfuse.schemas.symbols import parse_series
 from riskfuse.schemas.text import price_text
 from riskfuse.schemas.validation import MAX_QTY
@@ -63,7 +63,7 @@ def sides_of(
 def require_room(market: Market, interest: Interest) -> None:
     instrument, option_class = interest.instrument, interest.instrument.option_class
     is_new_strategy = instrument.is_strategy and instrument not in market.books
-    strategies = len(market.instruments.of((option_class, COMPLEX)))
+    strategies = len(market.strategies.of(option_class))
     if is_new_strategy and strategies >= MAX_STRATEGIES_PER_CLASS:
         message = f"{option_class} has {MAX_STRATEGIES_PER_CLASS:,} strategies already"
         raise Refused("too_many_strategies", message)

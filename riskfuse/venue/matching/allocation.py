@@ -25,6 +25,13 @@ PREFERRED_PERCENT_AGAINST_ONE: Final = 60
 PREFERRED_PERCENT_AGAINST_MORE: Final = 40
 
 
+class Preference(NamedTuple):
+    """A Preferred Market Maker. In version 1, only what could share pro rata counted against it."""
+
+    member: str
+    version: int
+
+
 class Share(NamedTuple):
     interest: Interest
     units: int
@@ -34,7 +41,7 @@ def allocate(
     method: str,
     level: PriceLevel,
     units: int,
-    preferred: str | None = None,
+    preferred: Preference | None = None,
     caps: Mapping[Interest, int] | None = None,
     without: int = 0,
 ) -> list[Share]:
@@ -56,11 +63,14 @@ def allocate(
     others: Iterable[Interest] = divisible
     unserved = divisible.units
     if method == CUSTOMER_PRO_RATA and preferred is not None:
-        quote = next((it for it in level.queue(QUOTE, without) if it.member == preferred), None)
-        if quote is not None:
-            shares.append(_preferred_share(quote, divisible, units - _total(shares)))
+        quotes = level.queue(QUOTE, without)
+        quote = next((it for it in quotes if it.member == preferred.member), None)
+        if quote is not None and size(quote):
+            rivals = len(divisible if preferred.version == 1 else level.queue(without=without)) - 1
+            share = _preferred_share(units - _total(shares), size(quote), unserved, rivals)
+            shares.append(Share(quote, share))
             others = (each for each in divisible if each is not quote)
-            unserved -= quote.leaves
+            unserved -= size(quote)
     shares += _by_size(others, unserved, size, units - _total(shares))
     shares += _by_time(level.queue(ALL_OR_NONE, without), size, units - _total(shares))
     return [share for share in shares if share.units]
@@ -93,11 +103,9 @@ def _by_size(
     return shares
 
 
-def _preferred_share(quote: Interest, everyone: Queue, units: int) -> Share:
-    is_against_one = len(everyone) == 2
-    percent = PREFERRED_PERCENT_AGAINST_ONE if is_against_one else PREFERRED_PERCENT_AGAINST_MORE
-    by_size = _part(units, quote.leaves, everyone.units)
-    return Share(quote, min(quote.leaves, max(by_size, _part(units, percent, 100))))
+def _preferred_share(units: int, size: int, divisible_units: int, rivals: int) -> int:
+    percent = PREFERRED_PERCENT_AGAINST_ONE if rivals == 1 else PREFERRED_PERCENT_AGAINST_MORE
+    return min(size, max(_part(units, size, divisible_units), _part(units, percent, 100)))
 
 
 def _part(units: int, numerator: int, denominator: int) -> int:

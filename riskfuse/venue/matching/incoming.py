@@ -10,7 +10,9 @@ from typing import Final
 
 from riskfuse.venue.book.interest import Instrument, Interest
 from riskfuse.venue.book.market import Market
-from riskfuse.venue.matching.allocation import CUSTOMER_PRO_RATA
+from riskfuse.venue.book.price_level import ALL_OR_NONE
+from riskfuse.venue.matching import pricing
+from riskfuse.venue.matching.allocation import CUSTOMER_PRO_RATA, allocate
 from riskfuse.venue.matching.matcher import Matcher
 
 IMPROVEMENT_EXPOSURE_NS: Final = 1_000_000_000
@@ -23,7 +25,7 @@ def enter(matcher: Matcher, interest: Interest) -> None:
     elif interest.price is None:
         if interest.is_immediate:
             matcher.cancel(interest)
-    elif _names_an_order(interest):
+    elif interest.names_an_order:
         _trade_with_named(matcher, interest)
     else:
         _enter_complex(matcher, interest)
@@ -34,7 +36,7 @@ def wake(matcher: Matcher, interest: Interest) -> None:
     matcher.market.clock.set_wake(interest, None)
     if interest.is_resting:
         matcher.market.mark_changed(interest.instrument)
-    elif _names_an_order(interest):
+    elif interest.names_an_order:
         _trade_with_named(matcher, interest)
     else:
         _trade_and_rest(matcher, interest)
@@ -46,7 +48,7 @@ def named_order(market: Market, interest: Interest) -> Interest | None:
     if order is None:
         return None
     named = market.order(order.contra_member or order.member, order.crosses or order.takes or "")
-    if named is None or named.price is None or _names_an_order(named):
+    if named is None or named.price is None or named.names_an_order:
         return None
     is_opposite = named.instrument == interest.instrument and named.buying != interest.buying
     return named if is_opposite and interest.accepts(named.price) else None
@@ -58,7 +60,7 @@ def exposed(market: Market, instrument: Instrument, buying: bool) -> list[Intere
     waiting = [
         each
         for each in (book.off_book.values() if book else ())
-        if each.buying == buying and each.wakes_ns is not None and not _names_an_order(each)
+        if each.buying == buying and each.wakes_ns is not None and not each.names_an_order
     ]
     return sorted(waiting, key=lambda each: (-_cost(each, each.price or 0), each.sequence))
 
@@ -110,9 +112,42 @@ def _trade_with_named(matcher: Matcher, interest: Interest) -> None:
         # A cross is at the contra order's price, so that the customer gets any improvement.
         is_cross = interest.order is not None and interest.order.crosses is not None
         maker, conceding = (interest, named) if is_cross else (named, interest)
-        matcher.match_pair(interest, named, maker.price or 0, conceding)
+        rules, price = matcher.rules(named.instrument), maker.price or 0
+        # Only in 2001 could a member choose any order on the book.
+        may_choose = rules.version == 1 or not rules.is_automatic
+        if may_choose or (
+            not _passes_a_price(matcher, interest, named, price, conceding)
+            and (is_cross or _is_next(matcher, interest, named))
+        ):
+            matcher.match_pair(interest, named, price, conceding)
     if interest.is_live and (interest.wakes_ns is None or interest.is_immediate):
         matcher.cancel(interest)
+
+
+def _passes_a_price(
+    matcher: Matcher, interest: Interest, named: Interest, price: int, conceding: Interest
+) -> bool:
+    """Whether anyone else firmly bids more, or offers less, than these two would trade at."""
+    market, instrument = matcher.market, named.instrument
+    if prices := pricing.trade_prices(market, matcher.rules(instrument), price, conceding):
+        price = pricing.net_price(instrument, prices)
+    for party in (named, interest):
+        levels = market.books[instrument].side(party.buying).levels()
+        resting = (each for level in levels for each in level.queue(without=ALL_OR_NONE))
+        for best_first in (resting, exposed(market, instrument, party.buying)):
+            best = next((it for it in best_first if it is not party and not it.all_or_none), None)
+            if best is not None and _cost(best, best.price or 0) > _cost(best, price):
+                return True
+    return False
+
+
+def _is_next(matcher: Matcher, taker: Interest, named: Interest) -> bool:
+    """Whether the class's allocation would give the named order all that the taker gets from it."""
+    if not named.is_resting:
+        return True
+    level = matcher.market.books[named.instrument].side(named.buying).level_of(named)
+    units = min(taker.leaves, named.leaves)
+    return allocate(matcher.rules(named.instrument).allocation, level, units) == [(named, units)]
 
 
 def _passes_a_customer(matcher: Matcher, interest: Interest, named: Interest) -> bool:
@@ -149,7 +184,3 @@ def _least_cost(matcher: Matcher, interest: Interest) -> Fraction | None:
 def _cost(interest: Interest, price: int) -> int:
     """The price, negated for a seller, so that less is better on either side."""
     return price if interest.buying else -price
-
-
-def _names_an_order(interest: Interest) -> bool:
-    return interest.order is not None and bool(interest.order.takes or interest.order.crosses)

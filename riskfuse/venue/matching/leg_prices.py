@@ -1,14 +1,16 @@
 """Splits a net price into leg prices that respect the regular market (Rule 722(b)(1) and (2)).
 
 No leg trades outside its best bid and offer, or at or below zero. A net price on the tick may put a
-leg at its best bid or offer, ahead of what rests there. If a Priority Customer rests there, another
-leg must be a whole tick inside its own market. A net price that needs legs off the tick has no such
-priority, so every leg must be strictly inside its market.
+leg at its best bid or offer, ahead of what rests there. If a Priority Customer rests there, the
+party that goes ahead of it must better the market by a tick in another leg: the bid where it buys,
+or the offer where it sells. A net price that needs legs off the tick has no such priority, so every
+leg must be strictly inside its market.
 
 Each case gives a *box*, a range of prices for each leg, which is searched for the right sum.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import product
 from math import gcd
 from typing import NamedTuple
 
@@ -36,40 +38,75 @@ class _Range(NamedTuple):
     step: int
 
 
+# For the strategy's buyer and for its seller, the leg that betters the market, if one does.
+_Improved = tuple[int | None, int | None]
+
+
 def leg_prices(
-    legs: Sequence[LegMarket], net: int, tick: int, *, on_tick: bool, between_ticks: bool
+    legs: Sequence[LegMarket],
+    net: int,
+    tick: int,
+    *,
+    on_tick: bool,
+    between_ticks: bool,
+    by_side: bool = True,
 ) -> list[int] | None:
-    """Leg prices whose weighted sum is `net`, near the middle of their markets; or None."""
-    for box in _boxes(legs, _price_ceiling(legs, net, tick), tick, on_tick, between_ticks):
+    """Leg prices whose weighted sum is `net`, near the middle of their markets; or None.
+
+    Unless `by_side`, a leg counts as better only if it betters both its bid and its offer.
+    """
+    improvements = _improvements(legs, by_side) if on_tick else ()
+    for box in _boxes(legs, _price_ceiling(legs, net, tick), tick, improvements, between_ticks):
         prices = _solve([leg.weight for leg in legs], box, net)
         if prices is not None:
             return prices
     return None
 
 
+def _improvements(legs: Sequence[LegMarket], by_side: bool) -> Iterator[_Improved]:
+    """The ways to respect Priority Customers, beginning with those that keep furthest from them."""
+    yield None, None
+    buyer_meets = any(it.customer_at_bid if it.weight > 0 else it.customer_at_ask for it in legs)
+    seller_meets = any(it.customer_at_ask if it.weight > 0 else it.customer_at_bid for it in legs)
+    options = [index for index, leg in enumerate(legs) if not leg.is_stock]
+    if buyer_meets or seller_meets:
+        yield from zip(options, options, strict=True)
+    if by_side:
+        pairs = product([None, *options * buyer_meets], [None, *options * seller_meets])
+        yield from (pair for pair in pairs if pair[0] != pair[1])
+
+
 def _boxes(
-    legs: Sequence[LegMarket], ceiling: int, tick: int, on_tick: bool, between_ticks: bool
+    legs: Sequence[LegMarket],
+    ceiling: int,
+    tick: int,
+    improvements: Iterable[_Improved],
+    between_ticks: bool,
 ) -> Iterator[list[_Range]]:
-    def inside(leg: LegMarket, step: int, by: int, by_customers: int) -> _Range:
+    def inside(leg: LegMarket, step: int, above_bid: int, below_ask: int) -> _Range:
         if leg.is_stock:
-            step, by, by_customers = 1, 0, 1
-        low, high = 1, min(ceiling // abs(leg.weight), MAX_PRICE)
-        if leg.bid is not None:
-            low = leg.bid + (by_customers if leg.customer_at_bid else by)
-        if leg.ask is not None:
-            high = leg.ask - (by_customers if leg.customer_at_ask else by)
+            step, above_bid, below_ask = 1, leg.customer_at_bid, leg.customer_at_ask
+        low = 1 if leg.bid is None else leg.bid + above_bid
+        high = (
+            min(ceiling // abs(leg.weight), MAX_PRICE) if leg.ask is None else leg.ask - below_ask
+        )
         return _Range(-(-low // step), high // step, step)
 
-    if on_tick:
-        yield [inside(leg, tick, 0, 1) for leg in legs]
-        if any(leg.customer_at_bid or leg.customer_at_ask for leg in legs):
-            for index, improved in enumerate(legs):
-                if not improved.is_stock:
-                    box = [inside(leg, tick, 0, 0) for leg in legs]
-                    box[index] = inside(improved, tick, tick, tick)
-                    yield box
+    def margin(index: int, improved: int | None, has_customer: bool) -> int:
+        return tick if index == improved else int(has_customer and improved is None)
+
+    for pair in improvements:
+        box = []
+        for index, leg in enumerate(legs):
+            for_bid, for_ask = pair if leg.weight > 0 else pair[::-1]
+            above_bid = margin(index, for_bid, leg.customer_at_bid)
+            box.append(inside(leg, tick, above_bid, margin(index, for_ask, leg.customer_at_ask)))
+        yield box
     if between_ticks:
-        yield [inside(leg, 1, 1, tick) for leg in legs]
+        yield [
+            inside(leg, 1, tick if leg.customer_at_bid else 1, tick if leg.customer_at_ask else 1)
+            for leg in legs
+        ]
 
 
 def _price_ceiling(legs: Sequence[LegMarket], net: int, tick: int) -> int:

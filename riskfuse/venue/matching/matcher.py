@@ -15,7 +15,7 @@ from riskfuse.venue.book.market import Market
 from riskfuse.venue.book.price_level import ALL_OR_NONE, PriceLevel
 from riskfuse.venue.book.venue_settings import ClassRules, VenueSettings
 from riskfuse.venue.matching import crossing, pricing
-from riskfuse.venue.matching.allocation import CUSTOMER_PRO_RATA, Share, allocate
+from riskfuse.venue.matching.allocation import CUSTOMER_PRO_RATA, Preference, Share, allocate
 from riskfuse.venue.matching.transaction import Transaction
 
 
@@ -75,20 +75,24 @@ class Matcher:
         may_leg = rules.is_automatic and len(taker.instrument.legs) <= rules.legging_limit
         if taker.is_quote or not may_leg:
             return None
-        return pricing.legging(self.market, taker.instrument, taker.buying)
+        legging = pricing.legging(self.market, taker.instrument, taker.buying)
+        is_too_deep = rules.version == 1 and legging is not None and legging.spans_prices()
+        return None if is_too_deep else legging
 
     def _take_one_price(
-        self, taker: Interest, units: int, preferred: str | None, transaction: Transaction
+        self, taker: Interest, units: int, preferred: Preference | None, transaction: Transaction
     ) -> bool:
         if not taker.instrument.is_strategy:
-            return self._take_regular(taker, units, transaction)
+            return self._take_regular(taker, units, preferred, transaction)
         if not self.rules(taker.instrument).is_automatic:
             return False
         if self._take_complex(taker, units, preferred, transaction):
             return True
         return self._leg_in(taker, units, transaction)
 
-    def _take_regular(self, taker: Interest, units: int, transaction: Transaction) -> bool:
+    def _take_regular(
+        self, taker: Interest, units: int, preferred: Preference | None, transaction: Transaction
+    ) -> bool:
         book = self.market.books[taker.instrument]
         for level in book.side(not taker.buying).levels():
             if not taker.accepts(level.price):
@@ -96,13 +100,13 @@ class Matcher:
             if _has_priority(book.side(taker.buying).best(), level.price, taker.buying):
                 # Only all-or-none orders can be here. They get their turn once this one rests.
                 continue
-            if shares := allocate(CUSTOMER_PRO_RATA, level, units):
+            if shares := allocate(CUSTOMER_PRO_RATA, level, units, preferred):
                 self._trade(taker, shares, [level.price], transaction)
                 return True
         return False
 
     def _take_complex(
-        self, taker: Interest, units: int, preferred: str | None, transaction: Transaction
+        self, taker: Interest, units: int, preferred: Preference | None, transaction: Transaction
     ) -> bool:
         rules = self.rules(taker.instrument)
         for level in self.market.books[taker.instrument].side(not taker.buying).levels():
@@ -123,9 +127,9 @@ class Matcher:
         units = min(units, legging.units())
         transaction.legged = True
         transaction.take(taker, units)
-        for (series, ratio), level in zip(taker.instrument.legs, legging.levels, strict=True):
-            sign = 1 if taker.buying == (ratio > 0) else -1
-            shares = allocate(CUSTOMER_PRO_RATA, level, units * abs(ratio), without=ALL_OR_NONE)
+        for series, level, bought in legging.parts:
+            sign = 1 if bought > 0 else -1
+            shares = allocate(CUSTOMER_PRO_RATA, level, units * abs(bought), without=ALL_OR_NONE)
             for resting, qty in shares:
                 transaction.take(resting, qty)
                 transaction.fill(taker, resting, series, sign * qty, level.price)
@@ -136,12 +140,15 @@ class Matcher:
         caps = {}
         promised = 0  # of the taker's own 40%, if it is the agency order
         for interest in resting:
-            if limit := crossing.cross_limit(taker, interest, self.market.clock.now):
+            if limit := self._cross_limit(taker, interest):
                 caps[interest] = min(interest.leaves, limit.units - promised)
                 promised += caps[interest] if limit.agency is taker else 0
                 if taker.wakes_ns is None or limit.ends_ns < taker.wakes_ns:
                     self.market.clock.set_wake(taker, limit.ends_ns)
         return caps
+
+    def _cross_limit(self, one: Interest, other: Interest) -> crossing.CrossLimit | None:
+        return crossing.cross_limit(one, other, self.market.clock.now, self._settings.version)
 
     def _trade(
         self, taker: Interest, shares: list[Share], prices: list[int], transaction: Transaction
@@ -152,7 +159,7 @@ class Matcher:
             transaction.take(resting, units)
             for (series, ratio), price in zip(taker.instrument.legs, prices, strict=True):
                 transaction.fill(taker, resting, series, sign * ratio * units, price)
-            if limit := crossing.cross_limit(taker, resting, self.market.clock.now):
+            if limit := self._cross_limit(taker, resting):
                 transaction.cross(limit.agency, units)
 
     def _complete(self, transaction: Transaction) -> None:
@@ -163,14 +170,15 @@ class Matcher:
                     self.market.remove(interest)
         self._report(transaction)
 
-    def _preferred(self, taker: Interest) -> str | None:
+    def _preferred(self, taker: Interest) -> Preference | None:
         """The member that the order prefers, if it quotes enough of the class to be preferred."""
         member = None if taker.order is None else taker.order.preferred
-        if member is None or not taker.instrument.is_strategy:
+        version = self._settings.version
+        if member is None or (version == 1 and not taker.instrument.is_strategy):
             return None
         option_class = taker.instrument.option_class
         is_earned = self._settings.may_be_preferred(member, self.market, option_class)
-        return member if is_earned else None
+        return Preference(member, version) if is_earned else None
 
 
 def _has_priority(best: PriceLevel | None, price: int, buying: bool) -> bool:

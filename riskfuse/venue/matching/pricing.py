@@ -12,29 +12,51 @@ from riskfuse.venue.matching.leg_prices import LegMarket, leg_prices
 TICKS_TRIED: Final = 4
 
 
-class LeggingPrice(NamedTuple):
-    """The best level of each leg, and the strategy's net price there: `net` / `scale`."""
+class LegPart(NamedTuple):
+    """What one unit of a strategy buys at one price of a leg. A sale is negative."""
 
-    instrument: Instrument
-    levels: list[PriceLevel]
+    series: str
+    level: PriceLevel
+    bought: int
+
+
+class LeggingPrice(NamedTuple):
+    """What the next unit of a strategy would take from its legs, at `net` / `scale`."""
+
+    parts: list[LegPart]
     net: int
     scale: int
 
     def units(self) -> int:
-        legs = zip(self.instrument.legs, self.levels, strict=True)
-        return min(at.firm_units() // abs(ratio) for (_, ratio), at in legs)
+        """How many can trade on these terms. One that uses up a price is the only such unit."""
+        return min(part.level.firm_units() // abs(part.bought) for part in self.parts)
+
+    def spans_prices(self) -> bool:
+        return len({part.series for part in self.parts}) < len(self.parts)
 
 
 def legging(market: Market, instrument: Instrument, buying: bool) -> LeggingPrice | None:
-    levels = []
-    for series, ratio in instrument.legs:
-        level = market.best(instrument.leg(series), buying != (ratio > 0))
-        if level is None or level.firm_units() < abs(ratio):
-            return None
-        levels.append(level)
+    """A leg whose best price has too little for its ratio takes the rest from the next prices."""
     weights, scale = instrument.weights()
-    net = sum(weight * level.price for weight, level in zip(weights, levels, strict=True))
-    return LeggingPrice(instrument, levels, net, scale)
+    parts, net = [], 0
+    for (series, ratio), weight in zip(instrument.legs, weights, strict=True):
+        book, buys = market.books.get(instrument.leg(series)), buying == (ratio > 0)
+        wanted = abs(ratio)
+        for level in book.side(not buys).levels() if book else ():
+            if qty := min(wanted, level.firm_units()):
+                parts.append(LegPart(series, level, qty if buys else -qty))
+                net += weight // abs(ratio) * qty * level.price
+                wanted -= qty
+            if not wanted:
+                break
+        if wanted:
+            return None
+    return LeggingPrice(parts, net, scale)
+
+
+def net_price(instrument: Instrument, prices: list[int]) -> int:
+    weights, scale = instrument.weights()
+    return sum(weight * price for weight, price in zip(weights, prices, strict=True)) // scale
 
 
 def trade_prices(
@@ -63,6 +85,7 @@ def trade_prices(
             rules.tick,
             on_tick=price % rules.tick == 0,
             between_ticks=rules.is_automatic,
+            by_side=rules.version > 1,
         )
         if prices is not None:
             return prices

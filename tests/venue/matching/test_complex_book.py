@@ -27,6 +27,7 @@ from tests.support.trading import (
 )
 
 FLY = legs((A, 1), (B, -2), (C, 1))
+ONE_BY_TWO = legs((A, 1), (B, -2))
 CONDOR = legs((A, 1), (B, -1), (C, -1), (D, 1))
 WINGS = quote("W", entry(C, 0.50, 0.60), entry(D, 0.20, 0.30))
 
@@ -82,6 +83,21 @@ LEGGING = {
     "it goes on to the next prices": (
         [market(), sell("S", 3, A, 3.05), buy("B", 5, SPREAD, 2.10)],
         {"B": "3@2.05 2@2.10", "S": "3@3.05", "MM": "3@1.00 2@2.10"},
+    ),
+    "a leg with too little at its best price takes the rest from the next": (
+        [market(), buy("L", 1, B, 1.01), buy("B", 3, ONE_BY_TWO, 1.10)],
+        {"B": "1@1.09 2@1.10", "L": "1@1.01", "MM": "1@2.10 2@1.10"},
+    ),
+    "if the whole unit is within its limit": (
+        [market(), buy("L", 1, B, 1.01), buy("B", 3, ONE_BY_TWO, 1.08)],
+        {},
+    ),
+    "a resting order does so when the next price appears": (
+        [
+            *(sell("S", 1, A, 3), buy("L", 1, B, 1.01), buy("B", 1, ONE_BY_TWO, 1)),
+            *(buy("WHOLE", 2, B, 1, all_or_none=True), buy("M", 1, B, 0.99)),
+        ],
+        {"B": "1@1.00", "S": "1@3.00", "L": "1@1.01", "M": "1@0.99"},
     ),
     "in each leg customers go first": (
         [market(), sell("C", 5, A, 3.10, **CUSTOMER), buy("B", 5, SPREAD, 2.10)],
@@ -185,6 +201,17 @@ def preferencing(others, size=100, series=9, method="customer_pro_rata", price=2
     ]
 
 
+def in_one_series(*others, then=()):
+    return [
+        Listings(option_class="XYZ", series=CHAIN),
+        quote("PMM", *(entry(symbol, 0.05, 9, 100) for symbol in CHAIN[:9])),
+        *(quote(member, entry(A, 0.05, 9, 100)) for member in others),
+        buy("EARLY", 1, A, 0.01, preferred="PMM"),
+        *then,
+        buy("IN", 100, A, 9, preferred="PMM"),
+    ]
+
+
 PREFERRED = {
     "60% against one other": (preferencing({"F1": 100}), {"PMM": 60, "F1": 40}),
     "40% against two": (preferencing({"F1": 100, "F2": 100}), {"PMM": 40, "F1": 30, "F2": 30}),
@@ -194,6 +221,34 @@ PREFERRED = {
     "only after priority customers, who do not count as others": (
         preferencing({"F1": 100}, before=[sell("C", 50, SPREAD, 2, **CUSTOMER)]),
         {"C": 50, "PMM": 30, "F1": 20},
+    ),
+    "an all-or-none order is one of the others": (
+        preferencing({"F1": 400}, before=[sell("F2", 900, SPREAD, 2, all_or_none=True)]),
+        {"PMM": 40, "F1": 60},
+    ),
+    "but takes nothing from the size share": (
+        preferencing({"F1": 100}, before=[sell("F2", 40, SPREAD, 2, all_or_none=True)]),
+        {"PMM": 50, "F1": 50},
+    ),
+    "of its own customer's order, no more than it may cross": (
+        [
+            *preferencing({"F1": 100})[:-1],
+            buy("PMM", 100, SPREAD, 2, preferred="PMM", **CUSTOMER),
+        ],
+        {"PMM": 40, "F1": 60},
+    ),
+    "60% in a single series, whatever the complex book's method": (
+        in_one_series("M1"),
+        {"PMM": 60, "M1": 40},
+    ),
+    "and 40% against two there": (in_one_series("M1", "M2"), {"PMM": 40, "M1": 30, "M2": 30}),
+    "but only while it quotes 90% of the series": (
+        in_one_series("M1", then=[quote("PMM", entry(CHAIN[8], 0.05, None))]),
+        {"PMM": 50, "M1": 50},
+    ),
+    "of those that are listed now": (
+        in_one_series("M1", then=[Listings(option_class="XYZ", series=[*CHAIN, call(1)])]),
+        {"PMM": 50, "M1": 50},
     ),
     "not in under 90% of the series": (preferencing({"F1": 100}, series=8), {"PMM": 50, "F1": 50}),
     "not under pro_rata": (preferencing({"F1": 100}, method="pro_rata"), {"PMM": 50, "F1": 50}),
@@ -230,6 +285,19 @@ def test_legging_in_is_one_record_for_each_side():
     assert taker.fills == [Fill(A, "buy", 5, 31_000), Fill(B, "sell", 5, 10_000)]
     assert maker.fills == [Fill(A, "sell", 5, 31_000), Fill(B, "buy", 5, 10_000)]
     assert (taker.legged, maker.legged, maker.quote_book) == (True, True, "simple")
+
+
+def test_a_stock_leg_is_gathered_from_several_prices():
+    odd_lots = [sell("S", 40, "XYZ", price, id=str(price)) for price in (50.00, 50.01, 50.02)]
+    covered = legs(("XYZ", 100), (A, -1))
+    steps = [market(), *odd_lots, buy("LOW", 1, covered, 47.007), buy("B", 2, covered, 47.008)]
+    [bought] = executions(play(steps), "B")
+    assert [(it.qty, it.price) for it in bought.fills] == [
+        (1, 30_000),
+        (40, 500_000),
+        (40, 500_100),
+        (20, 500_200),
+    ]
 
 
 def test_a_complex_quote_executes_on_the_complex_book():

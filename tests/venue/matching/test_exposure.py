@@ -11,10 +11,13 @@ from tests.support.trading import (
     B,
     buy,
     cancel,
+    entry,
     executions,
     legs,
     market,
     play,
+    quote,
+    reject,
     sell,
     table,
     traded,
@@ -128,8 +131,8 @@ ISE_2001 = {
 }
 
 
-def agency(qty, what=SPREAD):
-    return buy("FIRM", qty, what, 2, id="agency", **CUSTOMER)
+def agency(qty, what=SPREAD, price=2, **terms):
+    return buy("FIRM", qty, what, price, **({"id": "agency"} | CUSTOMER | terms))
 
 
 def contra(qty, what=SPREAD, member="FIRM", **terms):
@@ -190,7 +193,115 @@ CROSSING = {
         [agency(50), contra(50), cancel("FIRM", "contra"), 60_000],
         [(1, 20)],
     ),
+    "a replace brings no second 40%": (
+        [
+            *(agency(200), contra(200, tif="ioc")),
+            *(agency(120, replaces="agency"), contra(120, id="more"), 60_000),
+        ],
+        [(1, 80), (30_002, 120)],
+    ),
+    "nor does one that goes by way of another strategy": (
+        [
+            *(agency(200), contra(200, tif="ioc"), agency(1, ONE_BY_TWO, replaces="agency")),
+            *(agency(200, replaces="agency"), contra(200, id="more")),
+        ],
+        [(1, 80)],
+    ),
+    "a larger replacement has 40% of its own size, less what was crossed": (
+        [agency(50), contra(50, tif="ioc"), agency(100, replaces="agency"), contra(99, id="more")],
+        [(1, 20), (3, 20)],
+    ),
+    "what a rejected replacement crossed counts for the order that stands again": (
+        [
+            *(agency(100), agency(100, id="new", replaces="agency")),
+            *(contra(30, crosses="new"), reject("FIRM", order_id="new"), contra(70, id="more")),
+        ],
+        [(4, 10)],
+    ),
+    "a waiting contra order does not shorten a replacement's exposure": (
+        [agency(9), contra(20), 29_000, agency(20, replaces="agency"), 60_000],
+        [(59_002, 20)],
+    ),
+    "the firm's own quote waits like its order": (
+        [agency(10), quote("FIRM", entry(SPREAD, 1.9, 2)), 60_000],
+        [(30_000, 10)],
+    ),
+    "and gets 40% once, however often it requotes": (
+        [agency(50), *(quote("FIRM", entry(SPREAD, 1.9, 2, 50)) for _ in range(3)), 60_000],
+        [(1, 20), (30_000, 30)],
+    ),
+    "a quote that was there first waits from its own entry": (
+        [quote("FIRM", entry(SPREAD, 1.9, 2)), agency(10), 60_000],
+        [(29_999, 10)],
+    ),
+    "an auction for a better price is no way around it": (
+        [
+            market(),
+            agency(10, price=2.1, price_improvement=True),
+            quote("FIRM", entry(SPREAD, 1.9, 2)),
+        ],
+        [],
+    ),
     "another firm's order is not a cross": ([agency(50), sell("OTHER", 50, SPREAD, 2)], [(1, 50)]),
+}
+
+
+CROSSED = {"FIRM": "20@2.00 20@2.00"}
+
+PRIORITY_OF_OTHERS = {
+    "a cross does not pass a better bid": ([buy("B", 1, SPREAD, 2.01), agency(50), contra(50)], {}),
+    "nor a quote's": ([quote("Q", entry(SPREAD, 2.01, 2.2)), agency(50), contra(50)], {}),
+    "nor one that lies between the two orders' limits": (
+        [buy("B", 1, SPREAD, 2.01), agency(50, price=2.02), contra(50)],
+        {},
+    ),
+    "nor one that is exposed for a better price": ([market(), agency(50), MARKED, contra(50)], {}),
+    "nor one that came while it waited": (
+        [agency(9), contra(9), buy("B", 1, SPREAD, 2.01), 60_000],
+        {},
+    ),
+    "it may go ahead at the same price": (
+        [buy("B", 1, SPREAD, 2), agency(50), contra(50)],
+        CROSSED,
+    ),
+    "and of an all-or-none order": (
+        [buy("B", 99, SPREAD, 2.01, all_or_none=True), agency(50), contra(50)],
+        CROSSED,
+    ),
+    "what counts is the price that the legs allow": (
+        [
+            market(),
+            buy("B", 1, SPREAD, 1.85),
+            agency(50),
+            sell("FIRM", 50, SPREAD, 1.8, crosses="agency"),
+        ],
+        {"FIRM": "20@1.90 20@1.90"},
+    ),
+    "a taker does not pass a better offer": (
+        [sell("LOW", 5, SPREAD, 1.99), sell("S", 5, SPREAD, 2), taking(5, 2)],
+        {},
+    ),
+    "nor an order that is ahead at the same price": (
+        [sell("FIRST", 5, SPREAD, 2), sell("S", 5, SPREAD, 2), taking(5, 2)],
+        {},
+    ),
+    "nor one that is owed a share": (
+        [
+            Rulebook(allocation="pro_rata"),
+            sell("S", 5, SPREAD, 2),
+            sell("R", 5, SPREAD, 2),
+            taking(4, 2),
+        ],
+        {},
+    ),
+    "it gets the order that is next": (
+        [sell("S", 5, SPREAD, 2), sell("LATER", 5, SPREAD, 2), taking(9, 2)],
+        {"T": "5@2.00", "S": "5@2.00"},
+    ),
+    "in 2001 it chose any": (
+        [OLD, sell("LOW", 5, SPREAD, 1.99), sell("S", 5, SPREAD, 2), taking(5, 2)],
+        {"T": "5@2.00", "S": "5@2.00"},
+    ),
 }
 
 
@@ -199,7 +310,7 @@ def test_price_improvement(steps, expected):
     assert traded(play(steps)) == expected
 
 
-@pytest.mark.parametrize(**table(ISE_2001))
+@pytest.mark.parametrize(**table(ISE_2001 | PRIORITY_OF_OTHERS))
 def test_taking_by_name(steps, expected):
     assert traded(play(steps)) == expected
 

@@ -29,6 +29,11 @@ OFFER_IN_A = sell("C", 1, A, 3.10, **CUSTOMER)
 BOTH = legs((A, 1), (B, 1))
 COVERED = legs(("XYZ", 100), (A, -1))
 STOCK = quote("EQ", entry("XYZ", 50.00, 50.01, 1))
+PENNY_WIDE = [
+    quote("MM", entry(A, 2.00, 2.01), entry(B, 1.00, 1.01)),
+    buy("C1", 1, A, 2.00, **CUSTOMER),
+    sell("C2", 1, B, 1.01, **CUSTOMER),
+]
 
 
 def meeting(price, what=SPREAD, limit=None):
@@ -73,6 +78,22 @@ LEG_PRICES = {
     "at a customer's price if another leg improves by a tick": (
         [market(), OFFER_IN_A, buy("C2", 1, B, 1.00, **CUSTOMER), *meeting(2.09)],
         [3.09, 1.00],
+    ),
+    "in a market one tick wide, the far side betters the near one": (
+        [*PENNY_WIDE, *meeting(1.00)],
+        [2.01, 1.01],
+    ),
+    "but a leg that betters only the other party's side does not": (
+        [*PENNY_WIDE, *meeting(0.99)],
+        None,
+    ),
+    "each party may better the market in a leg of its own": (
+        [*PENNY_WIDE, sell("C3", 1, A, 2.01, **CUSTOMER), *meeting(1.00)],
+        [2.01, 1.01],
+    ),
+    "a lone option against stock has no other leg to do so": (
+        [*PENNY_WIDE, sell("C3", 1, A, 2.01, **CUSTOMER), STOCK, *meeting(48.00, COVERED)],
+        None,
     ),
     "by the class's own tick": (
         [Rulebook(ticks={"XYZ": 500}), market(), OFFER_IN_A, *meeting(2.09)],
@@ -141,12 +162,17 @@ def test_prices_are_found_exactly_when_trying_them_all_finds_some(markets, data)
         return sum(leg.weight * price for leg, price in zip(markets, prices, strict=True))
 
     def is_allowed(prices):
-        pairs = list(zip(markets, prices, strict=True))
-        meets_customer = any(
-            (price == leg.bid and leg.customer_at_bid) or (price == leg.ask and leg.customer_at_ask)
-            for leg, price in pairs
-        )
-        return not meets_customer or any(leg.bid < price < leg.ask for leg, price in pairs)
+        for party in (1, -1):
+            rivals = [
+                (leg.bid, leg.customer_at_bid)
+                if party * leg.weight > 0
+                else (leg.ask, leg.customer_at_ask)
+                for leg in markets
+            ]
+            betters_none = prices == tuple(price for price, _ in rivals)
+            if betters_none and any(is_customer for _, is_customer in rivals):
+                return False
+        return True
 
     every = list(product(*(range(leg.bid, leg.ask + 1) for leg in markets)))
     net = net_of(data.draw(st.sampled_from(every))) + data.draw(st.integers(-1, 1))
