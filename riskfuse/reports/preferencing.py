@@ -6,7 +6,7 @@ random instant would follow a quote as closely. Fisher's method combines those o
 """
 
 import math
-from collections import deque
+from collections import Counter, deque
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import ClassVar, Final
@@ -108,12 +108,19 @@ def preferencing(history: History, within_ms: int) -> Report:
         elif isinstance(applied.record, Order):
             analysis.add_order(applied, applied.record)
     rows: list[Row] = [_row(*key, analysis.pairs[key]) for key in sorted(analysis.pairs)]
-    return Report([PreferencingRow], rows)
+    report = Report([PreferencingRow], rows)
+    report.leave_out("other_coordination", "only the timing of complex quotes is looked at")
+    report.leave_out("entitlement", "whether a market maker had earned the share that it got")
+    report.leave_out("opening_rotation", "no record says which quotes and orders were part of it")
+    for name, count in sorted(analysis.left_out.items()):
+        report.leave_out(name, f"{counted(count, 'preferenced order')} left out")
+    return report
 
 
 class _TimingAnalysis:
     def __init__(self, within_ns: int) -> None:
         self.pairs: dict[tuple[str, str], _PairTotals] = {}
+        self.left_out: Counter[str] = Counter()
         self._within_ns = within_ns
         self._days: dict[str, _QuotingDay] = {}
 
@@ -131,7 +138,10 @@ class _TimingAnalysis:
                     arrivals.popleft()
 
     def add_order(self, applied: AppliedRecord, order: Order) -> None:
-        if not order.preferred or len(order.legs) < 2 or order.replaces is not None:
+        if not order.preferred:
+            return
+        if len(order.legs) < 2 or order.replaces is not None:
+            self.left_out["single_series" if len(order.legs) < 2 else "replaces"] += 1
             return
         pair = self.pairs.setdefault((order.preferred, order.member), _PairTotals())
         pair.orders += 1

@@ -28,16 +28,26 @@ class Row:
 
 @dataclass
 class Report:
-    """The rows of one or more tables, with notes on what they could not take into account."""
+    """The rows of one or more tables, with notes on what they could not take into account.
+
+    `not_judged` names what its verdicts leave out. Every format carries those names, since the
+    notes go to standard error and are lost when the output is saved.
+    """
 
     row_types: Sequence[type[Row]]
     rows: list[Row]
     notes: list[str] = field(default_factory=list)
+    not_judged: list[str] = field(default_factory=list)
+
+    def leave_out(self, name: str, why: str) -> None:
+        self.not_judged.append(name)
+        self.notes.append(f"not judged ({name}): {why}")
 
 
 def write_json(report: Report, out: TextIO) -> None:
     for row in report.rows:
-        print(json.dumps(_values(row, with_type=len(report.row_types) > 1)), file=out)
+        values = _values(row, with_type=len(report.row_types) > 1)
+        print(json.dumps(values | _caveat(report)), file=out)
 
 
 def write_csv(report: Report, out: TextIO) -> None:
@@ -46,13 +56,12 @@ def write_csv(report: Report, out: TextIO) -> None:
     names = [
         _column_name(column.name) for row_type in report.row_types for column in fields(row_type)
     ]
-    header = ["type"] * with_type + list(dict.fromkeys(names))
+    header = ["type"] * with_type + list(dict.fromkeys(names)) + list(_caveat(report))
     writer = csv.DictWriter(out, header, lineterminator="\n")
     writer.writeheader()
     for row in report.rows:
-        writer.writerow(
-            {name: _csv_value(value) for name, value in _values(row, with_type).items()}
-        )
+        values = _values(row, with_type) | _caveat(report)
+        writer.writerow({name: _csv_value(value) for name, value in values.items()})
 
 
 def write_tables(report: Report, out: TextIO) -> None:
@@ -61,6 +70,12 @@ def write_tables(report: Report, out: TextIO) -> None:
         details = [printable(line) for row in rows for line in row.details()]
         lines = [f"  {line}".rstrip() for line in _table(rows) + details]
         print(row_type.title, *lines, "", sep="\n", file=out)
+    if report.not_judged:
+        print(f"Not judged: {', '.join(report.not_judged).replace('_', ' ')}.", file=out)
+
+
+def _caveat(report: Report) -> dict[str, list[str]]:
+    return {"not_judged": report.not_judged} if report.not_judged else {}
 
 
 def _table(rows: Sequence[Row]) -> list[str]:

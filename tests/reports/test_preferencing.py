@@ -95,3 +95,13 @@ def test_the_flag_comes_with_its_evidence(tmp_path):
     assert "o20000   q19995" in riskfuse("report", "preferencing", path).out
     narrow = riskfuse("report", "preferencing", path, "--within", "4ms", "--json")
     assert narrow.rows[0]["preceded"] == 0
+
+
+@pytest.mark.parametrize("form", [(), ("--json",), ("--csv",)], ids=str)
+def test_every_form_says_what_was_not_judged(form, tmp_path):
+    left_out = orders([1, 2], legs=SPREAD[:1]) + orders([20_001], replaces="o20000")
+    path = saved(session(orders(TIMES) + left_out), tmp_path / "day.jsonl")
+    out = riskfuse("report", "preferencing", path, *form).out.replace("_", " ")
+    assert all(name in out for name in ("opening rotation", "single series", "replaces"))
+    with_no_rows = riskfuse("report", "preferencing", path, "--flagged", *form)
+    assert "not judged (single_series): 2 preferenced orders left out" in with_no_rows.err

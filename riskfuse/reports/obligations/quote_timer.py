@@ -1,15 +1,16 @@
 """Measures how long a market maker quoted both sides of each series on the regular book.
 
 It reads the sizes that the engine holds. So a rejected quote never starts the timer, and a pull, or
-a fill that uses up one side, stops it.
+a fill that uses up one side, stops it. The engine keeps no prices, so those are checked here.
 """
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 
+from riskfuse.engine.rules.common.trading import TICK, TICKS
 from riskfuse.engine.rules.quotes.market_maker import MarketMaker
 from riskfuse.reports.obligations.requirements import TradingSession
-from riskfuse.schemas.events import SIMPLE
+from riskfuse.schemas.events import SIMPLE, QuoteEntry
 from riskfuse.schemas.symbols import parse_series
 
 # A market and an unpadded symbol.
@@ -31,6 +32,25 @@ class QuoteTimer:
         # The symbols whose timers were started, and the classes that may have lost quotes since.
         self._started: defaultdict[_Place, set[str]] = defaultdict(set)
         self._in_doubt: set[_Place] = set()
+        self._badly_priced: set[Instrument] = set()
+
+    def quote(self, ts: int, market: str, entries: Iterable[QuoteEntry]) -> bool:
+        """Takes accepted entries. Returns whether all that have two sizes could trade on both."""
+        is_sound, symbols, rulebook = True, [], self._maker.rulebook
+        for entry in entries:
+            if entry.series is None:
+                continue
+            series = parse_series(entry.series)
+            symbols.append(series.symbol)
+            tick = rulebook.get(TICKS).get(rulebook.class_of(series), rulebook.get(TICK))
+            bid, ask = entry.bid or 0, entry.ask or 0
+            if 0 < bid < ask and bid % tick == ask % tick == 0:
+                self._badly_priced.discard((market, series.symbol))
+            elif series.is_option and entry.bid_size and entry.ask_size:
+                self._badly_priced.add((market, series.symbol))
+                is_sound = False
+        self.check(ts, market, symbols)
+        return is_sound
 
     def check(self, ts: int, market: str, symbols: Iterable[str]) -> None:
         """Starts or stops the timers of these series. A late record cannot move time back."""
@@ -60,7 +80,7 @@ class QuoteTimer:
     def _update(self, market: str, symbol: str) -> _Place:
         series = parse_series(symbol)
         instrument, place = (market, series.symbol), (market, self._maker.rulebook.class_of(series))
-        if self._is_two_sided(place, series.symbol):
+        if instrument not in self._badly_priced and self._is_two_sided(place, series.symbol):
             self._since_ns.setdefault(instrument, self._now_ns)
             self._started[place].add(series.symbol)
         elif instrument in self._since_ns:

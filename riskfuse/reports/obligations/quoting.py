@@ -58,12 +58,19 @@ class QuotedClassRow(_DayRow):
     def is_flagged(self) -> bool:
         return not self.met
 
+    def is_quoted(self) -> bool | None:
+        """Whether it reached its role's ordinary share, even if it missed a preferred class's."""
+        if self.series is None or self.series_quoted is None:
+            return None
+        percent = _required_percent(self.role, preferred=False)
+        return self.series_quoted >= _percent_of(self.series, percent)
+
 
 def quoting_rows(
     member: str, market: str, timer: QuoteTimer, requirements: Requirements
 ) -> list[Row]:
     """The row for the day and one for each class, or none if the member had no appointment."""
-    appointment = requirements.appointment(member, timer.session)
+    appointment = requirements.appointment(member, market, timer.session)
     if appointment is None:
         return []
     role, preferred = appointment.role or "", set(appointment.preferred_classes or ())
@@ -73,12 +80,7 @@ def quoting_rows(
     required = len(rows)
     if role != PRIMARY:
         required = min(_percent_of(required, COMPETITIVE_PERCENT), COMPETITIVE_CLASSES)
-    # A preferred class that misses its 90% still counts here, if it reaches the ordinary 60%.
-    met = sum(
-        row.series_quoted >= _percent_of(row.series, _required_percent(role, preferred=False))
-        for row in rows
-        if row.series is not None and row.series_quoted is not None
-    )
+    met = sum(bool(row.is_quoted()) for row in rows)
     unknown = [row for row in rows if row.met is None]
     missed = sum(row.preferred and row.met is False for row in rows)
     day_met: bool | None = missed == 0 and met + len(unknown) >= required

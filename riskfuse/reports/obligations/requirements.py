@@ -17,6 +17,8 @@ from riskfuse.schemas.controls import Appointments, Listings
 from riskfuse.schemas.symbols import parse_series
 
 Value = TypeVar("Value")
+# By market maker, market and day's ordinal, the classes in which an order named it as preferred.
+Preferenced = dict[tuple[str, str, int], set[str]]
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,8 @@ class Timeline(Generic[Value]):
 class Requirements:
     """The appointments and listings of one shard, over time."""
 
-    def __init__(self) -> None:
+    def __init__(self, preferenced: Preferenced) -> None:
+        self.preferenced = preferenced  # every shard's, since a broker's orders may be on any
         # None stands for appointments that were removed.
         self.appointments: defaultdict[str, Timeline[Appointments | None]] = defaultdict(Timeline)
         self._listings: defaultdict[tuple[str | None, str | None], Timeline[frozenset[str]]]
@@ -85,12 +88,19 @@ class Requirements:
                 return ends[0] & ends[1]
         return None
 
-    def appointment(self, member: str, session: TradingSession) -> Appointments | None:
+    def appointment(self, member: str, market: str, session: TradingSession) -> Appointments | None:
         """The member's appointment, with only the classes that it had for the whole session."""
         ends = self.appointments[member].during(session) if member in self.appointments else None
         first, last = ends or (None, None)
         if first is None or last is None:
             return None
         classes = set(first.classes or ()) & set(last.classes or ())
-        preferred = set(first.preferred_classes or ()) & set(last.preferred_classes or ())
+        # Without a list it takes preferenced orders in every class, and owes 90% where it gets any.
+        received = self.preferenced.get((member, market, session.day.toordinal()), set())
+        preferred = classes.intersection(
+            *(
+                received if it is None else it
+                for it in (first.preferred_classes, last.preferred_classes)
+            )
+        )
         return replace(first, classes=sorted(classes), preferred_classes=sorted(preferred))
