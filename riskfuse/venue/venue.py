@@ -29,7 +29,7 @@ from riskfuse.venue.protection.halt import Halt
 
 # It goes up whenever the same input would leave other books, so that a journal replays as it ran.
 # Version 1 knew an event by its id alone. Version 2 also looks at its terms and its time, and
-# matches differently wherever `ClassRules.version` is read.
+# matches differently wherever the settings' `version` is read.
 VERSION: Final = 2
 
 

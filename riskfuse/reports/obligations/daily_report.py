@@ -104,16 +104,7 @@ class _ObligationTracker:
         rejects = [it for it in applied.decisions if isinstance(it, Reject)]
         if isinstance(event, Quote):
             self._trading_days.add(day.ordinal)
-            self._quoted_markets[event.member].add(event.market)
-            self._rejected.update({(event.member, it.reason) for it in rejects})
-            rejected = {
-                index for it in rejects for index in it.entries or range(len(event.entries))
-            }
-            accepted = [it for index, it in enumerate(event.entries) if index not in rejected]
-            if not self._timer_for(day, member, applied.shard).quote(
-                applied.ts, event.market, accepted
-            ):
-                self._badly_priced[event.member] += 1
+            self._add_quote(applied.ts, event, rejects, self._timer_for(day, member, applied.shard))
         elif isinstance(event, Order):
             if event.preferred and not event.away and not rejects:
                 key = (event.preferred, event.market, day.ordinal)
@@ -167,6 +158,14 @@ class _ObligationTracker:
         if unseen := self._unseen_days():
             counts = (f"{counted(count, 'trading day')} of {it}" for it, count in unseen.items())
             yield "unseen_days", f"the input does not cover {', '.join(counts)}"
+
+    def _add_quote(self, ts: int, quote: Quote, rejects: list[Reject], timer: QuoteTimer) -> None:
+        self._quoted_markets[quote.member].add(quote.market)
+        self._rejected.update({(quote.member, it.reason) for it in rejects})
+        rejected = {index for it in rejects for index in it.entries or range(len(quote.entries))}
+        accepted = [it for index, it in enumerate(quote.entries) if index not in rejected]
+        if not timer.quote(ts, quote.market, accepted):
+            self._badly_priced[quote.member] += 1
 
     def _quoting_rows(self) -> Iterator[Row]:
         """The quoting rows of every trading day, on each market that the member ever quoted on."""

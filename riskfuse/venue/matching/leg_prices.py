@@ -53,7 +53,7 @@ def leg_prices(
 ) -> list[int] | None:
     """Leg prices whose weighted sum is `net`, near the middle of their markets; or None.
 
-    Unless `by_side`, a leg counts as better only if it betters both its bid and its offer.
+    Unless `by_side`, a leg must better both its bid and its offer, as in the venue's version 1.
     """
     improvements = _improvements(legs, by_side) if on_tick else ()
     for box in _boxes(legs, _price_ceiling(legs, net, tick), tick, improvements, between_ticks):
@@ -87,9 +87,8 @@ def _boxes(
         if leg.is_stock:
             step, above_bid, below_ask = 1, leg.customer_at_bid, leg.customer_at_ask
         low = 1 if leg.bid is None else leg.bid + above_bid
-        high = (
-            min(ceiling // abs(leg.weight), MAX_PRICE) if leg.ask is None else leg.ask - below_ask
-        )
+        unbounded = min(ceiling // abs(leg.weight), MAX_PRICE)
+        high = unbounded if leg.ask is None else leg.ask - below_ask
         return _Range(-(-low // step), high // step, step)
 
     def margin(index: int, improved: int | None, has_customer: bool) -> int:
