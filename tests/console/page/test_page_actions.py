@@ -3,8 +3,8 @@
 import pytest
 from selenium.webdriver import Keys
 
-from riskfuse.schemas.controls import Kill, Rulebook
-from tests.support.build import order, order_limit, quote_limits
+from riskfuse.schemas.controls import Kill, Rulebook, SpeedBump
+from tests.support.build import execution, order, order_limit, quote, quote_limits
 from tests.support.console import eventually
 from tests.support.console_browser import section
 
@@ -69,6 +69,18 @@ def test_a_kill_is_lifted_alone_and_the_notice_says_what_still_stands(page, exch
     page.confirm()
     page.find(".notice.bad", "The orders of BD1 on ISE are still blocked")
     assert [row["reason"] for row in exchange.client().rows("blocks")] == ["order_rate"]
+
+
+def test_a_block_of_quotes_is_lifted_from_the_page_of_its_pull(page, exchange):
+    bump = SpeedBump(member="MM1", trips=1, period_ms=60_000)
+    exchange.send(
+        quote_limits(volume=1), bump, quote(), execution(1, 5, member="MM1", quote_book="simple")
+    )
+    [pull] = exchange.client().rows("alerts", q="all quotes pulled")
+    page.open(f"{exchange.client().url}/#/trip?id={pull['trip']}")
+    page.click(".title button", "Re-enable")
+    page.confirm()
+    page.find(".notice.good", "MM1 is not stopped anywhere")
 
 
 def test_a_kill_waits_for_no_preview_and_its_late_answer_touches_no_other_dialog(
