@@ -16,6 +16,7 @@ class Row:
 
     type: ClassVar[str]
     title: ClassVar[str]
+    absent: ClassVar[str] = "?"  # How a printed table shows a field that is None.
 
     def is_flagged(self) -> bool:
         """Whether the row needs attention, so that `--flagged` keeps it."""
@@ -89,7 +90,7 @@ def _table(rows: Sequence[Row]) -> list[str]:
         if any(type(values[name]) in (int, float) for values in table)
     ]
     header = [name.replace("_", " ") for name in names]
-    body = [[_cell_text(row[name]) for name in names] for row in table]
+    body = [[_cell_text(row[name], rows[0].absent) for name in names] for row in table]
     return aligned([header, *body], right=numeric_columns)
 
 
@@ -103,14 +104,14 @@ def _column_name(attribute: str) -> str:
     return attribute.removeprefix("option_")
 
 
-def _cell_text(value: object) -> str:
+def _cell_text(value: object, absent: str) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float) and 0 < value < 0.01:
         return f"{value:.1g}"
     if isinstance(value, int | float):
         return figure_text(value)
-    return "?" if value is None else str(value)
+    return absent if value is None else str(value)
 
 
 def _csv_value(value: object) -> str:

@@ -36,6 +36,7 @@ class TripRow(Row):
 
     type: ClassVar[str] = "trip"
     title: ClassVar[str] = "Trips"
+    absent: ClassVar[str] = ""
     day: str
     member: str
     time: str
