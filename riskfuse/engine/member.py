@@ -94,6 +94,8 @@ class Member(Saved):
             for book in maker.books_named_by(control):
                 for risk in book.risks():
                     replenish(risk, control)
+        elif isinstance(control, controls.CustomerControl):
+            self.tallies.correct(control, self.out)
         self.names.add_settings(control)
 
     def settings(self) -> list[controls.Control]:

@@ -11,7 +11,14 @@ from riskfuse.engine.limits.program import CountingProgram
 from riskfuse.engine.limits.scope import LimitScope
 from riskfuse.engine.member import Member
 from riskfuse.engine.rules.professional.tallies import threshold_of
-from riskfuse.schemas.controls import Control, Remove, TimedSetting
+from riskfuse.schemas.controls import (
+    Control,
+    Designation,
+    LinkedAccounts,
+    Remove,
+    TallyAdjustment,
+    TimedSetting,
+)
 from riskfuse.schemas.decisions import Figure
 
 
@@ -106,10 +113,43 @@ def tallies(member: Member) -> list[Tally]:
     return [tally_of(member, name, month) for name, month in tallied_months(member)]
 
 
+def tallies_of(member: Member, account: str) -> list[Tally]:
+    """Those of the person that the account belongs to."""
+    kept = member.tallies
+    person = kept.corrections.person_of(account)
+    return [
+        tally_of(member, person, month)
+        for month in kept.months()
+        if kept.orders_in(person, month) or kept.corrections.adjustment(person, month)
+    ]
+
+
+def corrections_of(member: Member, account: str) -> list[Control]:
+    """Controls that would give the account's person the same links, adjustments and statuses."""
+    corrections, name = member.tallies.corrections, member.name
+    person = corrections.person_of(account)
+    found: list[Control] = []
+    if accounts := corrections.links.get(person):
+        found.append(LinkedAccounts(member=name, customer=person, accounts=list(accounts)))
+    found += [
+        TallyAdjustment(member=name, customer=person, month=month_text(month), orders=orders)
+        for month in sorted(corrections.adjustments)
+        if (orders := corrections.adjustment(person, month))
+    ]
+    return found + [
+        Designation(member=name, customer=person, period=month_text(month), status=status)
+        for month in sorted(corrections.designations)
+        if (status := corrections.designation(person, month))
+    ]
+
+
 def tallied_months(member: Member) -> list[tuple[str, int]]:
-    """Each customer and month that has orders, sorted."""
-    by_month = member.tallies.by_month
-    return sorted([(name, month) for month, counts in by_month.items() for name in counts.names])
+    """Each person and month that has orders or adjustments, sorted."""
+    corrections = member.tallies.corrections
+    tables = [*member.tallies.by_month.items(), *corrections.adjustments.items()]
+    return sorted(
+        {(corrections.person_of(name), month) for month, table in tables for name in table.names}
+    )
 
 
 def tally_of(member: Member, customer: str, month: int) -> Tally:

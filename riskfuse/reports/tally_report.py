@@ -1,21 +1,33 @@
 """Reports each customer's orders by month, and whether they make it a Professional."""
 
-from collections.abc import Iterator
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
+from datetime import date
 from typing import ClassVar, Final
+from zoneinfo import ZoneInfo
 
-from riskfuse.engine import views
-from riskfuse.engine.base.days import month_text
-from riskfuse.engine.member import Member
-from riskfuse.engine.rules.professional.tallies import PROFESSIONAL_REVIEW
-from riskfuse.reports.formatting import quarter_text
+from riskfuse.connectors.files.fields.names import nearest
+from riskfuse.engine.base.days import month_text, trading_days
+from riskfuse.engine.base.rulebook import ActiveRulebook
+from riskfuse.engine.rules.professional.tallies import next_review, reviewed_months, threshold_of
+from riskfuse.errors import RiskfuseError
+from riskfuse.reports import tally_doubts
+from riskfuse.reports.formatting import counted
 from riskfuse.reports.history import History
 from riskfuse.reports.rows import Report, Row
-from riskfuse.schemas.controls import Rulebook
-from riskfuse.schemas.events import PRIORITY_CUSTOMER, PROFESSIONAL
+from riskfuse.reports.tally_details import DayRow, OrderRow, Spool, day_rows, order_rows
+from riskfuse.reports.tally_doubts import Doubts, few, period_name, review_caveat
+from riskfuse.reports.tally_ledger import Ledgers, Person, persons_in
+from riskfuse.reports.tally_marks import MarkRow, mark_rows
+from riskfuse.reports.tally_people import Account, join
+from riskfuse.schemas.events import PROFESSIONAL
+from riskfuse.schemas.validation import END_OF_TIME_NS
 
-# A worker may forget old months, but a report must not. This covers every month from 1970 on.
-_KEEP_EVERY_MONTH: Final = Rulebook(tally_months=1_600)
+_LEAST_SIMILARITY: Final = 0.6
+
+Dates = tuple[int | None, int | None]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,43 +46,142 @@ class TallyRow(Row):
     designation: str
     next_period: str
     next_designation: str
+    adjustment: int
+    uncounted: int
+    days_not_seen: list[str]
+    caveat: str
 
     def is_flagged(self) -> bool:
-        return PROFESSIONAL in (self.designation, self.next_designation)
+        could_be_over = self.orders + self.uncounted > self.limit and not self.over
+        return could_be_over or PROFESSIONAL in (self.designation, self.next_designation)
 
 
-def tallies(history: History) -> Report:
-    for engine in history.engines:
-        engine.rulebook.change(_KEEP_EVERY_MONTH)
-    for applied in history.play():
-        if isinstance(applied.record, Rulebook):
-            applied.engine.rulebook.change(_KEEP_EVERY_MONTH)
-    members = [member for engine in history.engines for member in engine.members.values()]
-    members.sort(key=lambda member: member.name)
-    return Report([TallyRow], [row for member in members for row in _rows(member)])
+VIEWS: Final[dict[str, type[Row]]] = {
+    "months": TallyRow,
+    "marks": MarkRow,
+    "days": DayRow,
+    "orders": OrderRow,
+}
+VIEWS_OF_ONE: Final = ("days", "orders")
 
 
-def _rows(member: Member) -> Iterator[TallyRow]:
-    rulebook = member.out.rulebook
-    is_monthly = rulebook.get(PROFESSIONAL_REVIEW) == "monthly"
-    for customer, month in views.tallied_months(member):
-        tally = views.tally_of(member, customer, month)
-        following = month + 1 if is_monthly else month - month % 3 + 3
-        will_be_professional = member.tallies.is_professional(customer, following, rulebook)
+def tallies(
+    history: History,
+    show: str = "months",
+    customer: str | None = None,
+    people: Sequence[Account] = (),
+    dates_in: Callable[[ZoneInfo], Dates] = lambda zone: (None, None),
+) -> Report:
+    """`dates_in` gives the times to which the history was narrowed, once its zone is known."""
+    ledgers, doubts = Ledgers(history), Doubts()
+    with ExitStack() as stack:
+        is_detailed = show in VIEWS_OF_ONE
+        spool = Spool(stack.enter_context(tempfile.TemporaryFile())) if is_detailed else None
+        for taken in ledgers.read():
+            doubts.watch(taken)
+            if spool is not None:
+                spool.add(taken)
+        rulebook = history.engines[0].rulebook
+        dates = dates_in(ZoneInfo(rulebook.timezone))
+        _forget_day_cut_short(ledgers, dates[1], rulebook)
+        everyone = persons_in(ledgers, join(people, ledgers))
+        persons = everyone if customer is None else _named(customer, everyone)
+        months = _months_shown(ledgers, dates, rulebook)
+        start = date.fromordinal(rulebook.days.of(history.starts_after_ns).ordinal)
+        rows: list[Row] = []
+        for person in persons if months else ():
+            if show == "marks":
+                rows += mark_rows(person, _marked(months, rulebook))
+            elif spool is None:
+                rows += _month_rows(person, months)
+            elif show == "days":
+                rows += day_rows(person, spool.entries_of(person), months, start)
+            else:
+                rows += order_rows(spool.entries_of(person))
+    brokers = dict.fromkeys(ledger for person in persons for ledger in person.ledgers if months)
+    notes = [
+        *few(note for it in brokers for note in tally_doubts.unseen_notes(it, months)),
+        *few(ledgers.refusals),
+        *doubts.notes(persons),
+        *few(tally_doubts.count_notes(persons, months)),
+        *few(tally_doubts.spelling_notes(everyone, persons)),
+        *few(tally_doubts.people_notes(people, ledgers.by_member)),
+    ]
+    if dates[1] is not None:
+        notes.append("adjustments, designations and links that came after --to are not applied")
+    if history.starts_after_ns and show == "orders":
+        notes.append(f"orders before the start, on {start}, are in the tallies but are not listed")
+    return Report([VIEWS[show]], rows, notes)
+
+
+def _month_rows(person: Person, months: range) -> Iterator[TallyRow]:
+    for month in sorted(it for it in person.months if it in months):
+        orders, days = max(0, person.balance(month)), len(trading_days(month))
+        unseen, uncounted = person.days_not_seen(month), person.uncounted(month)
+        following = next_review(month, person.rulebook)
+        span = len(reviewed_months(month, person.rulebook))
+        caveats = [
+            f"only {days - len(unseen)} of {days} trading days seen" if unseen else "",
+            f"{counted(uncounted, 'order')} not counted" if uncounted else "",
+            review_caveat(person, month),
+            "" if unseen else review_caveat(person, following),
+        ]
         yield TallyRow(
-            member=tally.member,
-            customer=tally.customer,
-            month=tally.month,
-            orders=tally.orders,
-            trading_days=tally.trading_days,
-            average=tally.orders / tally.trading_days,
-            limit=tally.limit,
-            over=tally.over,
-            designation=_designation(tally.professional),
-            next_period=month_text(following) if is_monthly else quarter_text(following),
-            next_designation=_designation(will_be_professional),
+            member=person.member,
+            customer=person.name,
+            month=month_text(month),
+            orders=orders,
+            trading_days=days,
+            average=orders / days,
+            limit=threshold_of(month),
+            over=orders > threshold_of(month),
+            designation=person.status(month),
+            next_period=period_name(range(following, following + span)),
+            next_designation=person.status(following),
+            adjustment=person.adjustment(month),
+            uncounted=uncounted,
+            days_not_seen=list(map(str, unseen)),
+            caveat="; ".join(filter(None, caveats)),
         )
 
 
-def _designation(is_professional: bool) -> str:
-    return PROFESSIONAL if is_professional else PRIORITY_CUSTOMER
+def _named(name: str, persons: list[Person]) -> list[Person]:
+    """The persons that have that name, or an account of that name."""
+    names = [{it.name, *(account for _, account in it.accounts())} for it in persons]
+    found = [person for person, own in zip(persons, names, strict=True) if name in own]
+    if not found:
+        meant = nearest(name, sorted({it for own in names for it in own}), _LEAST_SIMILARITY)
+        hint = "" if meant is None else f"; did you mean {meant!r}?"
+        raise RiskfuseError(f"--customer: nothing was read of a customer {name!r}{hint}")
+    return found
+
+
+def _months_shown(ledgers: Ledgers, dates: Dates, rulebook: ActiveRulebook) -> range:
+    """From the first month of which anything is known to the last, within the dates."""
+    known = set[int]()
+    for ledger in ledgers.by_member.values():
+        known.update(ledger.tallies.months(), (month for _, month in ledger.uncounted))
+    if not known:
+        known.update(*(it.tallies.corrections.designations for it in ledgers.by_member.values()))
+    first = rulebook.days.of(_within_calendar(dates[0] or 0)).month
+    last = rulebook.days.of(_within_calendar((dates[1] or END_OF_TIME_NS) - 1)).month
+    inside = [month for month in known if first <= month <= last]
+    if not inside and known and dates[0] is not None:
+        inside = [first]  # Earlier months may still say whom to mark.
+    return range(min(inside, default=0), max(inside, default=-1) + 1)
+
+
+def _marked(months: range, rulebook: ActiveRulebook) -> range:
+    """From the period of the first month to the end of the period after the last."""
+    following = next_review(months[-1], rulebook)
+    return range(reviewed_months(months[0], rulebook).stop, next_review(following, rulebook))
+
+
+def _forget_day_cut_short(ledgers: Ledgers, end_ns: int | None, rulebook: ActiveRulebook) -> None:
+    if end_ns is not None and (day := rulebook.days.of(_within_calendar(end_ns))).start_ns < end_ns:
+        for ledger in ledgers.by_member.values():
+            ledger.days_seen.discard(day.ordinal)
+
+
+def _within_calendar(ts: int) -> int:
+    return min(max(ts, 0), END_OF_TIME_NS)

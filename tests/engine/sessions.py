@@ -63,6 +63,7 @@ class Session:
     def __init__(self, seed):
         self.is_busy = seed % 8 == 7
         self.random = random.Random(seed)
+        self.for_customers = random.Random(f"customers {seed}")
         start = self.pick(*STARTS[: 2 if self.is_busy else None])
         self.now = int(datetime(*start, 59, 50, tzinfo=UTC).timestamp()) * 10**9
         self.members = ["M1", "M2"][: self.pick(1, 2)]
@@ -144,6 +145,8 @@ class Session:
             for record in made if isinstance(made, list) else [made]:
                 self.made.append(record)
                 steps.append((record, self.now if self.on_kafka else 0))
+            if self.for_customers.random() < 0.02:
+                steps.append((self.on_a_customer(), self.now if self.on_kafka else 0))
         return steps
 
     def time(self):
@@ -178,6 +181,21 @@ class Session:
             steps.append((Order(ts=ts, id=f"w{left}", legs=wide[:count], qty=1, **fields), 0))
             left -= count
         return [(rulebook, 0), *steps]
+
+    def on_a_customer(self):
+        pick, names = self.for_customers.choice, ["C1", "C1", "C2", "P1", "P2"]
+        day = datetime.fromtimestamp(self.now // 10**9 - pick([0, 86_400 * 30]), UTC)
+        head = {"member": "M1", "customer": pick(names)}
+        period = pick([f"{day:%Y-%m}", f"{day.year}-Q{(day.month + 2) // 3}"])
+        orders, status = pick([-9_000, -3, 1, 4_500, 9_000]), pick(CAPACITIES[:3])
+        accounts = self.for_customers.sample(names, pick([0, 1, 2]))
+        return pick(
+            [
+                controls.TallyAdjustment(**head, month=f"{day:%Y-%m}", orders=orders),
+                controls.Designation(**head, period=period, status=status),
+                controls.LinkedAccounts(**head, accounts=accounts),
+            ]
+        )
 
     def event(self, head):
         id = f"e{len(self.made) if self.chance(0.93) else self.random.randrange(8)}"

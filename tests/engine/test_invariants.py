@@ -87,6 +87,8 @@ def state_for_gaps(engine):
             unordered=len(member.silence.unordered),
             untied=len(member.untied_fills.copies),
             approvals=len(member.approvals.waiting),
+            lasting_families=len(member.tallies.families.lasting),
+            days_seen=len(member.tallies.days_seen),
             leakage=len(member.maker.leakage.sums),
         )
         for book in member.maker.books.values():

@@ -7,7 +7,7 @@ from riskfuse.engine.core import Engine
 from tests.engine.gaps import GAPS
 from tests.engine.sessions import SEEDS, decided, session
 from tests.engine.twin import Twin
-from tests.engine.twin.tallies import months
+from tests.engine.twin.tallies import orders_of, person_of
 
 RATES = {
     f"{kind}{what}_rate"
@@ -25,7 +25,7 @@ REJECTS = {
 }
 ALERTS = {
     *("late_events", "clock_skew", "control_refused", "missing_risk_parameters", "leakage"),
-    *("professional_threshold", "mismarked_order", "legging_limit"),
+    *("professional_threshold", "professional_cleared", "mismarked_order", "legging_limit"),
     *("limit_warning", "would_trip", "reenable_pending"),
 }
 
@@ -57,10 +57,11 @@ def test_the_twin_decides_and_tallies_the_same(seed):
         expected = comparable(twin.apply(*step), twin_places)
         assert comparable(engine.apply(*step), places) == expected, step
     for name, member in engine.members.items():
+        naive = twin.members[name]
+        persons = {(person_of(naive, account), month) for account, month in naive.tallied}
         assert {(it.customer, it.month): it.orders for it in views.tallies(member)} == {
-            (customer, f"{year}-{month:02}"): orders
-            for customer, days in twin.members[name].customer_orders.items()
-            for (year, month), orders in (+months(days)).items()
+            (person, "{}-{:02}".format(*month)): orders_of(naive, person, month)
+            for person, month in persons
         }
 
 

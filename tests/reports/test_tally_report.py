@@ -1,6 +1,7 @@
 import csv
 import io
 from datetime import UTC, datetime
+from unittest.mock import ANY
 
 import pytest
 
@@ -54,6 +55,8 @@ def test_json_rows_count_a_repeat_once(tmp_path):
         {"member": "BD1", "customer": "C1", "month": "2016-10", "orders": 42, "trading_days": 21}
         | {"average": 2, "limit": 8_190, "over": False, "designation": "priority_customer"}
         | {"next_period": "2017-Q1", "next_designation": "priority_customer"}
+        | {"adjustment": 0, "uncounted": 0, "days_not_seen": ANY}
+        | {"caveat": "only 1 of 21 trading days seen; 2016-Q3 is absent"}
     ]
 
 

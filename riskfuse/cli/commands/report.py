@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Final
 
@@ -13,12 +14,16 @@ from riskfuse.cli.history_options import (
 )
 from riskfuse.cli.output import print_notes
 from riskfuse.cli.output_files import check_writable, write_text
+from riskfuse.cli.source_options import dates_from
+from riskfuse.errors import RiskfuseError
 from riskfuse.reports.daily.gathering import daily
 from riskfuse.reports.daily.page import to_html
+from riskfuse.reports.history import History
 from riskfuse.reports.obligations.daily_report import obligations
 from riskfuse.reports.preferencing import preferencing
-from riskfuse.reports.rows import write_csv, write_json, write_tables
-from riskfuse.reports.tally_report import tallies
+from riskfuse.reports.rows import Report, write_csv, write_json, write_tables
+from riskfuse.reports.tally_people import read_people
+from riskfuse.reports.tally_report import VIEWS, VIEWS_OF_ONE, tallies
 
 _REPORTS: Final = {
     "daily": "trips, peaks against limits, rejects and leakage, by day and member",
@@ -43,6 +48,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
                 "--html", type=Path, metavar="FILE", help="write a page with plots"
             )
             add_member_option(subparser)
+        if name == "tallies":
+            _add_tally_arguments(subparser)
         if name == "preferencing":
             subparser.add_argument(
                 "--within",
@@ -54,6 +61,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         add_history_arguments(subparser)
 
 
+def _add_tally_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--show",
+        choices=VIEWS,
+        default="months",
+        help="a row for each customer and month (the default), whom to mark from when, "
+        "or one customer's count by day or by order",
+    )
+    parser.add_argument("--customer", metavar="NAME", help="only this person, by any account")
+    parser.add_argument(
+        "--people",
+        metavar="FILE",
+        help="a table of member, customer and person, which joins one person's accounts",
+    )
+
+
+def _tallies(args: argparse.Namespace, history: History) -> Report:
+    if args.show in VIEWS_OF_ONE and args.customer is None:
+        raise RiskfuseError(f"--show {args.show} needs --customer")
+    people = [] if args.people is None else read_people(args.people)
+    return tallies(history, args.show, args.customer, people, partial(dates_from, args))
+
+
 def run(args: argparse.Namespace) -> int:
     page: Path | None = getattr(args, "html", None)
     check_writable([page] if page else [], args.files)
@@ -62,7 +92,7 @@ def run(args: argparse.Namespace) -> int:
             days = daily(opened.history)
             report = days.report()
         elif args.report == "tallies":
-            report = tallies(opened.history)
+            report = _tallies(args, opened.history)
         elif args.report == "obligations":
             report = obligations(opened.history)
         else:

@@ -16,10 +16,13 @@ from riskfuse.schemas.catalog import to_fields
 from riskfuse.schemas.controls import Control, Rulebook
 
 # A control of these types replaces an earlier one that has the same key fields.
-_REPLACING_TYPES: Final = ("limits", "quote_limits", "speed_bump", "appointments", "listings")
+_REPLACING_TYPES: Final = (
+    *("limits", "quote_limits", "speed_bump", "appointments", "listings"),
+    *("designation", "linked_accounts"),
+)
 _KEY_FIELDS: Final = (
     *("ts", "member", "group", "market", "markets", "class", "book", "notify_only"),
-    *("starts_at", "ends_at"),
+    *("starts_at", "ends_at", "customer", "period"),
 )
 
 Check = Callable[[Control], str | None]

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from riskfuse.console.action_responses import Result
 from riskfuse.console.backends.control_log import LoggedControl
-from riskfuse.console.preview import names
+from riskfuse.console.preview import customers, names
 from riskfuse.console.preview.reach import governing, governing_text, time_text, unreached
 from riskfuse.engine.member import Member
 from riskfuse.engine.rule_table.table import all_reasons
@@ -17,6 +17,7 @@ from riskfuse.schemas.controls import (
     Appointments,
     ClassControl,
     Control,
+    CustomerControl,
     Kill,
     Reenable,
     Remove,
@@ -37,6 +38,8 @@ def findings(live: Member, present: Member, entries: list[LoggedControl]) -> Ite
             yield _of_kill(live, control)
         elif isinstance(control, TimedSetting | Appointments | Remove):
             yield from _of_setting(present, control)
+        elif isinstance(control, CustomerControl):
+            yield "done", customers.standing_text(live, control)
     if not any(isinstance(it, Kill) for it in controls):
         stops = list(_stops(live, any(isinstance(it, Reenable) for it in controls)))
         yield from stops

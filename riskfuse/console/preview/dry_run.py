@@ -15,7 +15,7 @@ from riskfuse.console.action_responses import (
     Verdict,
 )
 from riskfuse.console.control_text import SCOPE_FIELDS, member_named_by, summary
-from riskfuse.console.preview import differences, names, remarks, tightening
+from riskfuse.console.preview import customers, differences, names, remarks, tightening
 from riskfuse.console.preview.member_copy import bring_up_to, copy_into, engine_like, finish
 from riskfuse.console.preview.reach import time_text
 from riskfuse.console.time_slice import time_sliced
@@ -34,6 +34,7 @@ from riskfuse.schemas.controls import (
     Appointments,
     ClassControl,
     Control,
+    CustomerControl,
     Kill,
     MemberControl,
     Reenable,
@@ -48,7 +49,10 @@ RoutedControls = list[tuple[int, Control]]
 """An action's controls in order, each with the shard that previews it."""
 
 _MAX_REMOVALS_SHOWN: Final = 40
-_SUBJECT_FIELDS: Final = (*SCOPE_FIELDS, "what", "notify_only", "trip", "only_kill", "approver")
+_SUBJECT_FIELDS: Final = (
+    *(*SCOPE_FIELDS, "what", "notify_only", "trip", "only_kill", "approver"),
+    *("customer", "month", "period"),
+)
 
 
 async def preview_on_shards(
@@ -108,6 +112,7 @@ class DryRun:
         # The action sends these again, so its enforced settings do not end them.
         self.trials_sent: set[object] = set()
         self._unknown: dict[tuple[str, names.Kind, str], UnknownName] = {}
+        self._has_customers_of: set[str] = set()
 
     async def apply(self, index: int, control: Control) -> Change:
         name = member_named_by(control) or ""
@@ -117,7 +122,11 @@ class DryRun:
             await self._look_at(name)
         change = self._try(index, control)
         # The remarks name the sender, who may be typing still.
-        self._note(name, change["verdict"], change["risk"], change["fields"])
+        # A tally grows with every order, and that must not put a preview out of date.
+        is_moving = isinstance(control, CustomerControl)
+        self._note(
+            name, change["verdict"], None if is_moving else (change["risk"], change["fields"])
+        )
         return change
 
     async def unknown_names(self) -> list[UnknownName]:
@@ -145,6 +154,8 @@ class DryRun:
             return change_of(index, control, "forbidden", loosenings)
         if isinstance(control, Remove):
             return self._try_removal(index, member, control)
+        if isinstance(control, CustomerControl):
+            return self._try_on_customer(index, member, live, control)
         if not isinstance(control, TimedSetting | Appointments):
             return self._try_act(index, live, control)
         loosens = remarks.loosens(member, control, names.is_known(live))
@@ -175,6 +186,23 @@ class DryRun:
         elif isinstance(control, Withdraw):
             which = "all approvals" if control.trip is None else f"the approval of {control.trip}"
             change["remarks"].append(f"It takes back {which} by {control.approver}.")
+        return change
+
+    def _try_on_customer(
+        self, index: int, member: Member, live: Member | None, control: CustomerControl
+    ) -> Change:
+        if live is not None and live.name not in self._has_customers_of:
+            self._has_customers_of.add(live.name)
+            # No control changes the counts of orders, so they need no copy.
+            member.tallies.by_month = live.tallies.by_month
+            member.tallies.corrections = live.tallies.corrections.copy()
+        accounts = member.tallies.accounts_touched_by(control)
+        before = customers.facts(member, control, accounts)
+        doubts = customers.doubts(member, control)
+        change, decisions = self._decide(index, control)
+        if change["verdict"] != "refused":
+            customers.describe(change, before, customers.facts(member, control, accounts))
+            change["remarks"] += doubts + [it.message for it in decisions if _is_news(it)]
         return change
 
     def _try_removal(self, index: int, member: Member, control: Remove) -> Change:

@@ -17,20 +17,24 @@ def customers(member: Member, now_ns: int) -> Iterator[CustomerRow | None]:
     If the broker has no order this month, its other customers have the row of its latest month.
     """
     tallies, rulebook = member.tallies, member.out.rulebook
-    if not tallies.by_month:
+    months = tallies.months()
+    if not months and not tallies.corrections.designations:
         return
     today = rulebook.days.of(now_ns or member.out.ts)
     following = next_review(today.month, rulebook)
-    latest = today.month if today.month in tallies.by_month else max(tallies.by_month)
+    latest = today.month if today.month in months else max(months, default=today.month)
     deciding = [*reviewed_months(today.month, rulebook), *reviewed_months(following, rulebook)]
-    for name in _customers_in(tallies, list(dict.fromkeys([latest, *deciding]))):
+    # A designation may begin in any month, and a review only in the first of a period.
+    designated = [it for it in tallies.corrections.designations if it >= today.month]
+    ahead = sorted({today.month, following, *designated})
+    for name in _persons_in(tallies, list(dict.fromkeys([latest, *deciding])), designated):
         if name is None:
             yield None
-        elif tallies.is_professional(name, today.month, rulebook):
-            yield _row(member, name, today.month, today)
-        elif tallies.is_professional(name, following, rulebook):
+            continue
+        first = next((it for it in ahead if tallies.is_professional(name, it, rulebook)), None)
+        if first is not None:
             row = _row(member, name, today.month, today)
-            yield {**row, "professional_from": month_text(following)}
+            yield row if first == today.month else {**row, "professional_from": month_text(first)}
         else:
             yield _row(member, name, latest, today) if tallies.orders_in(name, latest) else None
 
@@ -54,10 +58,20 @@ def _row(member: Member, customer: str, month: int, today: Day) -> CustomerRow:
     )
 
 
-def _customers_in(tallies: Tallies, months: list[int]) -> Iterator[str | None]:
-    """Each customer that has orders in any of the months. None stands for a second mention."""
-    for index, month in enumerate(months):
-        counts = tallies.by_month.get(month)
-        for name in () if counts is None else counts.names:
-            is_listed = any(tallies.orders_in(name, it) for it in months[:index])
-            yield None if is_listed else name
+def _persons_in(tallies: Tallies, months: list[int], designated: list[int]) -> Iterator[str | None]:
+    """Each person with a count or a designation in those months. None is for a second mention."""
+    corrections = tallies.corrections
+    found = [
+        it.get(month) for it in (tallies.by_month, corrections.adjustments) for month in months
+    ]
+    found += [corrections.designations.get(month) for month in designated]
+    tables = [table for table in found if table is not None]
+    linked: set[str] = set()
+    for index, table in enumerate(tables):
+        for account in table.names:
+            person = corrections.person_of(account)
+            if person in corrections.links:
+                yield None if person in linked else person
+                linked.add(person)
+            else:
+                yield None if any(it.has(person) for it in tables[:index]) else person

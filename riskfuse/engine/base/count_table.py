@@ -34,6 +34,11 @@ class _Names(Segmented):
             self._full.append(json.dumps(self._latest, separators=(",", ":")).encode())
             self._latest = []
 
+    def copy(self) -> "_Names":
+        copy = _Names()
+        copy._full, copy._latest = list(self._full), list(self._latest)
+        return copy
+
     def bytes_of(self, part: i64) -> bytes:
         return self._full[part]
 
@@ -53,6 +58,19 @@ class CountTable(Saved):
     def __init__(self) -> None:
         self.rows = PackedTable(2)
         self.names = _Names()
+
+    def size(self) -> int:
+        return int(self.rows.size)
+
+    def has(self, name: str) -> bool:
+        return self.rows.find(mix_text(0, name)) != ABSENT
+
+    def copy(self) -> "CountTable":
+        copy = CountTable()
+        if self.rows.size > 0:
+            copy.rows.load_bytes(self.rows.bytes_between(0, self.rows.size))
+        copy.names = self.names.copy()
+        return copy
 
     def get(self, name: str) -> int:
         row = self.rows.find(mix_text(0, name))

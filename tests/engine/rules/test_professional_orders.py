@@ -6,11 +6,12 @@ from riskfuse.engine import views
 from riskfuse.engine.base.days import trading_days
 from riskfuse.engine.core import Engine
 from riskfuse.schemas.controls import Rulebook
-from riskfuse.schemas.events import Cancel
+from riskfuse.schemas.events import Cancel, Leg
 from tests.engine.script import DAY_MS, decide, legs, ms_at, play, scripts
-from tests.support.build import at, order, order_limit
+from tests.support.build import at, changed, order, order_limit
 
 MISMARKED = "alert mismarked_order C1"
+MISSPELT = Leg("XYZ 261218C100", "buy")
 OVER = "alert professional_threshold C1 8191/8190"
 
 
@@ -63,6 +64,24 @@ TALLIES = {
     "or is complex": (2, [placed("1C100 -1C105", id="P"), child(), child("-1C105")]),
     "each parent has its own": (2, [child(), placed(parent="Q")]),
     "and each day": (2, [child(), child(ms=DAY_MS)]),
+    "unless the parent is good for longer": (
+        1,
+        [placed(id="P", tif="gtc"), *(child(ms=day * DAY_MS) for day in (0, 1, 2, 40))],
+    ),
+    "whose child's replace on a later day is the same order": (
+        1,
+        [placed(id="P", tif="gtc"), child(id="a"), placed(ms=DAY_MS, replaces="a")],
+    ),
+    "but a new order under its id is a new parent": (
+        2,
+        [placed(id="P", tif="gtc"), placed(id="P", ms=DAY_MS), child(ms=DAY_MS)],
+    ),
+    "plain orders do not crowd such a parent out": (
+        4,
+        [Rulebook(parent_memory=2), placed(id="P", tif="gtc"), *october(3), child(ms=DAY_MS)],
+    ),
+    "an option that is not written as OCC's": (1, [changed(placed(), legs=[MISSPELT])]),
+    "two customers' orders under one id": (2, [placed(id="a"), placed(id="a", customer="C2")]),
     "a child's replace": (1, [child(id="a"), child(replaces="a")]),
     "which need not name the parent": (1, [child(id="a"), placed(replaces="a")]),
     "but is new in another series": (2, [child(id="a"), child("1C105", replaces="a")]),
@@ -93,6 +112,14 @@ def test_what_is_tallied(orders, records):
     engine = Engine()
     decide(engine, records)
     assert sum(row.orders for row in views.tallies(engine.members["BD1"])) == orders
+
+
+def test_the_first_edition_counts_as_it_did():
+    engine = Engine()
+    engine.rulebook.edition = 1
+    misspelt = changed(placed(), legs=[MISSPELT])
+    decide(engine, [misspelt, placed(id="P", tif="gtc"), child(ms=DAY_MS), child(ms=2 * DAY_MS)])
+    assert [row.orders for row in views.tallies(engine.members["BD1"])] == [3]
 
 
 def test_tallies_are_by_broker_customer_and_month_in_new_york():

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from riskfuse.schemas.decisions import Alert
-from tests.engine.twin import blocks, names, settings
+from tests.engine.twin import blocks, names, settings, tallies
 from tests.engine.twin.programs import RATES
 from tests.engine.twin.quotes import limits_for
 from tests.engine.twin.rulebook import DEFAULTS, PRESETS
@@ -22,6 +22,8 @@ def take(member, control, everyone):
         change_rulebook(member, control, everyone)
     elif control.type in ("limits", "speed_bump", "quote_limits") and not control.notify_only:
         change_limits(member, control)
+    elif hasattr(control, "customer"):
+        tallies.correct(member, control)
     else:
         obey(member, control)
 
@@ -110,7 +112,7 @@ def fault(member, control):
             return "by"
         if any(it.all_markets and control.what in (None, it.what) for it in member.blocks):
             return "group" if control.group else "market" if control.market else None
-    return None
+    return tallies.fault(member, control)
 
 
 def obey(member, control):

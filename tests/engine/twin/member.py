@@ -1,5 +1,6 @@
 """All that the twin knows of a member, and how it speaks of the record in hand."""
 
+from collections import Counter
 from fractions import Fraction
 
 from riskfuse.schemas.decisions import Alert
@@ -29,7 +30,8 @@ class Member:
         self.quote_limits = {}
         self.books = {}
         self.leaks = {}
-        self.customer_orders = {}
+        self.customer_orders, self.lasting, self.tallied = {}, {}, Counter()
+        self.persons, self.designations = {}, []
 
     def begin(self, ts, cause):
         self.ts, self.cause, self.said = ts, cause, []

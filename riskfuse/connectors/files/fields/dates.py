@@ -73,7 +73,7 @@ class DateReader:
             first, second = int(parts["first"] or 0), int(parts["next"] or 0)
             month, day = self._month_and_day(first, second, value)
         else:
-            month, day = _month(parts["month"] or ""), int(parts["day"] or 0)
+            month, day = month_number(parts["month"] or ""), int(parts["day"] or 0)
         return date(year + 2000 if year < 100 else year, month, day)
 
     def _month_and_day(self, first: int, second: int, value: str) -> tuple[int, int]:
@@ -117,7 +117,7 @@ def _clock(parts: dict[str, str | None]) -> time:
     return time(hour, int(parts["minute"] or 0), int(parts["second"] or 0))
 
 
-def _month(text: str) -> int:
+def month_number(text: str) -> int:
     if text.isdigit():
         return int(text)
     months = _MONTHS.split()

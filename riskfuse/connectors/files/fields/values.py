@@ -9,6 +9,7 @@ from riskfuse.connectors.files.fields.dates import time_of_day
 from riskfuse.connectors.files.fields.field_specs import FieldSpec
 from riskfuse.connectors.files.fields.json_text import parse_json
 from riskfuse.connectors.files.fields.memo import Converter, Memo
+from riskfuse.connectors.files.fields.months import month_or_quarter
 from riskfuse.connectors.files.fields.names import display, name_key
 from riskfuse.connectors.files.fields.numbers import NumberReader
 from riskfuse.connectors.files.fields.text import as_text, clean_symbol, clean_text
@@ -41,6 +42,8 @@ def text_converter(name: str) -> Converter:
         return lambda value: re.sub("[ -]", "_", clean_text(value).lower())
     if name in vocabulary.TIME_OF_DAY_FIELDS:
         return lambda value: time_of_day(value) or clean_text(value)
+    if name in vocabulary.MONTH_FIELDS:
+        return month_or_quarter
     if name == "preset":
         return lambda value: clean_text(value).lower()
     return clean_text

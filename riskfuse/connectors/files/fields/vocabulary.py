@@ -58,8 +58,9 @@ SYMBOL_FIELDS: Final = (
 )
 KEYWORD_FIELDS: Final = (
     *("book", "percentage_method", "role", "what", "clock", "professional_review"),
-    *("allocation", "allocations", "weights.key", "price_buffers.key"),
+    *("allocation", "allocations", "weights.key", "price_buffers.key", "status"),
 )
+MONTH_FIELDS: Final = ("month", "period")
 TIME_OF_DAY_FIELDS: Final = ("order_rate_starts", "session_opens", "session_closes")
 
 # Whole numbers that may be written with a % or $ sign.

@@ -14,8 +14,11 @@ from riskfuse.engine.base.rulebook import ActiveRulebook
 from riskfuse.engine.base.saved import Saved
 from riskfuse.engine.rule_table.bounds import between, one_of
 from riskfuse.engine.rule_table.rule import Reason, Rule, RulebookSetting
-from riskfuse.engine.rules.professional.families import Families
-from riskfuse.schemas.decisions import Alert
+from riskfuse.engine.rules.professional.corrections import Corrections
+from riskfuse.engine.rules.professional.families import PARENT_MEMORY, Families
+from riskfuse.engine.rules.professional.periods import months_of
+from riskfuse.schemas.controls import CustomerControl, LinkedAccounts, TallyAdjustment
+from riskfuse.schemas.decisions import INFO, WARNING, Alert
 from riskfuse.schemas.events import PRIORITY_CUSTOMER, PROFESSIONAL, Order
 
 ORDERS_A_DAY: Final = 390
@@ -31,58 +34,117 @@ def threshold_of(month: int) -> int:
 
 
 class Tallies(Saved):
-    """One broker's customers. `month` is that of the latest order which was tallied."""
+    """One broker's customers. `month` is that of the latest order which was tallied.
 
-    STATE: ClassVar[tuple[str, ...]] = ("month", "by_month", "mismarked_days", "families")
+    An *account* is what an order has as its `customer`. A *person* is an account that is linked to
+    no other, or the name that several are linked under.
+    """
+
+    STATE: ClassVar[tuple[str, ...]] = (
+        *("month", "by_month", "mismarked_days", "families", "corrections", "days_seen"),
+    )
 
     def __init__(self) -> None:
-        # Each month's orders by customer.
+        # Each month's orders by account.
         self.by_month: KeyedTable[int, CountTable] = KeyedTable(lambda month: CountTable())
-        # By customer, the latest days on which a mismarked order raised an alert.
+        # By person, the latest days on which a mismarked order raised an alert.
         self.mismarked_days: KeyedTable[str, tuple[int, ...]] = KeyedTable()
         self.families = Families()
+        self.corrections = Corrections()
+        # By month, the ordinals of the days that had an order to tally.
+        self.days_seen: KeyedTable[int, tuple[int, ...]] = KeyedTable()
         self.month = 0
+        self._last_day_seen = 0
 
-    def orders_in(self, customer: str, month: int) -> int:
-        counts = self.by_month.get(month)
-        return 0 if counts is None else counts.get(customer)
+    def balance_in(self, person: str, month: int) -> int:
+        """Its orders and adjustments. That is below 0 if more was taken off than has come."""
+        counts, corrections = self.by_month.get(month), self.corrections
+        if corrections.count == 0:
+            return 0 if counts is None else counts.get(person)
+        return corrections.total(counts, person) + corrections.adjustment(person, month)
 
-    def is_professional(self, customer: str, month: int, rulebook: ActiveRulebook) -> bool:
-        """Whether the review before that month found a month over the line."""
+    def orders_in(self, person: str, month: int) -> int:
+        return max(0, self.balance_in(person, month))
+
+    def months(self) -> list[int]:
+        """Those that have orders or adjustments, in order."""
+        return sorted(set(list(self.by_month) + list(self.corrections.adjustments)))
+
+    def is_professional(self, person: str, month: int, rulebook: ActiveRulebook) -> bool:
+        """Whether it was designated one, or else the review before found a month over the line."""
+        if self.corrections.count > 0:
+            status = self.corrections.designation(person, month)
+            if status is not None:
+                return status == PROFESSIONAL
         for reviewed in reviewed_months(month, rulebook):
-            orders = self.orders_in(customer, reviewed)
+            orders = self.balance_in(person, reviewed)
             if orders > 0 and orders > threshold_of(reviewed):
                 return True
         return False
 
     def count(self, order: Order, day: Day, out: Outbox) -> bool:
         """Tallies an order, and says whether it is marked Priority Customer by a Professional."""
-        name = order.customer
-        if not name or order.capacity not in (PRIORITY_CUSTOMER, PROFESSIONAL):
+        account, rulebook = order.customer, out.rulebook
+        if not account or order.capacity not in (PRIORITY_CUSTOMER, PROFESSIONAL):
             return False
         if day.month != self.month:
-            self._enter_month(day.month, out.rulebook)
-        orders = self.families.count(order, day, out.rulebook)
+            self._enter_month(day.month, rulebook)
+        if day.ordinal != self._last_day_seen and rulebook.edition > 1:
+            self._enter_day(day)
+        name = self.corrections.person_of(account)
+        orders = self.families.count(order, day, rulebook.get(PARENT_MEMORY), rulebook.edition)
         if orders > 0:
             counts = self.by_month.get(day.month)
             if counts is None:
                 counts = self.by_month[day.month] = CountTable()
-            after = counts.add(name, orders)
+            after = counts.add(account, orders)
+            if self.corrections.count > 0:
+                after = self.balance_in(name, day.month)
             _alert_of_crossings(name, day.month, after - orders, after, out)
 
-        if order.capacity == PROFESSIONAL or not self.is_professional(
-            name, day.month, out.rulebook
-        ):
+        if order.capacity == PROFESSIONAL or not self.is_professional(name, day.month, rulebook):
             return False
         days = self.mismarked_days.get(name) or ()
         if day.ordinal not in days:
             self.mismarked_days[name] = (*days, day.ordinal)[-KEPT_DAYS:]
+            whose = "" if account == name else f" of its account {account}"
             message = (
                 f"{out.member}'s customer {name} is a Professional, "
-                f"but order {order.id} is marked priority_customer."
+                f"but order {order.id}{whose} is marked priority_customer."
             )
             out.alert(Alert(reason="mismarked_order", customer=name, message=message))
         return True
+
+    def correct(self, control: CustomerControl, out: Outbox) -> None:
+        """Carries out a control, and tells whom it takes over the line or back under it."""
+        corrections, accounts = self.corrections, self.accounts_touched_by(control)
+        months: list[int] = []
+        if isinstance(control, TallyAdjustment):
+            months = list(months_of(control.month or ""))
+        elif isinstance(control, LinkedAccounts):
+            months = self.months()
+        former = {account: corrections.person_of(account) for account in accounts}
+        before: dict[str, list[int]] = {}
+        for person in set(former.values()):
+            before[person] = [self.orders_in(person, month) for month in months]
+        corrections.change(control)
+        for account in accounts:
+            if corrections.person_of(account) == account:
+                for month, orders in zip(months, before[former[account]], strict=True):
+                    _alert_of_crossings(account, month, orders, self.orders_in(account, month), out)
+
+    def accounts_touched_by(self, control: CustomerControl) -> list[str]:
+        """Those whose tallies it may change, with the persons that they belong to now."""
+        named = [control.customer or ""]
+        if isinstance(control, LinkedAccounts):
+            named = self.corrections.accounts_of(named[0]) + (control.accounts or [])
+        return list(dict.fromkeys(named + [self.corrections.person_of(it) for it in named]))
+
+    def _enter_day(self, day: Day) -> None:
+        days = self.days_seen.get(day.month) or ()
+        if day.ordinal not in days:
+            self.days_seen[day.month] = (*days, day.ordinal)
+        self._last_day_seen = day.ordinal
 
     def _enter_month(self, month: int, rulebook: ActiveRulebook) -> None:
         # Age is judged from the earlier month, so one order with a wild date erases nothing.
@@ -90,10 +152,12 @@ class Tallies(Saved):
         if month > self.month:
             for old in [it for it in self.by_month if it < oldest]:
                 self.by_month.pop(old)
+            for old in [it for it in self.days_seen if it < oldest]:
+                self.days_seen.pop(old)
             for name in list(self.mismarked_days):
                 if not any(self.orders_in(name, it) > 0 for it in self.by_month):
                     self.mismarked_days.pop(name)
-        self.month = month
+        self.month, self._last_day_seen = month, 0
 
 
 def reviewed_months(month: int, rulebook: ActiveRulebook) -> range:
@@ -121,6 +185,8 @@ def _alert_of_crossings(name: str, month: int, before: int, after: int, out: Out
     threshold = threshold_of(month)
     if before <= threshold < after:
         _alert(name, month, after, "professional_threshold", "is over", out)
+    elif after <= threshold < before:
+        _alert(name, month, after, _CLEARED.code, "is no longer over", out)
     elif after <= threshold and len(out.rulebook.warn_at) > 0:
         for percent in sorted(set(out.rulebook.warn_at)):
             if before * 100 < percent * threshold <= after * 100:
@@ -131,6 +197,7 @@ def _alert(name: str, month: int, orders: int, reason: str, news: str, out: Outb
     threshold = threshold_of(month)
     alert = Alert(
         reason=reason,
+        severity=INFO if reason == _CLEARED.code else WARNING,
         rule="professional_threshold" if reason == "limit_warning" else None,
         customer=name,
         observed=orders,
@@ -146,9 +213,10 @@ PROFESSIONAL_REVIEW = RulebookSetting(
 )
 _REJECT_MISMARKED = RulebookSetting("reject_mismarked", False)
 _TALLY_MONTHS = RulebookSetting("tally_months", 13, between(6, 1_600))
+_CLEARED = Reason("professional_cleared", decided_by=(PROFESSIONAL_REVIEW,))
 
 RULE = Rule(
-    *(PROFESSIONAL_REVIEW, _REJECT_MISMARKED, _TALLY_MONTHS),
+    *(PROFESSIONAL_REVIEW, _REJECT_MISMARKED, _TALLY_MONTHS, _CLEARED),
     Reason("professional_threshold", decided_by=(PROFESSIONAL_REVIEW,)),
     Reason("mismarked_order", decided_by=(PROFESSIONAL_REVIEW, _REJECT_MISMARKED)),
 )
