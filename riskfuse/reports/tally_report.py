@@ -111,7 +111,27 @@ def tallies(
         notes.append("adjustments, designations and links that came after --to are not applied")
     if history.starts_after_ns and show == "orders":
         notes.append(f"orders before the start, on {start}, are in the tallies but are not listed")
-    return Report([VIEWS[show]], rows, notes)
+    # A month's row has its own caveat. In any other list, an absent name would seem to be cleared.
+    left_out = [] if show == "months" and rows else _not_judged(persons, months, rulebook)
+    return Report([VIEWS[show]], rows, notes, left_out)
+
+
+def _not_judged(persons: list[Person], months: range, rulebook: ActiveRulebook) -> list[str]:
+    if not months:
+        return []
+    brokers = {ledger for person in persons for ledger in person.ledgers}
+    earlier = reviewed_months(months[0], rulebook)
+    reviews = {
+        "earlier_period": earlier,
+        "days_not_seen": range(earlier.stop, next_review(months[-1], rulebook)),
+    }
+    found = [
+        name
+        for name, period in reviews.items()
+        if any(ledger.days_not_seen(month) for ledger in brokers for month in period)
+    ]
+    has_uncounted = any(person.uncounted(month) for person in persons for month in months)
+    return found + ["uncounted_orders"] * has_uncounted
 
 
 def _month_rows(person: Person, months: range) -> Iterator[TallyRow]:

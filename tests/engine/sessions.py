@@ -63,7 +63,8 @@ class Session:
     def __init__(self, seed):
         self.is_busy = seed % 8 == 7
         self.random = random.Random(seed)
-        self.for_customers = random.Random(f"customers {seed}")
+        self.for_customers = random.Random(-1 - seed)
+        self.correction_odds = 0.04 * (seed % 4 != 0)
         start = self.pick(*STARTS[: 2 if self.is_busy else None])
         self.now = int(datetime(*start, 59, 50, tzinfo=UTC).timestamp()) * 10**9
         self.members = ["M1", "M2"][: self.pick(1, 2)]
@@ -145,7 +146,7 @@ class Session:
             for record in made if isinstance(made, list) else [made]:
                 self.made.append(record)
                 steps.append((record, self.now if self.on_kafka else 0))
-            if self.for_customers.random() < 0.02:
+            if self.for_customers.random() < self.correction_odds:
                 steps.append((self.on_a_customer(), self.now if self.on_kafka else 0))
         return steps
 

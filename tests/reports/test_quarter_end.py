@@ -64,6 +64,11 @@ def test_whom_to_mark_from_when(report):
     ]
 
 
+def test_an_empty_list_of_marks_says_what_it_did_not_judge(report):
+    outcome = report([on("2016-10-03"), on("2016-10-03", capacity="firm")], "--show", "marks")
+    assert "Not judged: earlier period, days not seen, uncounted orders." in outcome.out
+
+
 def test_each_order_has_its_reason_even_if_its_account_was_linked_later(report):
     day, first = "2016-10-03", on("2016-10-03", id="P", customer="C2")
     child = {"customer": "C2", "parent": "P"}
