@@ -136,11 +136,12 @@ def corrections_of(member: Member, account: str) -> list[Control]:
         for month in sorted(corrections.adjustments)
         if (orders := corrections.adjustment(person, month))
     ]
-    return found + [
+    found += [
         Designation(member=name, customer=person, period=month_text(month), status=status)
         for month in sorted(corrections.designations)
         if (status := corrections.designation(person, month))
     ]
+    return [replace(it, by="the controls so far, taken together") for it in found]
 
 
 def tallied_months(member: Member) -> list[tuple[str, int]]:

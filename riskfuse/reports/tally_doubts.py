@@ -107,7 +107,9 @@ def review_caveat(person: Person, month: int) -> str:
 def unseen_notes(ledger: Ledger, months: range) -> Iterator[str]:
     """For those months, and for the review that decides who is a Professional in the first."""
     earlier = reviewed_months(months[0], ledger.engine.rulebook)
-    if all(len(ledger.days_not_seen(it)) == len(trading_days(it)) for it in earlier):
+    is_unseen = all(len(ledger.days_not_seen(it)) == len(trading_days(it)) for it in earlier)
+    # A checkpoint of the first edition has counts, but does not know their days.
+    if is_unseen and not any(it in ledger.tallies.by_month for it in earlier):
         yield (
             f"{ledger.name}'s orders of {period_name(earlier)} are absent. Who went over then is "
             "known only from a designation or a tally_adjustment"

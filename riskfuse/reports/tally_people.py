@@ -15,7 +15,6 @@ from riskfuse.connectors.read_summary import ReadSummary
 from riskfuse.errors import RiskfuseError
 from riskfuse.reports.tally_ledger import Ledgers
 from riskfuse.schemas.record import InvalidRecord
-from riskfuse.schemas.validation import validate_name
 
 _COLUMNS: Final = ("member", "customer", "person")
 
@@ -31,21 +30,28 @@ class Account(NamedTuple):
 
 def read_people(path: str) -> list[Account]:
     """Reads it whole or not at all, since a row that is left out could clear a Professional."""
-    accounts: list[Account] = []
     with closing(InputFile(path)) as file:
-        summary = ReadSummary(file.name)
-        for item in FileSource([next(file.generations())], summary, ReadOptions(), UTC).items():
-            if item is END_OF_CHUNK:
-                continue
-            if not isinstance(item, tuple):
-                raise RiskfuseError(f"{file.name}: is a FIX log, and not a table of people")
-            if len(accounts) == MAX_SETTINGS:
-                raise RiskfuseError(f"{file.name}: has more than {MAX_SETTINGS:,} rows")
-            where, cells = summary.where(item[0]), {name_key(k): v for k, v in item[1].items()}
-            accounts.append(Account(where, *(_name(where, it, cells.get(it)) for it in _COLUMNS)))
+        try:
+            return _accounts_in(file)
+        except RiskfuseError as error:
+            raise RiskfuseError(f"{error}; a row needs {', '.join(_COLUMNS)}") from None
+
+
+def _accounts_in(file: InputFile) -> list[Account]:
+    accounts: list[Account] = []
+    summary = ReadSummary(file.name)
+    for item in FileSource([next(file.generations())], summary, ReadOptions(), UTC).items():
+        if item is END_OF_CHUNK:
+            continue
+        if not isinstance(item, tuple):
+            raise RiskfuseError(f"{file.name}: is a FIX log")
+        if len(accounts) == MAX_SETTINGS:
+            raise RiskfuseError(f"{file.name}: has more than {MAX_SETTINGS:,} rows")
+        where, cells = summary.where(item[0]), {name_key(k): v for k, v in item[1].items()}
+        accounts.append(Account(where, *(_name(where, it, cells.get(it)) for it in _COLUMNS)))
     raise_if_skipped(summary)
     if not accounts:
-        raise RiskfuseError(f"{file.name}: has no rows under a header of {', '.join(_COLUMNS)}")
+        raise RiskfuseError(f"{file.name}: has no rows")
     return accounts
 
 
@@ -70,8 +76,6 @@ def _name(where: str, column: str, value: object) -> str:
         name = "" if value is None else clean_text(value)
     except InvalidRecord as error:
         raise RiskfuseError(f"{where}: {column}: {error}") from None
-    try:
-        validate_name(column, name)
-    except InvalidRecord as error:
-        raise RiskfuseError(f"{where}: {error}; a row needs {', '.join(_COLUMNS)}") from None
+    if not name:
+        raise RiskfuseError(f"{where}: {column}: is empty")
     return name

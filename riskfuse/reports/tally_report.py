@@ -91,7 +91,7 @@ def tallies(
         rows: list[Row] = []
         for person in persons if months else ():
             if show == "marks":
-                rows += mark_rows(person, _marked(months, rulebook))
+                rows += mark_rows(person, _marked(person, months))
             elif spool is None:
                 rows += _month_rows(person, months)
             elif show == "days":
@@ -191,10 +191,13 @@ def _months_shown(ledgers: Ledgers, dates: Dates, rulebook: ActiveRulebook) -> r
     return range(min(inside, default=0), max(inside, default=-1) + 1)
 
 
-def _marked(months: range, rulebook: ActiveRulebook) -> range:
-    """From the period of the first month to the end of the period after the last."""
-    following = next_review(months[-1], rulebook)
-    return range(reviewed_months(months[0], rulebook).stop, next_review(following, rulebook))
+def _marked(person: Person, months: range) -> range:
+    """From the first month's period to the one after the last, or to its last designation."""
+    rulebook = person.rulebook
+    designations = [ledger.tallies.corrections.designations for ledger in person.ledgers]
+    ends = [month + 1 for table in designations for month in table if person.designated(month)]
+    ends.append(next_review(next_review(months[-1], rulebook), rulebook))
+    return range(reviewed_months(months[0], rulebook).stop, max(ends))
 
 
 def _forget_day_cut_short(ledgers: Ledgers, end_ns: int | None, rulebook: ActiveRulebook) -> None:

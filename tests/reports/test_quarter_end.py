@@ -64,6 +64,13 @@ def test_whom_to_mark_from_when(report):
     ]
 
 
+def test_a_designation_is_listed_however_far_ahead_it_is(report):
+    outcome = report(
+        [on("2016-10-03"), designate("professional", "2017-Q3")], "--json", "--show", "marks"
+    )
+    assert pick(outcome, "first_day", "last_day") == [("2017-07-01", "2017-09-30")]
+
+
 def test_an_empty_list_of_marks_says_what_it_did_not_judge(report):
     outcome = report([on("2016-10-03"), on("2016-10-03", capacity="firm")], "--show", "marks")
     assert "Not judged: earlier period, days not seen, uncounted orders." in outcome.out
@@ -125,6 +132,7 @@ def test_one_person_is_joined_across_members_only_when_told(report):
         ([], PEOPLE + "BD2;78;\n", "people.csv:4: person: is empty"),
         ([], PEOPLE + "BD2;77;Bob\n", "people.csv:4: BD2's 77 is Ann at "),
         ([], "member,customer,person\n", "people.csv: has no rows"),
+        ([], "customer,person\nC1,Ann\n", "a row needs member, customer, person"),
         (["--show", "days"], None, "--show days needs --customer"),
         (["--customer", "c1"], None, "did you mean 'C1'?"),
     ],

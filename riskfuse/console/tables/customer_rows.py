@@ -24,9 +24,9 @@ def customers(member: Member, now_ns: int) -> Iterator[CustomerRow | None]:
     following = next_review(today.month, rulebook)
     latest = today.month if today.month in months else max(months, default=today.month)
     deciding = [*reviewed_months(today.month, rulebook), *reviewed_months(following, rulebook)]
-    # A designation may begin in any month, and a review only in the first of a period.
+    # A designation may begin or end in any month, and a review only in the first of a period.
     designated = [it for it in tallies.corrections.designations if it >= today.month]
-    ahead = sorted({today.month, following, *designated})
+    ahead = sorted({today.month, following, *designated, *(it + 1 for it in designated)})
     for name in _persons_in(tallies, list(dict.fromkeys([latest, *deciding])), designated):
         if name is None:
             yield None

@@ -1,5 +1,7 @@
 """Adjustments, designations and linked accounts."""
 
+from dataclasses import replace
+
 from riskfuse import Designation, Engine, LinkedAccounts, Rulebook, TallyAdjustment
 from riskfuse.engine import views
 from riskfuse.engine.rules.professional import corrections
@@ -105,7 +107,8 @@ def test_all_of_it_outlives_a_restart_and_unlinking_gives_each_account_its_own()
     engine = load(Engine(), *dump(play(designate("professional"), engine=engine)))
     assert counts(engine) == {"P": 7}
     assert views.tallies_of(engine.members["BD1"], "C2") == views.tallies(engine.members["BD1"])
-    assert views.corrections_of(engine.members["BD1"], "C2")[:3] == [
+    standing = views.corrections_of(engine.members["BD1"], "C2")
+    assert [replace(it, by=None) for it in standing[:3]] == [
         *(link("P", "C1", "C2"), adjust(5, "P"), designate("professional", "2017-01", "P")),
     ]
     assert counts(play(link("P"), engine=engine)) == {"C1": 6, "C2": 1}
