@@ -1,4 +1,4 @@
-"""Sets up the interpreter and the C allocator for a process that does nothing but run a worker."""
+"""Sets up the interpreter and the C allocator for a process that only streams records."""
 
 import ctypes
 import gc

@@ -20,6 +20,7 @@ from riskfuse.topology.archive.day_snapshots import add_day_snapshots
 from riskfuse.topology.archive.index import ArchiveDamaged, Index, hole_text
 from riskfuse.topology.fatal_errors import FatalError
 from riskfuse.topology.preflight import shard_count
+from riskfuse.topology.tuning import tune_process
 
 _SHORTEST_REST_S: Final = 1.0
 _LONGEST_REST_S: Final = 600.0
@@ -40,6 +41,7 @@ def run(args: argparse.Namespace) -> int:
         return _check(Index.read(args.folder))
     connection = connection_from(args)
     shards = shard_count(connection)
+    tune_process()
     try:
         with closing(Index.open_to_write(args.folder)) as index:
             return _copy(connection, index, shards, args.follow)

@@ -4,11 +4,12 @@ import hashlib
 import json
 import os
 import secrets
-import zlib
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 from typing import IO, Any, Final
+
+from isal import isal_zlib
 
 from riskfuse.schemas import avro
 from riskfuse.schemas.catalog import TOPIC_OF, schema_of
@@ -55,7 +56,7 @@ class ContainerWriter:
         self._write(_MAGIC + long_bytes(len(metadata)) + b"".join(pairs) + b"\0" + self._sync)
 
     def write_block(self, count: int, data: bytes) -> None:
-        packed = zlib.compress(data, 1, _RAW_DEFLATE)
+        packed = isal_zlib.compress(data, 2, _RAW_DEFLATE)
         self._write(long_bytes(count) + _sized(packed) + self._sync)
         self.records += count
 
@@ -81,7 +82,7 @@ def blocks_in(file: IO[bytes]) -> Iterator[bytes]:
         file.read(_read_long(file))
     file.read(1 + _SYNC_SIZE)
     while _read_long(file):
-        yield zlib.decompress(file.read(_read_long(file)), _RAW_DEFLATE)
+        yield isal_zlib.decompress(file.read(_read_long(file)), _RAW_DEFLATE)
         file.read(_SYNC_SIZE)
 
 
