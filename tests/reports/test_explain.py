@@ -10,11 +10,13 @@ from riskfuse.reports.explain.explanation_text import explanation_json, explanat
 from riskfuse.schemas.controls import (
     Appointments,
     Kill,
+    LinkedAccounts,
     Rate,
     Reenable,
     Replenish,
     Rulebook,
     SpeedBump,
+    TallyAdjustment,
 )
 from riskfuse.schemas.events import Cancel, Fill, Leg
 from tests.support import build
@@ -209,6 +211,18 @@ def test_each_gap_in_protection_shows_what_it_is_about(reason):
 def test_the_reject_of_a_member_that_has_no_room_is_explained():
     found = explained(ONE_MEMBER, "reject", "too_many_names")
     assert (found.decision.id, found.cause) == ("BD1-20161003-X2", ONE_MEMBER[-1])
+
+
+def test_a_customer_that_a_correction_took_over_is_shown_with_its_accounts():
+    ann = {"member": "BD1", "customer": "ANN", "ts": at(1)}
+    records = [
+        build.order(customer="ANN-IRA", capacity="priority_customer"),
+        LinkedAccounts(**ann, accounts=["ANN-IRA"]),
+        TallyAdjustment(**ann, month="2016-10", orders=9_000),
+    ]
+    found = explained(records, "alert", "professional_threshold")
+    assert [(it.customer, it.orders, it.over) for it in found.tallies] == [("ANN", 9_001, True)]
+    assert [it.type for it in found.settings] == ["linked_accounts", "tally_adjustment"]
 
 
 def test_a_daily_notional_keeps_its_events_across_one_with_a_wrong_date():

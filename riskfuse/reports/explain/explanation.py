@@ -17,7 +17,7 @@ from riskfuse.reports.trades import Traded, Trades
 from riskfuse.schemas.catalog import Input
 from riskfuse.schemas.controls import Control, Rulebook
 from riskfuse.schemas.decisions import Accept, Decision, Reject
-from riskfuse.schemas.events import Execution, Order
+from riskfuse.schemas.events import Execution
 
 _ABOUT_COUNTS: Final = ("late_events", "clock_jump", "message_flood")
 
@@ -142,8 +142,10 @@ class Explainer:
         elif isinstance(decision, Accept) or reason in _ABOUT_COUNTS:
             market = getattr(cause, "market", None)
             result.usage = [it for it in views.usage(member, decision.ts) if market in it.markets]
-        elif isinstance(cause, Order) and (reason == "mismarked_order" or customer is not None):
-            result.tallies = [it for it in views.tallies(member) if it.customer == cause.customer]
+        elif reason == "mismarked_order" or customer is not None:
+            account = customer or getattr(cause, "customer", "")
+            result.tallies = views.tallies_of(member, account)
+            result.settings = views.corrections_of(member, account)
         elif declared is not None and declared.advice:
             # A gap in protection: these are the limits that it may have kept from working.
             result.settings = member.enforced_settings()
