@@ -19,8 +19,12 @@ test: test-compiled test-pure
 test-compiled: setup .venv/dev
 	$(BIN)/pytest -n 3 --dist worksteal
 
+# The tests of the code that is compiled. The rest is the same in both builds.
+ON_HOT_PATH := tests/engine tests/schemas tests/connectors tests/topology \
+	--ignore tests/engine/rule_table/test_a_new_rule.py
+
 test-pure: .venv/dev
-	$(BIN)/python -m pytest -n 2 -m "not kafka and not browser"
+	$(BIN)/python -m pytest -n 2 -m "not kafka and not browser" $(ON_HOT_PATH)
 
 lint: .venv/dev
 	$(BIN)/ruff check

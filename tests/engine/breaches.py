@@ -20,7 +20,8 @@ EXECUTION_RATES = [kind + "execution_rate" for kind in KINDS]
 SIZES = ["max_order_qty", "max_order_notional"]
 ON_ORDERS = [*ORDER_RATES, *SIZES]
 ON_EXECUTIONS = [*EXECUTION_RATES, "max_daily_notional"]
-ON_QUOTES = ["volume", "percentage", "percentage by series", "delta", "vega", "contract_limit"]
+COUNTS = ["volume", "percentage", "percentage by series", "delta", "vega", "contract_limit"]
+ON_QUOTES = [*COUNTS, "max_net_delta", "max_net_vega"]
 
 # A scope that is "over wider" has generous limits behind it, which take whatever escapes it.
 PROGRAMS = ["member", "group", "shared markets", "shared markets over wider"]
@@ -141,7 +142,7 @@ class Breach:
         self.records.append(Quote(**self.head(), market=market, entries=entries))
 
     def hit(self, market, qty):
-        fills = [Fill(call(), "buy", qty, DOLLAR + next(self.turns))]
+        fills = [Fill(call(), "buy", qty, DOLLAR + next(self.turns), delta=0.01, vega=0.01)]
         self.records.append(
             Execution(**self.head(), market=market, fills=fills, quote_book="simple")
         )

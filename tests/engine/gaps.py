@@ -8,5 +8,5 @@ GAPS = {
     *("no_quotes", "message_flood", "no_executions", "no_orders"),
     *("order_without_group", "unpriced_fill"),
 }
-# These are older, and tell of a gap too.
-ALL_GAPS = GAPS | {"late_events", "clock_skew", "missing_risk_parameters"}
+# These are described elsewhere, and tell of a gap too.
+ALL_GAPS = GAPS | {"late_events", "clock_skew", "missing_risk_parameters", "no_greeks"}

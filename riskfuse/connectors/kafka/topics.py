@@ -227,7 +227,7 @@ def _faults(
         else:
             advice = (
                 "another count would move members away from their state, so keep the count that "
-                "the topics were made with, or move with `riskfuse state export` and `import`"
+                "the topics were made with, or move to a new --prefix with `riskfuse state`"
             )
         yield f"{topic} {difference}; {advice}"
 

@@ -40,6 +40,9 @@ class BlockWriter:
         self.day = -1
         self.min_ts = -1
         self._out = AvroWriter()
+        # Those of the latest value. Most values have the same as the one before.
+        self._framing = b""
+        self._branch: tuple[int, int] | None = None
 
     def take(self) -> bytes:
         data = self._out.written()
@@ -94,9 +97,9 @@ class BlockWriter:
                 out.optional_bytes(header)
                 self.size += len(name) + len(header or b"")
         out.long(0)
-        framing = _framing_of(value) if is_valid else b""
-        branch = self.branches.get(framing)
+        branch = self._branch_of(value) if is_valid and value is not None else None
         if value is not None and branch is not None:
+            framing = self._framing
             out.sized(framing)
             out.long(len(value) - len(framing))
             out.long(branch[0])
@@ -110,14 +113,21 @@ class BlockWriter:
         self.end = offset + 1
 
     def _decoded(self, value: bytes | None) -> object:
-        framing = _framing_of(value)
-        branch = self.branches.get(framing)
-        if value is None or branch is None or len(value) > _LONGEST_TYPED:
+        if value is None or len(value) > _LONGEST_TYPED:
             return None
+        branch = self._branch_of(value)
         try:
-            return avro.decode_body(branch[1], value, len(framing))
+            return (
+                None if branch is None else avro.decode_body(branch[1], value, len(self._framing))
+            )
         except InvalidRecord:
             return None
+
+    def _branch_of(self, value: bytes) -> tuple[int, int] | None:
+        if self._branch is None or not value.startswith(self._framing):
+            self._framing = value[: _CONFLUENT_SIZE if value[:1] == b"\0" else avro.HEADER_SIZE]
+            self._branch = self.branches.get(self._framing)
+        return self._branch
 
 
 class BlockReader:
@@ -172,9 +182,3 @@ class BlockReader:
         cursor = self._cursor
         cursor.offset += length
         return cursor.data[cursor.offset - length : cursor.offset]
-
-
-def _framing_of(value: bytes | None) -> bytes:
-    if value is None or len(value) == 0:
-        return b""
-    return value[: avro.HEADER_SIZE if value[0] else _CONFLUENT_SIZE]

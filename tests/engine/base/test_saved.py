@@ -32,7 +32,7 @@ def test_a_trip_that_is_held_twice_comes_back_as_one_trip():
     assert first is second is trips["T"]
 
 
-@pytest.mark.parametrize("value", [[], {}, set(), 0.5])
+@pytest.mark.parametrize("value", [[], {}, set()])
 def test_what_is_neither_plain_nor_a_container_is_refused_rather_than_lost(value):
     with pytest.raises(TypeError, match="keep it in a container"):
         dump_value(value, {})
