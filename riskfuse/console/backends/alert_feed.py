@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from itertools import count
 from typing import Final
 
+from riskfuse.connectors.kafka.encoding.codec import CONFLUENT_HEADER_SIZE
 from riskfuse.schemas.avro import HEADER_SIZE, MARKER
 from riskfuse.schemas.decisions import CRITICAL, INFO, WARNING, Alert
 from riskfuse.schemas.record import InvalidRecord
@@ -18,7 +19,6 @@ from riskfuse.schemas.wire import AvroReader
 MAX_ALERTS_PER_SHARD: Final = 1_000
 """Of the critical ones, and again of the rest."""
 
-_CONFLUENT_HEADER_SIZE: Final = 5
 
 # When it was appended, its place in the order of arrival, and the alert.
 _Entry = tuple[int, int, Alert]
@@ -62,7 +62,7 @@ def in_view(alerts: Sequence[Alert], room: int) -> list[Alert]:
 def is_critical(value: bytes | None) -> bool:
     """Looks at an alert's severity alone, which costs far less than decoding it."""
     value = value or b""
-    reader = AvroReader(value, HEADER_SIZE if value.startswith(MARKER) else _CONFLUENT_HEADER_SIZE)
+    reader = AvroReader(value, HEADER_SIZE if value.startswith(MARKER) else CONFLUENT_HEADER_SIZE)
     try:
         reader.string(), reader.long(), reader.optional_string(), reader.string()
         return reader.symbol((INFO, WARNING, CRITICAL)) == CRITICAL

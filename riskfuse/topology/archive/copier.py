@@ -17,10 +17,10 @@ from riskfuse.connectors.kafka.encoding.codec import fingerprint_in
 from riskfuse.connectors.kafka.topic_reader import KafkaRecord, Offsets, TopicReader
 from riskfuse.engine.base.days import NS_PER_MS
 from riskfuse.errors import RiskfuseError
-from riskfuse.schemas import avro
 from riskfuse.schemas.record import InvalidRecord
 from riskfuse.schemas.wire import AvroReader
 from riskfuse.topology import fatal_errors
+from riskfuse.topology.archive.entries import framing_size
 from riskfuse.topology.archive.index import SCHEMAS_FOLDER, Index, Part
 from riskfuse.topology.archive.part_writer import PartWriter
 from riskfuse.topology.checkpoints import snapshots
@@ -31,8 +31,6 @@ from riskfuse.topology.formats.journal import TOPICS, JournalStep, day_of, step_
 
 OUTPUTS: Final = ("commands", "alerts")
 COPIED: Final = (*TOPICS, "journal", *OUTPUTS)
-
-_CONFLUENT_HEADER_SIZE: Final = 5
 
 
 class Copier:
@@ -259,7 +257,7 @@ def written_ends(connection: Connection) -> Offsets:
 def _day_and_time(stored: KafkaRecord) -> tuple[str | None, int]:
     """Every decision begins with its id and its time, which is far quicker than decoding it."""
     value = stored.value or b""
-    reader = AvroReader(value, avro.HEADER_SIZE if value[:1] != b"\0" else _CONFLUENT_HEADER_SIZE)
+    reader = AvroReader(value, framing_size(value))
     try:
         return day_of(reader.string()), min(reader.long() or stored.appended_ns, stored.appended_ns)
     except (InvalidRecord, IndexError):

@@ -9,6 +9,7 @@ from typing import Any, Final
 
 from mypy_extensions import i64
 
+from riskfuse.connectors.kafka.encoding.codec import CONFLUENT_HEADER_SIZE
 from riskfuse.connectors.kafka.topic_reader import headers_of
 from riskfuse.schemas import avro
 from riskfuse.schemas.events import Event
@@ -25,8 +26,12 @@ FIRST_RECORD_BRANCH: Final = 2
 
 _NULL: Final = 0
 _BYTES: Final = 1
-_CONFLUENT_SIZE: Final = 5
 _LONGEST_TYPED: Final = 1_000_000
+
+
+def framing_size(value: bytes) -> int:
+    """How many bytes name the schema, before the body."""
+    return CONFLUENT_HEADER_SIZE if value[:1] == b"\0" else avro.HEADER_SIZE
 
 
 class BlockWriter:
@@ -125,7 +130,7 @@ class BlockWriter:
 
     def _branch_of(self, value: bytes) -> tuple[int, int] | None:
         if self._branch is None or not value.startswith(self._framing):
-            self._framing = value[: _CONFLUENT_SIZE if value[:1] == b"\0" else avro.HEADER_SIZE]
+            self._framing = value[: framing_size(value)]
             self._branch = self.branches.get(self._framing)
         return self._branch
 

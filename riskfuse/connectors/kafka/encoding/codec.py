@@ -29,7 +29,7 @@ FINGERPRINT_HEADER: Final = "riskfuse-schema"
 CONFLUENT_ID_HEADER: Final = "__value_schema_id"
 
 _CONFLUENT_MARKER: Final = b"\x00"
-_CONFLUENT_HEADER_SIZE: Final = 5
+CONFLUENT_HEADER_SIZE: Final = 5
 
 
 class SchemaSource(Protocol):
@@ -38,7 +38,7 @@ class SchemaSource(Protocol):
 
 def schema_id_of(value: bytes | None) -> int:
     """The id that opens a value in the Confluent wire format, or 0 for any other value."""
-    if value is None or len(value) < _CONFLUENT_HEADER_SIZE or value[0] != 0:
+    if value is None or len(value) < CONFLUENT_HEADER_SIZE or value[0] != 0:
         return 0
     return max(0, int(read_i32_be(value, 1)))
 
@@ -89,7 +89,7 @@ class Decoder:
             reader = self._readers_by_id.get(schema_id_of(value))
         if reader is None:
             return self._read_by_id(value)
-        return reader.read(value, min(len(value), _CONFLUENT_HEADER_SIZE))
+        return reader.read(value, min(len(value), CONFLUENT_HEADER_SIZE))
 
     def decode_large(self, value: bytes, fingerprint: bytes | None) -> Record:
         """Like `decode`, but refuses a value that would take long, even under our own schemas."""
@@ -108,7 +108,7 @@ class Decoder:
         if schema_id == 0:
             raise InvalidRecord("not Avro in single-object encoding or the Confluent wire format")
         if self._live is not None:
-            return self._live.read(schema_id, value, _CONFLUENT_HEADER_SIZE)
+            return self._live.read(schema_id, value, CONFLUENT_HEADER_SIZE)
         if self._source is None:
             raise InvalidRecord(
                 f"looks like the Confluent wire format (schema id {schema_id}), "
@@ -116,7 +116,7 @@ class Decoder:
             )
         reader = reader_of(schema_id, self._source.schema_text(schema_id))
         self._readers_by_id[schema_id] = reader
-        return reader.read(value, _CONFLUENT_HEADER_SIZE)
+        return reader.read(value, CONFLUENT_HEADER_SIZE)
 
 
 class Encoder:
